@@ -1,0 +1,140 @@
+// The module vqmon._native. It checks what memory safety depends on, and releases the GIL.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include <stdexcept>
+
+#include "kernels.h"
+
+namespace nb = nanobind;
+using namespace vqmon;
+
+namespace {
+
+using Samples = nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu>;
+template <class T, int Dimensions>
+using Dense = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+
+void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+Plane plane_of(const Samples& array) {
+  const bool wide = array.dtype() == nb::dtype<uint16_t>();
+  require(wide || array.dtype() == nb::dtype<uint8_t>(), "samples must be uint8 or uint16");
+  require(array.size() > 0 && array.shape(0) < 1 << 24 && array.shape(1) < 1 << 24,
+          "a plane is empty or too large");
+  require(array.stride(1) == 1 || array.shape(1) == 1, "a row's samples must be adjacent");
+  return {array.data(), array.stride(0) * (wide ? 2 : 1), int(array.shape(1)), int(array.shape(0)),
+          wide};
+}
+
+void require_pair(const Plane& x, const Plane& y, int bit_depth) {
+  require(x.width == y.width && x.height == y.height && x.wide == y.wide, "the planes differ");
+  require(bit_depth >= 8 && bit_depth <= 16, "the bit depth must be 8 to 16");
+}
+
+std::optional<double> squared_error(const Kernels& kernels, const Samples& reference,
+                                    const Samples& distorted, int bit_depth) {
+  const Plane x = plane_of(reference), y = plane_of(distorted);
+  require_pair(x, y, bit_depth);
+  nb::gil_scoped_release unlocked;
+  double sum;
+  if (!kernels.squared_error(x, y, bit_depth, &sum)) return std::nullopt;
+  return sum;
+}
+
+std::optional<std::vector<double>> window_sums(
+    const Kernels& kernels, const Samples& reference, const Samples& distorted, int bit_depth,
+    const std::vector<std::tuple<int, int, bool>>& requests) {
+  const Plane x = plane_of(reference), y = plane_of(distorted);
+  require_pair(x, y, bit_depth);
+  require(requests.size() <= kMaxTerms, "too many terms");
+  Term terms[kMaxTerms];
+  int count = 0;
+  for (const auto& [window, level, luminance] : requests) {
+    require(window >= 0 && window <= int(Window::gradient_gaussian), "no such window");
+    require(level >= 0 && level < kMaxLevels, "no such level");
+    terms[count++] = {Window(window), level, luminance};
+  }
+  nb::gil_scoped_release unlocked;
+  std::vector<double> sums(count);
+  if (!kernels.window_sums(x, y, bit_depth, terms, count, sums.data())) return std::nullopt;
+  return sums;
+}
+
+double blur_loss(const Kernels& kernels, const Samples& samples, int bit_depth) {
+  const Plane plane = plane_of(samples);
+  require_pair(plane, plane, bit_depth);
+  require(plane.width >= 8 && plane.height >= 8, "the plane is too small");
+  nb::gil_scoped_release unlocked;
+  return kernels.blur_loss(plane, bit_depth);
+}
+
+// Complex values come as pairs of floats.
+void block_moments(const Kernels& kernels, const Dense<const float, 2>& values, bool complex,
+                   int size, const Dense<float, 3>& out) {
+  const size_t height = values.shape(0), width = values.shape(1) / (complex ? 2 : 1);
+  require((size == 8 || size == 16) && width >= 16 && height >= 16, "bad block or plane size");
+  require(out.shape(0) == 4 && out.shape(1) == height / 4 && out.shape(2) == width / 4,
+          "the output has the wrong shape");
+  nb::gil_scoped_release unlocked;
+  kernels.block_moments(values.data(), complex, width, height, size, out.data());
+}
+
+void correlate(const Kernels& kernels, const Dense<const double, 2>& values,
+               const Dense<const double, 2>& taps, int step, const Dense<double, 2>& out) {
+  const size_t height = values.shape(0), width = values.shape(1), size = taps.shape(0);
+  require(taps.shape(1) == size && size <= width && size <= height && (step == 1 || step == 2),
+          "bad filter");
+  require(out.shape(0) == (height - size) / step + 1 && out.shape(1) == (width - size) / step + 1,
+          "the output has the wrong shape");
+  nb::gil_scoped_release unlocked;
+  kernels.correlate(values.data(), width, height, taps.data(), size, step, out.data());
+}
+
+void thumbnail(const Kernels& kernels, const Samples& samples, float gain, float offset,
+               const Dense<int16_t, 2>& out) {
+  const Plane plane = plane_of(samples);
+  require(out.size() > 0, "the thumbnail is empty");
+  nb::gil_scoped_release unlocked;
+  kernels.thumbnail(plane, gain, offset, out.shape(1), out.shape(0), out.data());
+}
+
+// Too brief to be worth giving up the GIL, which can take milliseconds to get back.
+std::vector<double> distances(const Kernels& kernels, const Dense<const int16_t, 2>& probe,
+                              const std::vector<Dense<const int16_t, 2>>& others) {
+  std::vector<double> sums;
+  sums.reserve(others.size());
+  for (const auto& other : others) {
+    require(other.size() == probe.size(), "the thumbnails differ in size");
+    sums.push_back(kernels.distance(probe.data(), other.data(), probe.size()));
+  }
+  return sums;
+}
+
+}  // namespace
+
+NB_MODULE(_native, module) {
+  // An output that was converted would be a copy, and the result lost.
+  const auto out = nb::arg("out").noconvert();
+  nb::class_<Kernels>(module, "Kernels")
+      .def_ro("name", &Kernels::name)
+      .def("squared_error", squared_error)
+      .def("window_sums", window_sums)
+      .def("blur_loss", blur_loss)
+      .def("block_moments", block_moments, nb::arg(), nb::arg(), nb::arg(), out)
+      .def("correlate", correlate, nb::arg(), nb::arg(), nb::arg(), out)
+      .def("thumbnail", thumbnail, nb::arg(), nb::arg(), nb::arg(), out)
+      .def("distances", distances);
+  module.def("supported", [] {
+    nb::list tables;
+    for (const Kernels* const* table = supported_kernels(); *table; ++table) {
+      tables.append(nb::cast(*table, nb::rv_policy::reference));
+    }
+    return tables;
+  });
+}

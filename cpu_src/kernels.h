@@ -1,0 +1,61 @@
+// The kernel table. kernels.cpp fills one for each instruction set.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace vqmon {
+
+// Rows of 8-bit or 16-bit samples. The stride is in bytes, and may be negative.
+struct Plane {
+  const void* data;
+  std::ptrdiff_t stride;
+  int width;
+  int height;
+  bool wide;
+};
+
+// The order is that of `Window` in metrics/kernels.py.
+enum class Window : int { gaussian, box, strip, gradient, gradient_gaussian };
+
+// Asks for the sum of cs, or of l cs, over a level's windows. Level 0 is full size.
+struct Term {
+  Window window;
+  int level;
+  bool luminance;
+};
+
+constexpr int kMaxLevels = 5;
+constexpr int kMaxTerms = 64;
+
+struct Kernels {
+  const char* name;
+  // Both return false, and no useful sum, if a sample does not fit in the bit depth.
+  bool (*squared_error)(Plane x, Plane y, int bit_depth, double* sum);
+  bool (*window_sums)(Plane x, Plane y, int bit_depth, const Term* terms, int count,
+                        double* sums);
+  // The sum of 1 - l cs over the sharpest blocks of a plane, against its blurred copy.
+  double (*blur_loss)(Plane y, int bit_depth);
+  // Mean and central moments 2 to 4 of the blocks of `size` (8 or 16) at stride 4. `out` holds four
+  // grids of height/4 by width/4, whose last size/4 - 1 rows and columns are left over.
+  // Complex values count by their magnitude.
+  void (*block_moments)(const float* values, bool complex, int width, int height, int size,
+                        float* out);
+  // Correlation with a square filter, at every step-th position where it fits.
+  void (*correlate)(const double* values, int width, int height, const double* taps, int size,
+                    int step, double* out);
+  // Exact area means on a smaller grid, as round(mean * gain + offset) within 0..4095.
+  void (*thumbnail)(Plane plane, float gain, float offset, int width, int height, int16_t* out);
+  // The sum of squared differences between two thumbnails.
+  int64_t (*distance)(const int16_t* a, const int16_t* b, int size);
+};
+
+// The tables that this processor can run, fastest first, ending with a null.
+const Kernels* const* supported_kernels();
+
+// Working memory of the calling thread, aligned for any vector. A slot grows to its largest
+// request and is then reused, so that steady work allocates nothing. The contents are undefined.
+constexpr int kScratchSlots = kMaxLevels + kMaxTerms;
+void* scratch(int slot, std::size_t bytes);
+
+}  // namespace vqmon

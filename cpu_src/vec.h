@@ -1,0 +1,208 @@
+// A vector of floats, and the few operations on it that differ between instruction sets.
+// Arithmetic uses the compiler's own vector operators.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+#include <utility>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#else
+#error "vqmon's kernels need x86-64 or aarch64"
+#endif
+
+#define VQMON_INLINE inline __attribute__((always_inline))
+#define VQMON_INLINE_LAMBDA __attribute__((always_inline))
+
+namespace vqmon::VQMON_ISA {
+
+// Every section defines:
+//   load(p)            kLanes samples as floats
+//   quad_sums(a, b)    the kLanes sums of 2x2 samples from two rows
+//   shift<N>(old, v)   v moved N lanes up, with the last N lanes of `old` coming in
+//   mul_add(a, b, c)   a * b + c, rounded once if kFused
+//   max_abs, min_abs   the larger and the smaller magnitude
+
+#if defined(__AVX512F__)
+
+using Vec = __m512;
+constexpr bool kFused = true;
+
+// The unmasked forms of some intrinsics trip GCC 12's check for uninitialised values.
+constexpr __mmask16 kAll = 0xFFFF;
+
+VQMON_INLINE Vec to_floats(__m512i v) { return _mm512_maskz_cvtepi32_ps(kAll, v); }
+VQMON_INLINE __m256i load_half(const void* p) { return _mm256_loadu_si256((const __m256i*)p); }
+VQMON_INLINE Vec load(const float* p) { return _mm512_loadu_ps(p); }
+VQMON_INLINE Vec load(const uint8_t* p) {
+  return to_floats(_mm512_maskz_cvtepu8_epi32(kAll, _mm_loadu_si128((const __m128i*)p)));
+}
+VQMON_INLINE Vec load(const uint16_t* p) {
+  return to_floats(_mm512_maskz_cvtepu16_epi32(kAll, load_half(p)));
+}
+VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
+  const __m512i columns =
+      _mm512_add_epi16(_mm512_cvtepu8_epi16(load_half(a)), _mm512_cvtepu8_epi16(load_half(b)));
+  return to_floats(_mm512_madd_epi16(columns, _mm512_set1_epi16(1)));
+}
+VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
+  const __m512i even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+  const __m512i odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
+  return _mm512_permutex2var_ps(low, even, high) + _mm512_permutex2var_ps(low, odd, high);
+}
+template <int N>
+VQMON_INLINE Vec shift(Vec old, Vec v) {
+  return (Vec)_mm512_maskz_alignr_epi32(kAll, (__m512i)v, (__m512i)old, 16 - N);
+}
+VQMON_INLINE Vec mul_add(Vec a, Vec b, Vec c) { return _mm512_fmadd_ps(a, b, c); }
+VQMON_INLINE Vec max_abs(Vec a, Vec b) { return _mm512_range_ps(a, b, 0b1011); }
+VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm512_range_ps(a, b, 0b1010); }
+
+#elif defined(__AVX2__)
+
+using Vec = __m256;
+constexpr bool kFused = true;
+
+VQMON_INLINE __m128i load_half(const void* p) { return _mm_loadu_si128((const __m128i*)p); }
+VQMON_INLINE Vec load(const float* p) { return _mm256_loadu_ps(p); }
+VQMON_INLINE Vec load(const uint8_t* p) {
+  return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)p)));
+}
+VQMON_INLINE Vec load(const uint16_t* p) {
+  return _mm256_cvtepi32_ps(_mm256_cvtepu16_epi32(load_half(p)));
+}
+VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
+  const __m256i columns =
+      _mm256_add_epi16(_mm256_cvtepu8_epi16(load_half(a)), _mm256_cvtepu8_epi16(load_half(b)));
+  return _mm256_cvtepi32_ps(_mm256_madd_epi16(columns, _mm256_set1_epi16(1)));
+}
+VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
+  return (Vec)_mm256_permute4x64_pd((__m256d)_mm256_hadd_ps(low, high), 0b11011000);
+}
+template <int N>
+VQMON_INLINE Vec shift(Vec old, Vec v) {
+  const Vec middle = _mm256_permute2f128_ps(old, v, 0x21);
+  if constexpr (N == 4) return middle;
+  if constexpr (N < 4) return (Vec)_mm256_alignr_epi8((__m256i)v, (__m256i)middle, 16 - 4 * N);
+  if constexpr (N > 4) return (Vec)_mm256_alignr_epi8((__m256i)middle, (__m256i)old, 32 - 4 * N);
+}
+VQMON_INLINE Vec mul_add(Vec a, Vec b, Vec c) { return _mm256_fmadd_ps(a, b, c); }
+VQMON_INLINE Vec magnitude(Vec v) { return _mm256_andnot_ps(_mm256_set1_ps(-0.0f), v); }
+VQMON_INLINE Vec max_abs(Vec a, Vec b) { return _mm256_max_ps(magnitude(a), magnitude(b)); }
+VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm256_min_ps(magnitude(a), magnitude(b)); }
+
+#elif defined(__x86_64__)
+
+using Vec = __m128;
+constexpr bool kFused = false;
+
+VQMON_INLINE __m128i load_half(const void* p) { return _mm_loadl_epi64((const __m128i*)p); }
+VQMON_INLINE __m128i widen_bytes(__m128i v) { return _mm_unpacklo_epi8(v, _mm_setzero_si128()); }
+VQMON_INLINE Vec words_to_floats(__m128i v) {
+  return _mm_cvtepi32_ps(_mm_unpacklo_epi16(v, _mm_setzero_si128()));
+}
+VQMON_INLINE Vec load(const float* p) { return _mm_loadu_ps(p); }
+VQMON_INLINE Vec load(const uint8_t* p) {
+  int32_t bytes;
+  std::memcpy(&bytes, p, sizeof bytes);
+  return words_to_floats(widen_bytes(_mm_cvtsi32_si128(bytes)));
+}
+VQMON_INLINE Vec load(const uint16_t* p) { return words_to_floats(load_half(p)); }
+VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
+  const __m128i columns = _mm_add_epi16(widen_bytes(load_half(a)), widen_bytes(load_half(b)));
+  return _mm_cvtepi32_ps(_mm_madd_epi16(columns, _mm_set1_epi16(1)));
+}
+VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
+  return _mm_shuffle_ps(low, high, 0b10001000) + _mm_shuffle_ps(low, high, 0b11011101);
+}
+template <int N>
+VQMON_INLINE Vec shift(Vec old, Vec v) {
+  return (Vec)_mm_or_si128(_mm_slli_si128((__m128i)v, 4 * N),
+                           _mm_srli_si128((__m128i)old, 16 - 4 * N));
+}
+VQMON_INLINE Vec mul_add(Vec a, Vec b, Vec c) { return a * b + c; }
+VQMON_INLINE Vec magnitude(Vec v) { return _mm_andnot_ps(_mm_set1_ps(-0.0f), v); }
+VQMON_INLINE Vec max_abs(Vec a, Vec b) { return _mm_max_ps(magnitude(a), magnitude(b)); }
+VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm_min_ps(magnitude(a), magnitude(b)); }
+
+#else
+
+using Vec = float32x4_t;
+constexpr bool kFused = true;
+
+VQMON_INLINE Vec words_to_floats(uint16x4_t v) { return vcvtq_f32_u32(vmovl_u16(v)); }
+VQMON_INLINE Vec load(const float* p) { return vld1q_f32(p); }
+VQMON_INLINE Vec load(const uint8_t* p) {
+  uint32_t bytes;
+  std::memcpy(&bytes, p, sizeof bytes);
+  return words_to_floats(vget_low_u16(vmovl_u8(vcreate_u8(bytes))));
+}
+VQMON_INLINE Vec load(const uint16_t* p) { return words_to_floats(vld1_u16(p)); }
+VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
+  return vcvtq_f32_u32(vpaddlq_u16(vaddl_u8(vld1_u8(a), vld1_u8(b))));
+}
+VQMON_INLINE Vec pair_sums(Vec low, Vec high) { return vpaddq_f32(low, high); }
+template <int N>
+VQMON_INLINE Vec shift(Vec old, Vec v) {
+  return vextq_f32(old, v, 4 - N);
+}
+VQMON_INLINE Vec mul_add(Vec a, Vec b, Vec c) { return vfmaq_f32(c, a, b); }
+VQMON_INLINE Vec max_abs(Vec a, Vec b) { return vmaxq_f32(vabsq_f32(a), vabsq_f32(b)); }
+VQMON_INLINE Vec min_abs(Vec a, Vec b) { return vminq_f32(vabsq_f32(a), vabsq_f32(b)); }
+
+#endif
+
+constexpr int kLanes = sizeof(Vec) / sizeof(float);
+
+VQMON_INLINE Vec splat(float value) { return value - Vec{}; }
+VQMON_INLINE void store(float* p, Vec v) { std::memcpy(p, &v, sizeof v); }
+
+template <class Sample>
+VQMON_INLINE Vec quad_sums(const Sample* a, const Sample* b) {
+  return pair_sums(load(a) + load(b), load(a + kLanes) + load(b + kLanes));
+}
+
+template <class Body, int... Index>
+VQMON_INLINE void unrolled(Body&& body, std::integer_sequence<int, Index...>) {
+  (body(std::integral_constant<int, Index>{}), ...);
+}
+
+// Calls body(0) .. body(Count - 1) with compile-time indices.
+template <int Count, class Body>
+VQMON_INLINE void unrolled(Body&& body) {
+  unrolled(body, std::make_integer_sequence<int, Count>{});
+}
+
+// The vectors last seen along a row, so that a lane can read up to `Reach` columns to its left.
+template <int Reach>
+struct Trail {
+  static constexpr int kKept = (Reach + kLanes - 1) / kLanes;
+  Vec kept[kKept];
+
+  template <int Columns>
+  VQMON_INLINE Vec left(Vec current) const {
+    constexpr int whole = Columns / kLanes, part = Columns % kLanes;
+    Vec nearer = current;
+    if constexpr (whole > 0) nearer = kept[whole - 1];
+    if constexpr (part > 0) return shift<part>(kept[whole], nearer);
+    return nearer;
+  }
+
+  VQMON_INLINE void push(Vec current) {
+    for (int i = kKept - 1; i > 0; --i) kept[i] = kept[i - 1];
+    kept[0] = current;
+  }
+
+  // Returns the values `Reach` columns to the left, and moves on.
+  VQMON_INLINE Vec delay(Vec current) {
+    const Vec earlier = left<Reach>(current);
+    push(current);
+    return earlier;
+  }
+};
+
+}  // namespace vqmon::VQMON_ISA

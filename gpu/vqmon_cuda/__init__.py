@@ -1,0 +1,1 @@
+"""The PyCUDA back end."""

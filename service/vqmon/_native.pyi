@@ -1,0 +1,32 @@
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+class Kernels:
+    """One instruction set's kernels; cpu_src/kernels.h has their contracts."""
+
+    @property
+    def name(self) -> str: ...
+    def squared_error(self, x: NDArray[Any], y: NDArray[Any], bit_depth: int, /) -> float | None: ...
+    def window_sums(
+        self,
+        x: NDArray[Any],
+        y: NDArray[Any],
+        bit_depth: int,
+        terms: Sequence[tuple[int, int, bool]],
+        /,
+    ) -> list[float] | None: ...
+    def blur_loss(self, y: NDArray[Any], bit_depth: int, /) -> float: ...
+    def block_moments(
+        self, values: NDArray[Any], is_complex: bool, size: int, /, out: NDArray[Any]
+    ) -> None: ...
+    def correlate(
+        self, values: NDArray[Any], taps: NDArray[Any], step: int, /, out: NDArray[Any]
+    ) -> None: ...
+    def thumbnail(
+        self, plane: NDArray[Any], gain: float, offset: float, /, out: NDArray[Any]
+    ) -> None: ...
+    def distances(self, probe: NDArray[Any], others: Sequence[NDArray[Any]], /) -> list[float]: ...
+
+def supported() -> list[Kernels]: ...

@@ -1,0 +1,1 @@
+"""What computes the kernels: `numpy` (the definition), `cpu` (SIMD) or `cuda`."""

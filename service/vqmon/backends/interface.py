@@ -1,0 +1,38 @@
+"""What every back end offers."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from vqmon._arrays import Plane
+from vqmon.errors import UsageError
+from vqmon.metrics.kernels import Kernel
+
+
+class Backend(Protocol):
+    name: str
+
+    def measure(
+        self,
+        reference: Plane | None,
+        renditions: Sequence[Plane],
+        bit_depth: int,
+        kernels: tuple[Kernel, ...],
+    ) -> list[list[float]]:
+        """For each rendition, the result of each kernel.
+
+        The planes have one size and type, and the kernels are distinct and fit that size. Any
+        number of threads may call this at once. A sample beyond the bit depth is a UsageError.
+        """
+
+
+def too_deep(bit_depth: int) -> UsageError:
+    return UsageError(
+        f"A sample is larger than {2**bit_depth - 1}, the most that {bit_depth} bits hold. "
+        "Check the bit depth, and that values lie in the low bits"
+    )
+
+
+def check_depth(planes: Sequence[Plane | None], bit_depth: int) -> None:
+    for plane in planes:
+        if plane is not None and 8 * plane.itemsize > bit_depth and plane.max() >> bit_depth:
+            raise too_deep(bit_depth)

@@ -1,0 +1,17 @@
+"""The errors that vqmon raises on purpose. Their text names the thing, the cause and the cure."""
+
+
+class VqmonError(Exception):
+    """The base of every error below."""
+
+
+class UsageError(VqmonError, ValueError):
+    """An argument, an option or a request is wrong."""
+
+
+class SourceError(VqmonError):
+    """A source cannot be opened, or holds no usable video."""
+
+
+class BackendError(VqmonError):
+    """A back end cannot be used, or failed while it worked."""

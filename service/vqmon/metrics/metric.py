@@ -1,0 +1,66 @@
+"""How a metric describes itself."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from vqmon.errors import UsageError
+from vqmon.metrics.kernels import Kernel
+
+
+class Geometry(NamedTuple):
+    width: int
+    height: int
+    bit_depth: int
+
+
+class Plan(NamedTuple):
+    """The kernels to run at one geometry, and how their results make the score."""
+
+    kernels: tuple[Kernel, ...]
+    finish: Callable[[Sequence[float]], float]
+    # Says how the definition was adjusted to fit, if it was.
+    note: str | None = None
+
+
+Options = Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    name: str
+    description: str
+    # None for vmaf, which reads runs of frames through libvmaf and so has no kernels.
+    plan: Callable[[Geometry, Options], Plan] | None
+    smallest_side: int
+    # Upper bounds of the Prometheus histogram, dense near the perfect score.
+    buckets: tuple[float, ...]
+    lowest: float
+    highest: float | None
+    higher_is_better: bool = True
+    needs_reference: bool = True
+    scores_chroma: bool = False
+    # The values of each option; the first is the default.
+    options: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A metric with its options, as `fast_ssim:window=gaussian` or `mad:every=25` asks for it."""
+
+    metric: Metric
+    options: Options
+    every: int
+
+    def check_size(self, geometry: Geometry) -> None:
+        side = self.metric.smallest_side
+        if min(geometry.width, geometry.height) < side:
+            raise UsageError(
+                f"{self.metric.name} needs at least {side}x{side} pixels, and the picture has "
+                f"{geometry.width}x{geometry.height}. Choose another metric, such as psnr"
+            )
+
+    def plan(self, geometry: Geometry) -> Plan:
+        assert self.metric.plan is not None
+        self.check_size(geometry)
+        return self.metric.plan(geometry, self.options)

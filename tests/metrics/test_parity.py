@@ -1,0 +1,143 @@
+"""The one parity suite: every back end against the float64 definition, for every metric."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from vqmon import UsageError
+from vqmon.backends.numpy import NumpyBackend
+from vqmon.metrics.metric import Geometry
+from vqmon.metrics.registry import METRICS, select
+
+SSIM_FAMILY = [
+    "fast_ms_ssim",
+    "fast_ms_ssim:window=gaussian",
+    "fast_ssim",
+    "fast_ssim:window=gaussian",
+    "strip_ssim",
+    "strip_ms_ssim",
+    "strip_ms_ssim:levels=2",
+    "box_ssim",
+    "ssim",
+    "ms_ssim",
+]
+TOLERANCES = dict.fromkeys(SSIM_FAMILY, 1e-5) | {
+    "psnr": 1e-6,
+    "nrss": 1e-3,
+    "vif": 1e-4,
+    "mad": 0.01,
+}
+KINDS = ["noisy", "smooth", "bright", "black_white", "inverted", "checkers", "step", "flat"]
+
+
+def make_pair(kind, height, width, depth, seed=0):
+    rng, peak, shape = np.random.default_rng(seed), 2**depth - 1, (height, width)
+    rows, columns = np.indices(shape)
+    noise = rng.integers(0, peak + 1, shape)
+    waves = peak * (0.5 + 0.25 * np.sin(rows / 5) + 0.2 * np.cos(columns / 3))
+    checkers = (rows + columns) % 2 * peak
+    step = np.where(columns < width // 2, 0, peak - noise // 40)
+    pair = {
+        "noisy": (noise, noise + rng.normal(0, peak / 20, shape)),
+        "smooth": (waves, waves + rng.normal(0, peak / 30, shape)),
+        "bright": (peak - noise // 100, peak - rng.integers(0, peak // 25, shape)),
+        "black_white": (0 * noise, 0 * noise + peak),
+        "inverted": (noise, peak - noise),
+        "checkers": (checkers, peak - checkers),
+        "step": (step, np.roll(step, 1, axis=0)),
+        "flat": (0 * noise + peak, 0 * noise + peak - 1),
+    }[kind]
+    return [np.clip(p, 0, peak).astype(np.uint8 if depth == 8 else np.uint16) for p in pair]
+
+
+def padded(plane, padding):
+    """The same samples, in rows that are followed by the largest value."""
+    wider = np.pad(plane, [(0, 0), (0, padding)], constant_values=np.iinfo(plane.dtype).max)
+    return wider[:, : plane.shape[1]]
+
+
+def score_on(backend, metric, x, y, depth):
+    plan = select(metric).plan(Geometry(y.shape[1], y.shape[0], depth))
+    return plan.finish(backend.measure(x, [y], depth, plan.kernels)[0])
+
+
+def assert_agrees(backend, metric, x, y, depth):
+    expected = score_on(NumpyBackend(), metric, x, y, depth)
+    tolerance = TOLERANCES[metric] + (0.001 * expected if metric == "mad" else 0)
+    assert math.isfinite(expected)
+    assert score_on(backend, metric, x, y, depth) == pytest.approx(expected, abs=tolerance, rel=0)
+
+
+def test_the_suite_covers_every_metric_that_has_kernels():
+    assert {select(text).metric.name for text in TOLERANCES} == set(METRICS) - {"vmaf"}
+
+
+@pytest.mark.parametrize("metric", TOLERANCES)
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
+@given(
+    kind=st.sampled_from(KINDS),
+    extra=st.tuples(st.integers(0, 70), st.integers(0, 140)),
+    depth=st.integers(8, 16),
+    paddings=st.tuples(st.integers(0, 40), st.integers(0, 40)),
+    seed=st.integers(0, 1000),
+)
+def test_any_size_stride_and_depth_agrees(backend, metric, kind, extra, depth, paddings, seed):
+    side = select(metric).metric.smallest_side
+    pair = make_pair(kind, side + extra[0], side + extra[1], depth, seed)
+    assert_agrees(backend, metric, *map(padded, pair, paddings), depth)
+
+
+@pytest.mark.parametrize("metric", TOLERANCES)
+@pytest.mark.parametrize("depth", [8, 16])
+def test_extreme_pictures_agree(backend, metric, depth):
+    for kind in KINDS:
+        assert_agrees(backend, metric, *make_pair(kind, 73, 77, depth), depth)
+
+
+@pytest.mark.parametrize("metric", [*SSIM_FAMILY, "psnr", "nrss"])
+@pytest.mark.parametrize(("kind", "depth"), [("smooth", 8), ("bright", 16)])
+def test_a_picture_with_all_five_levels_agrees(backend, metric, kind, depth):
+    assert_agrees(backend, metric, *make_pair(kind, 179, 1091, depth), depth)
+
+
+@pytest.mark.parametrize("metric", SSIM_FAMILY)
+@pytest.mark.parametrize("depth", [8, 10, 16])
+def test_identical_planes_score_exactly_one(backend, metric, depth):
+    x, _ = make_pair("noisy", 67, 131, depth)
+    assert score_on(backend, metric, x, x.copy(), depth) == 1
+    assert score_on(NumpyBackend(), metric, x, x.copy(), depth) == 1
+
+
+def test_upside_down_rows_are_read_in_place(backend):
+    x, y = make_pair("smooth", 40, 50, 8)
+    assert_agrees(backend, "fast_ms_ssim", x[::-1], y[::-1], 8)
+
+
+def test_kernels_run_together_give_the_bits_that_they_give_alone(backend):
+    x, y = make_pair("smooth", 90, 120, 8)
+    plans = [select(metric).plan(Geometry(120, 90, 8)) for metric in TOLERANCES]
+    kernels = tuple(dict.fromkeys(kernel for plan in plans for kernel in plan.kernels))
+    alone = [[backend.measure(x, [p], 8, (k,))[0][0] for k in kernels] for p in (y, x)]
+    assert backend.measure(x, [y, x], 8, kernels) == alone
+
+
+def test_threads_do_not_change_a_bit(backend):
+    pairs = [make_pair("noisy", 50, 60 + n % 3, 8, seed=n) for n in range(12)]
+
+    def run(pair):
+        return score_on(backend, "fast_ms_ssim", *pair, 8)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(run, pairs)) == [run(pair) for pair in pairs]
+
+
+@pytest.mark.parametrize("metric", ["fast_ms_ssim", "psnr", "nrss", "mad"])
+def test_a_sample_beyond_the_bit_depth_is_refused(backend, metric):
+    x, y = make_pair("smooth", 41, 43, 10)
+    y[-1, -1] = 1024
+    with pytest.raises(UsageError, match="larger than 1023"):
+        score_on(backend, metric, x, y, 10)
