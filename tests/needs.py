@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -26,3 +27,9 @@ def program(name):
     if found is None:
         missing(f"needs the program {name}")
     return found
+
+
+def run(name, *arguments):
+    done = subprocess.run([program(name), *map(str, arguments)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout

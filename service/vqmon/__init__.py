@@ -11,8 +11,8 @@ from vqmon.errors import BackendError, SourceError, UsageError, VqmonError
 if TYPE_CHECKING:
     from vqmon._compare import compare
     from vqmon._score import quality_map, score
+    from vqmon.media.source import Source
     from vqmon.pipeline.report import Report
-    from vqmon.pipeline.spec import Source
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 # Loaded on first use, so that `vqmon --help` waits for neither NumPy nor FFmpeg.
 _HOMES = {
     "Report": "vqmon.pipeline.report",
-    "Source": "vqmon.pipeline.spec",
+    "Source": "vqmon.media.source",
     "compare": "vqmon._compare",
     "quality_map": "vqmon._score",
     "score": "vqmon._score",

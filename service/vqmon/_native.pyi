@@ -8,7 +8,9 @@ class Kernels:
 
     @property
     def name(self) -> str: ...
-    def squared_error(self, x: NDArray[Any], y: NDArray[Any], bit_depth: int, /) -> float | None: ...
+    def squared_error(
+        self, x: NDArray[Any], y: NDArray[Any], bit_depth: int, /
+    ) -> float | None: ...
     def window_sums(
         self,
         x: NDArray[Any],

@@ -24,7 +24,9 @@ def contrast_sensitivity(height: int, width: int) -> Floats:
     u = (np.arange(height)[:, None] - (height - 1) / 2) * 64 / width
     v = (np.arange(width) - (width - 1) / 2) * 64 / width
     f = np.hypot(u, v) / (0.15 * np.cos(4 * np.arctan2(v, u)) + 0.85)
-    centred = np.where(f < 7.8909, 0.9809, 2.6 * (0.0192 + 0.114 * f) * np.exp(-((0.114 * f) ** 1.1)))
+    centred = np.where(
+        f < 7.8909, 0.9809, 2.6 * (0.0192 + 0.114 * f) * np.exp(-((0.114 * f) ** 1.1))
+    )
     gains = np.fft.ifftshift(centred)
     symmetric: Floats = (gains + np.roll(gains[::-1, ::-1], (1, 1), (0, 1))) / 2
     return symmetric

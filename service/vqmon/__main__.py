@@ -1,0 +1,3 @@
+from vqmon.cli.app import main
+
+main()

@@ -1,0 +1,31 @@
+"""What every way of pairing frames offers."""
+
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from vqmon.align.track import Mark
+
+
+class Lock(Enum):
+    # Content has not been consulted, or agrees.
+    HELD = "held"
+    # Content does not match: the pair rests on timestamps alone.
+    LOST = "lost"
+
+
+class Pair(NamedTuple):
+    distorted: Mark
+    # None if the reference has no such frame.
+    reference: Mark | None
+    lock: Lock = Lock.HELD
+
+
+class Aligner(Protocol):
+    """Reads a reference Track and a distorted one, and asks them for more through `wanted`."""
+
+    @property
+    def searching(self) -> bool:
+        """Whether it has no offset to follow."""
+
+    def advance(self) -> list[Pair]:
+        """The next pairs. Every distorted frame comes once, in order; none means that it waits."""

@@ -1,0 +1,164 @@
+"""The cheapest way to pair a run of distorted frames, by the Viterbi algorithm.
+
+A state is the reference frame that was due. Following the timeline is free, and leaving it costs
+as much as several frames of weak evidence, so that the timeline holds where content cannot decide.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vqmon._arrays import Floats
+from vqmon.align.evidence import Evidence, Positions, case_against
+from vqmon.align.track import Mark, Track
+
+# Costs, on the scale of the evidence.
+JUMP = 1.0
+_BACKWARDS = 2.0
+_LIKELY_JUMP = 0.25
+_NUDGE = 0.4
+# A picture that is shown this many more times is followed. Any longer, it is frozen.
+LONGEST_REPEAT = 3
+_REPEAT_WEIGHT = 0.05
+# With no reference frame within this many periods, a frame falls in a gap of the reference.
+GAP = 0.75
+# A change this far under the reference's is no change.
+_UNCHANGED = 0.01
+
+
+class Paths(NamedTuple):
+    """For each candidate, the cheapest path that ends in it."""
+
+    ends: Positions
+    costs: Floats
+    # Each path's index among the paths of the step before.
+    came_from: Positions
+    # Its reference time minus its distorted time.
+    offsets: Floats
+    # By how many frames it has just left the timeline.
+    slips: Positions
+
+    @property
+    def best(self) -> int:
+        return int(self.costs.argmin())
+
+    @property
+    def best_offset(self) -> float:
+        return float(self.offsets[self.best])
+
+
+class Step(NamedTuple):
+    paths: Paths
+    # None in the step before the first frame.
+    evidence: Evidence | None
+    # For how many frames before this one the likest reference frame has been the same.
+    stale: int = 0
+    # The picture says nothing about the time: it is black, or has not moved on.
+    mute: bool = False
+
+
+def first_step(mark: Mark, reference: Track, offset: float) -> Step:
+    due = np.array([reference.shown_at(mark.time + offset) - 1])
+    zero = np.zeros(1, np.int64)
+    return Step(Paths(due, np.zeros(1), zero, np.array([offset]), zero), None)
+
+
+def next_step(
+    before: Step,
+    evidence: Evidence,
+    reference: Track,
+    distorted: Track,
+    usual_error: float,
+    *,
+    frozen: bool = False,
+) -> Step:
+    """Extends the paths by one frame. `frozen` says that later frames showed it to be mute."""
+    pace = distorted.period_near(evidence.mark) / reference.period
+    repeats = before.evidence is not None and evidence.likest == before.evidence.likest
+    due = reference.shown_at(evidence.mark.time + before.paths.best_offset)
+    if reference.start <= due < reference.end:
+        expected = min(reference.change(due), 10 * usual_error)
+        repeats |= distorted.change(evidence.mark.position) < _UNCHANGED * expected
+    stale = before.stale + 1 if repeats and before.evidence else 0
+    # A faster rendition shows each reference frame more than once.
+    mute = frozen or stale >= 1 / pace - 0.01
+    mute |= evidence.black and evidence.least_error > 2 * min(usual_error, 10)
+    step = Step(before.paths, evidence, stale, mute)
+    costs, offsets, slips, absent = _transitions(before, step, reference, pace)
+
+    # Only the timeline leads to frames that the reference lacks. Any fair match beats them.
+    least = min(evidence.least_error, 1e9)
+    against_absent = case_against(2 * usual_error if usual_error < np.inf else least, least)
+    weight = _REPEAT_WEIGHT * (0 < stale <= LONGEST_REPEAT) if mute else 1.0
+    costs += weight * np.where(absent, against_absent, evidence.against)
+    costs += before.paths.costs[:, None]
+    came_from = costs.argmin(axis=0)
+    chosen = came_from, np.arange(len(came_from))
+    totals = costs[chosen]
+    paths = Paths(
+        evidence.candidates, totals - totals.min(), came_from, offsets[chosen], slips[chosen]
+    )
+    return step._replace(paths=paths)
+
+
+def _transitions(
+    before: Step, step: Step, reference: Track, pace: float
+) -> tuple[Floats, Floats, Positions, Positions]:
+    """From each path (rows) to each candidate (columns).
+
+    Gives the cost, the new offset, the slip, and whether the reference lacks the frame that is due.
+    """
+    assert step.evidence is not None
+    mark, candidates, paths = step.evidence.mark, step.evidence.candidates, before.paths
+    period, starting = reference.period, before.evidence is None
+    due_times = mark.time + paths.offsets
+    timed = mark.stamp is not None and reference[reference.end - 1].stamp is not None
+    if timed or starting:
+        due = reference.shown_at_each(due_times)
+    else:
+        due, pace = paths.ends + 1, 1.0
+    times = reference.times_of(candidates)
+    moves = candidates - paths.ends[:, None]
+    slips = candidates - due[:, None]
+    lags = times - due_times[:, None]
+    on_time, nearby = slips == 0, np.abs(lags) < period
+
+    # After a stall, content goes on from before the frames that were due.
+    costs = np.where(moves < 0, JUMP if before.mute else _BACKWARDS, JUMP)
+    if starting:
+        costs[:] = JUMP
+    elif step.mute:
+        # Jumping ahead of the evidence would pair a frozen frame with one nearer its own picture.
+        costs += JUMP
+        if step.stale <= LONGEST_REPEAT:
+            costs = np.where(moves == 0, JUMP * (paths.slips[:, None] >= 0), costs)
+    else:
+        # Content goes on through a leap of the timestamps, or keeps a pace of its own.
+        leaps = np.abs(due - paths.ends - pace)[:, None] > 1
+        again = (slips == paths.slips[:, None]) & (moves > 0)
+        costs[(leaps & (moves == max(round(pace), 1))) | again | mark.resumed] = _LIKELY_JUMP
+
+    if round(pace) >= 1 and abs(pace / round(pace) - 1) < 0.005:
+        # Frame for frame: each pair sets the clock anew, which absorbs drift.
+        kept = on_time & (np.abs(lags) > period / 2) & timed
+        offsets = np.where(kept, paths.offsets[:, None], times - mark.time)
+    else:
+        # Between two rates, the phase is learnt by nudging the clock as little as each pair needs.
+        nudged = nearby & ~on_time & (not step.mute)
+        nudges = np.where(nudged, lags - np.sign(lags) * 0.499 * period, 0)
+        offsets = np.where(on_time | nudged, paths.offsets[:, None] + nudges, times - mark.time)
+        costs = np.where(nudged, _NUDGE * np.abs(nudges) / period, costs)
+        slips = np.where(nudged, 0, slips)
+    real = np.isfinite(step.evidence.errors)
+    costs[:, ~real] = np.inf
+    costs[on_time] = 0
+    return costs, offsets, slips, ~real | (on_time & (np.abs(lags) > GAP * period) & timed)
+
+
+def trace(steps: Sequence[Step], ends: Positions) -> list[Positions]:
+    """For each step, the indices that the paths to `ends` of the last step pass through."""
+    indices = [ends]
+    for step in steps[:0:-1]:
+        indices.append(step.paths.came_from[indices[-1]])
+    return indices[::-1]

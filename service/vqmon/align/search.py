@@ -1,0 +1,106 @@
+"""Finds where a short run of one stream lies in another."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vqmon._arrays import Floats
+from vqmon.align.track import STEPS_PER_LEVEL, Mark, Track, distances
+
+PROBE_FRAMES = 12
+# Errors below this are rounding, and ratios between them mean nothing.
+NOISE_FLOOR = 0.02
+# Offsets whose errors differ by less than this factor cannot be told apart.
+_TIE = 1.1
+
+
+class Verdict(NamedTuple):
+    """How two runs of frames compare."""
+
+    # Correlation of the pictures.
+    likeness: float
+    # Correlation of their changes over time, which logos, gain and lasting artefacts leave alone.
+    agreement: float
+    # The larger variance over time, in 8-bit levels.
+    motion: float
+
+    @property
+    def confirmed(self) -> bool:
+        return self.likeness > 0.7 and self.agreement > 0.5
+
+    @property
+    def plausible(self) -> bool:
+        """Nothing speaks against the pairing, though it may be too still to prove."""
+        return self.likeness > 0.7 and (self.agreement > 0.2 or self.motion < 10)
+
+
+class Match(NamedTuple):
+    # What to add to the probe's time to get the target's.
+    offset: float
+    error: float
+    verdict: Verdict
+
+
+def _correlation(a: Floats, b: Floats, calm: float) -> float:
+    """Variances well under `calm` count as agreeing."""
+    product, first, second = (float((u * v).mean()) for u, v in ((a, b), (a, a), (b, b)))
+    return float((product + calm) / np.sqrt((first + calm) * (second + calm) + 1e-9))
+
+
+def judge(probe: Sequence[Mark], target: Track, offset: float) -> Verdict:
+    positions = [target.shown_at(mark.time + offset) for mark in probe]
+    pairs = [
+        (mark.thumbnail, target[position].thumbnail)
+        for mark, position in zip(probe, positions, strict=True)
+        if target.start <= position < target.end
+    ]
+    if not pairs:
+        return Verdict(0, 0, 0)
+    both = np.array(pairs, np.float32) / STEPS_PER_LEVEL
+    both -= both.mean(axis=(2, 3), keepdims=True)
+    changes = both - both.mean(axis=0)
+    return Verdict(
+        _correlation(both[:, 0], both[:, 1], calm=4),
+        _correlation(changes[:, 0], changes[:, 1], calm=0),
+        float(np.square(changes).mean(axis=(0, 2, 3)).max()),
+    )
+
+
+def thinned(marks: Sequence[Mark]) -> Sequence[Mark]:
+    """At most PROBE_FRAMES marks, spread evenly and ending with the last."""
+    return marks[:: -max(1, -(-len(marks) // PROBE_FRAMES))][::-1]
+
+
+def locate(probe: Sequence[Mark], target: Track, *, prior: float, reach: float) -> Match | None:
+    """The offset within `reach` of `prior` at which the probe fits the target best.
+
+    None if the target may yet bring a better one. Of offsets that tie, the nearest to the prior wins.
+    """
+    start, span = probe[0].time, probe[-1].time - probe[0].time
+    slack = target.period / 2
+    marks = target.between(
+        target.position_at(start + prior - reach - slack),
+        target.position_at(start + prior + reach + span + 3 * target.period) + 1,
+    )
+    times = np.array([mark.time for mark in marks])
+    starts = times[times + span <= times[-1] + slack] if marks else times
+    if not len(starts):
+        return None
+    borders = (times[1:] + times[:-1]) / 2
+    costs = np.zeros(len(starts))
+    for mark in probe:
+        errors = distances(mark, marks)[np.searchsorted(borders, starts + (mark.time - start))]
+        costs += np.log(errors + NOISE_FLOOR) / len(probe)
+
+    offsets = starts - start
+    padded = np.pad(costs, 1, constant_values=np.inf)
+    candidates = (costs <= padded[:-2]) & (costs <= padded[2:]) | (np.abs(offsets - prior) <= slack)
+    ties = np.flatnonzero(candidates & (costs <= costs.min() + np.log(_TIE)))
+    best = ties[np.argmin(np.abs(offsets[ties] - prior))]
+    still_growing = not target.ended and marks[-1].position == target.end - 1
+    if still_growing and best >= len(starts) - 2:
+        return None
+    return Match(
+        float(offsets[best]), float(np.exp(costs[best])), judge(probe, target, offsets[best])
+    )

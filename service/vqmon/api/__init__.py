@@ -1,0 +1,1 @@
+"""The service: REST, WebSocket and Prometheus, over workers and the store."""

@@ -1,0 +1,39 @@
+"""The ASGI application."""
+
+from fastapi import FastAPI
+
+import vqmon
+from vqmon.api import problems
+from vqmon.api.guards import Guards
+from vqmon.api.prometheus import registry_of
+from vqmon.api.routes import jobs, monitors, records, system
+from vqmon.api.service import Service
+
+_DESCRIPTION = """Video quality scores for files (jobs) and live streams (monitors).
+
+Each job and monitor also has a WebSocket at `.../feed`. It sends one JSON record a message, each with
+a `type` (frame, event, state or gap) and a rising `seq`. `?after=SEQ` resumes.
+"""
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="vqmon",
+        version=vqmon.__version__,
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        responses=problems.documented(),
+        generate_unique_id_function=lambda route: route.name,
+        redirect_slashes=False,
+    )
+    app.state.service, app.state.registry = service, registry_of(service)
+    for router in (jobs.router, monitors.router, *records.routers, system.router):
+        app.include_router(router)
+    problems.install(app)
+    app.add_middleware(Guards, settings=service.settings)
+    # Guards checks the token. This only tells the document's readers of it.
+    document = app.openapi()
+    document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    document["security"] = [{}, {"token": []}]
+    return app

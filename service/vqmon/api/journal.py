@@ -1,0 +1,152 @@
+"""A comparison's records on their way to the feeds and the store."""
+
+import asyncio
+import copy
+import json
+import logging
+from collections import deque
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy.exc import DBAPIError
+
+from vqmon.api.schemas import ServiceSpec
+from vqmon.store import records
+from vqmon.store.comparisons import Comparison, Json
+from vqmon.store.database import Database
+from vqmon.store.deliveries import Delivery
+from vqmon.store.records import Entry, Figures, Increment
+
+_log = logging.getLogger(__name__)
+
+RECENT_RECORDS = 1024
+# Feeds run ahead of the store. After a crash, numbering resumes past any that a client has seen.
+SEQ_LEAP = 100_000
+_FLUSH_SECONDS = 0.5
+_MOST_UNSTORED = 20_000
+
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def now_text() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Journal:
+    def __init__(self, row: Comparison, recorder: "Recorder", *, resumed: bool) -> None:
+        self.row = row
+        self.spec = ServiceSpec.model_validate(row.spec)
+        self.recent: deque[Entry] = deque(maxlen=RECENT_RECORDS)
+        # Records up to this one are not among the recent, and those up to this one are stored.
+        self.floor = self.stored_seq = row.last_seq
+        self.closed = False
+        self._recorder = recorder
+        self._increment = Increment(row.id)
+        self._changed = asyncio.Event()
+        if resumed:
+            self.update(last_seq=row.last_seq + SEQ_LEAP)
+
+    @property
+    def unstored(self) -> int:
+        return len(self._increment.frames)
+
+    def add(self, record: Json) -> None:
+        self.row.last_seq = record["seq"] = self.row.last_seq + 1
+        entry = Entry(record["seq"], _encode(record))
+        if len(self.recent) == RECENT_RECORDS:
+            self.floor = self.recent[0].seq
+        self.recent.append(entry)
+        increment = self._increment
+        if record["type"] != "frame":
+            increment.others.append((record["type"], entry))
+        # While the store is down, a monitor goes on, and its further frames are not kept.
+        elif self.row.kind == "job" or len(increment.frames) < _MOST_UNSTORED:
+            increment.frames.append(entry)
+        if record["type"] == "frame" and "at" in record:
+            minute = int(records.at_of(record) // 60)
+            for key, score in record["scores"].items():
+                increment.minutes.setdefault((minute, record["rendition"], key), Figures()).add(
+                    score
+                )
+        self._recorder.waiting.add(self)
+
+    def update(self, **changes: Any) -> None:
+        """Changes the comparison's row. A new state is also a record."""
+        new_state = changes.get("state", self.row.state) != self.row.state
+        vars(self.row).update(changes)
+        self._increment.changes |= changes
+        self._recorder.waiting.add(self)
+        if new_state:
+            self.add(self.state_record())
+            self.publish()
+
+    def state_record(self) -> Json:
+        error = {"error": self.row.error} if self.row.error else {}
+        return {"type": "state", "state": self.row.state, "at": now_text(), **error}
+
+    def notify(self, type_: str, data: Json) -> None:
+        """Queues a webhook, which is stored together with what it tells of."""
+        if hook := self.spec.hook:
+            body = _encode({"type": type_, "timestamp": now_text(), "data": data})
+            self._increment.deliveries.append(Delivery(hook.url, hook.secret, body))
+
+    def publish(self) -> None:
+        """Wakes the feeds."""
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    async def changed(self) -> None:
+        await self._changed.wait()
+
+    def close(self) -> None:
+        self.closed = True
+        self.publish()
+
+    def take(self) -> Increment:
+        increment, self._increment = self._increment, Increment(self.row.id)
+        increment.changes |= {
+            "last_seq": self.row.last_seq,
+            "checkpoint": copy.deepcopy(self.row.checkpoint),
+        }
+        return increment
+
+
+class Recorder:
+    """Stores every journal's new records, in one transaction, twice a second."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._lock = asyncio.Lock()
+        self.waiting: set[Journal] = set()
+        self._taken: dict[Journal, Increment] = {}
+        self.failing = False
+
+    async def keep_flushing(self) -> None:
+        while True:
+            await asyncio.sleep(_FLUSH_SECONDS)
+            await self.flush()
+
+    async def flush(self) -> None:
+        """Returns once everything added so far is stored, however long the store is down."""
+        while not await asyncio.shield(self._try()):
+            await asyncio.sleep(_FLUSH_SECONDS)
+
+    async def _try(self) -> bool:
+        async with self._lock:
+            # What failed last time goes first.
+            for _ in range(2 if self._taken else 1):
+                if not self._taken:
+                    self._taken, self.waiting = {j: j.take() for j in self.waiting}, set()
+                try:
+                    if self._taken:
+                        await self._database.write(records.append, list(self._taken.values()))
+                except DBAPIError as error:
+                    if not self.failing:
+                        _log.error("Records cannot be stored", extra={"cause": str(error.orig)})
+                    self.failing = True
+                    return False
+                for journal, increment in self._taken.items():
+                    journal.stored_seq = increment.changes["last_seq"]
+                    journal.publish()
+                self._taken, self.failing = {}, False
+            return True

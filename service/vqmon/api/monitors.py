@@ -1,0 +1,230 @@
+"""Keeps monitors running until they are deleted."""
+
+import asyncio
+import contextlib
+import logging
+import math
+import time
+from typing import Any
+
+from starlette.exceptions import HTTPException
+
+from vqmon.api.gauges import Gauges
+from vqmon.api.journal import Journal, Recorder, now_text
+from vqmon.api.launcher import Faults, Launcher
+from vqmon.api.problems import busy
+from vqmon.api.schemas import Monitor, ServiceSpec
+from vqmon.errors import UsageError, VqmonError
+from vqmon.store import comparisons, records
+from vqmon.store.comparisons import Comparison, Json
+from vqmon.store.database import Database
+from vqmon.workers.task import Batch, TaskFailedError, WorkerLostError
+
+_log = logging.getLogger(__name__)
+_FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 30.0
+_COUNTS = ("frame", "reference_frame", "time")
+# A worker that has run this long has outlived the troubles of those before it.
+_HEALTHY_SECONDS = 600
+
+
+class Watch:
+    """One monitor at work."""
+
+    def __init__(
+        self, journal: Journal, launcher: Launcher, backend: str, last_event: Json | None
+    ) -> None:
+        self.journal, self.last_event = journal, last_event
+        self.gauges = Gauges()
+        self._launcher, self._backend = launcher, backend
+        self._faults = Faults()
+        # What is added to the present worker's frame numbers and times, for each rendition.
+        self._bases: dict[str, dict[str, float]] = {}
+        self._task: asyncio.Task[None] | None = None
+
+    def start(self, why: str | None) -> None:
+        self.journal.update(state="connecting", error=None)
+        self._task = asyncio.create_task(self._supervise(why))
+
+    async def stop(self) -> None:
+        if self._task:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+        self.gauges.lose_worker()
+
+    def describe(self) -> Monitor:
+        row, status = self.journal.row, self.gauges.status or {}
+        errors = [stream["error"] for stream in self.gauges.streams().values() if stream["error"]]
+        return Monitor.model_validate(
+            vars(row)
+            | {
+                "spec": self.journal.spec.shown(),
+                "backend": status.get("backend"),
+                "error": row.error or next(iter(errors), None),
+                "warnings": self._faults.warnings,
+                "reference": status.get("reference"),
+                "renditions": [
+                    rendition | {"scores": self.gauges.scores.get(rendition["name"], {})}
+                    for rendition in status.get("renditions", [])
+                ],
+                "last_event": self.last_event,
+            }
+        )
+
+    def see(self, batch: Batch) -> None:
+        journal = self.journal
+        for record in batch.records:
+            if base := self._bases.get(record["rendition"]):
+                record |= {
+                    n: round(record[n] + base[n], 6) for n in _COUNTS if record.get(n) is not None
+                }
+            self._add(record)
+        if batch.status:
+            self.gauges.see_status(batch.status)
+            if batch.status["state"] != journal.row.state and (
+                journal.row.error is None or batch.status["state"] == "scoring"
+            ):
+                journal.update(state=batch.status["state"], error=None)
+        journal.publish()
+
+    def _add(self, record: Json) -> None:
+        journal = self.journal
+        self.gauges.see_record(record)
+        journal.add(record)
+        reached = journal.row.checkpoint.setdefault(record["rendition"], dict.fromkeys(_COUNTS, 0))
+        reached |= {n: max(reached[n], record.get(n) or 0) for n in _COUNTS}
+        reached["at"] = time.time()
+        if record["type"] == "event":
+            self.last_event = record
+            journal.notify(f"monitor.{record['kind']}", record | {"monitor": journal.row.name})
+            fields: dict[str, Any] = {"monitor": journal.row.name, "event": record}
+            _log.info("A monitor has an event", extra=fields)
+
+    def _renumber(self, why: str | None) -> None:
+        """Goes on from where the streams would be by now, and so past all that a crash lost."""
+        for name, reached in list(self.journal.row.checkpoint.items()):
+            pause = max(time.time() - reached["at"], 0) + 1
+            self._bases[name] = base = {"time": round(reached["time"] + pause, 3)}
+            for count in ("frame", "reference_frame"):
+                base[count] = reached[count] + math.ceil(
+                    pause * max(reached[count] / max(reached["time"], 1), 30)
+                )
+            if why and name in self.journal.spec.renditions:
+                place = {"rendition": name, "frame": base["frame"], "time": base["time"]}
+                self._add(
+                    {"type": "event", "kind": "restarted", "detail": why, "at": now_text()} | place
+                )
+
+    async def _supervise(self, why: str | None) -> None:
+        journal, pause = self.journal, _FIRST_RETRY_SECONDS
+        while True:
+            started = time.monotonic()
+            self._renumber(why)
+            run = self._launcher.run(journal.spec, monitor=True, on_cpu=self._faults.on_cpu)
+            try:
+                async with contextlib.aclosing(run) as batches:
+                    async for batch in batches:
+                        self.see(batch)
+            except WorkerLostError as error:
+                if time.monotonic() - started > _HEALTHY_SECONDS:
+                    self._faults.count = 0
+                self._faults.add(why := str(error), self._backend)
+            except TaskFailedError as error:
+                why = str(error)
+            except Exception:
+                _log.exception("A monitor could not be run", extra={"monitor": journal.row.name})
+                why = "an internal error"
+            _log.warning("A monitor stopped", extra={"monitor": journal.row.name, "cause": why})
+            self.gauges.lose_worker()
+            journal.update(state="reconnecting", error=why)
+            if time.monotonic() - started > _LAST_RETRY_SECONDS:
+                pause = _FIRST_RETRY_SECONDS
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LAST_RETRY_SECONDS)
+
+
+class Monitors:
+    def __init__(
+        self, database: Database, recorder: Recorder, launcher: Launcher, backend: str
+    ) -> None:
+        self._database, self._recorder, self._launcher = database, recorder, launcher
+        self._backend = backend
+        self._changing = asyncio.Lock()
+        self.watches: dict[str, Watch] = {}
+
+    async def resume(self) -> None:
+        """Starts the stored monitors, and makes those of the config file agree with it."""
+        declared = self._launcher.settings.monitors
+        for name, spec in declared.items():
+            try:
+                await self._check(spec)
+            except VqmonError as error:
+                raise UsageError(f"monitors.{name}: {error}") from None
+        for row in await self._database.read(comparisons.unfinished, "monitor"):
+            last_event = await self._database.read(records.last_event, row.id)
+            if row.from_config and row.name not in declared:
+                # It stays stored, so that a slip in the file does not cost its history.
+                continue
+            self._watch(row, last_event, resumed=True).start("the service started again")
+        for name, spec in declared.items():
+            await self._put(name, spec, from_config=True)
+
+    async def stop(self) -> None:
+        await asyncio.gather(*(watch.stop() for watch in self.watches.values()))
+
+    def find(self, name: str) -> Watch:
+        if name not in self.watches:
+            raise HTTPException(404, "There is no such monitor. See /v1/monitors")
+        return self.watches[name]
+
+    async def put(self, name: str, spec: ServiceSpec) -> tuple[Watch, bool]:
+        """The monitor, and whether it is new."""
+        self._refuse_if_declared(name)
+        await self._check(spec)
+        return await asyncio.shield(self._put(name, spec, from_config=False))
+
+    async def delete(self, name: str) -> None:
+        self._refuse_if_declared(name)
+        await asyncio.shield(self._delete(name))
+
+    def _refuse_if_declared(self, name: str) -> None:
+        if name in self._launcher.settings.monitors:
+            raise HTTPException(409, "The config file declares this monitor. Change it there")
+
+    async def _check(self, spec: ServiceSpec) -> None:
+        if spec.gates:
+            raise UsageError("Gates judge a job's report, and a monitor has none. Use alerts")
+        await self._launcher.check(spec)
+
+    def _watch(self, row: Comparison, last_event: Json | None, *, resumed: bool) -> Watch:
+        journal = Journal(row, self._recorder, resumed=resumed)
+        self.watches[row.name] = Watch(journal, self._launcher, self._backend, last_event)
+        return self.watches[row.name]
+
+    async def _put(self, name: str, spec: ServiceSpec, *, from_config: bool) -> tuple[Watch, bool]:
+        async with self._changing:
+            watch, is_new = self.watches.get(name), name not in self.watches
+            if watch is None:
+                if len(self.watches) >= (limit := self._launcher.settings.max_monitors):
+                    raise busy(
+                        f"There are {limit} monitors already. Delete one, or raise max_monitors"
+                    )
+                row = Comparison("monitor", name, spec.stored(), "connecting")
+                row = await self._database.write(comparisons.monitor_or_add, row)
+                watch = self._watch(row, None, resumed=row.last_seq > 0)
+            changed = watch.journal.row.spec != spec.stored()
+            if changed:
+                await watch.stop()
+                watch.gauges, watch.journal.spec = Gauges(), spec
+            watch.journal.update(spec=spec.stored(), from_config=from_config)
+            if changed or is_new:
+                watch.start("its spec was changed" if changed else None)
+        await self._recorder.flush()
+        return watch, is_new
+
+    async def _delete(self, name: str) -> None:
+        async with self._changing:
+            watch = self.find(name)
+            await self._database.write(comparisons.remove, watch.journal.row.id)
+            del self.watches[name]
+            await watch.stop()
+            watch.journal.close()

@@ -1,0 +1,146 @@
+"""The Prometheus series. They are built at each scrape, so that what is gone leaves no series."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from vqmon.api.gauges import Gauges
+from vqmon.api.service import Service
+from vqmon.metrics.registry import metric_of
+from vqmon.pipeline.records import EventKind
+
+_LABELS = ["monitor", "rendition"]
+_COUNTERS = {
+    "frames_scored": "Frames scored",
+    "frames_skipped": "Frames that vqmon left out under overload",
+    "pixels_scored": "Luma pixels scored",
+    "received_bytes": "Bytes of video received",
+    "received_frames": "Frames received",
+}
+_FLAGS = {
+    "aligned": "1 while the rendition is paired with the reference",
+    "frozen": "1 while the picture is frozen",
+    "black": "1 while the picture is black",
+}
+
+
+def registry_of(service: Service) -> CollectorRegistry:
+    registry = CollectorRegistry(auto_describe=False)
+    registry.register(_Collector(service))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class _Collector(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        gauges = {name: watch.gauges for name, watch in self._service.monitors.watches.items()}
+        yield from _scores(gauges)
+        yield from _throughput(gauges)
+        yield from self._health()
+        yield from self._whole_service()
+
+    def _health(self) -> Iterator[Metric]:
+        up = GaugeMetricFamily(
+            "vqmon_monitor_up", "1 while both sides are received", labels=_LABELS
+        )
+        flags = {
+            name: GaugeMetricFamily(f"vqmon_{name}", text, labels=_LABELS)
+            for name, text in _FLAGS.items()
+        }
+        delay = GaugeMetricFamily(
+            "vqmon_delay_seconds",
+            "How far the rendition arrives behind the reference",
+            labels=_LABELS,
+        )
+        events = CounterMetricFamily("vqmon_events", "Events", labels=[*_LABELS, "kind"])
+        for monitor, watch in self._service.monitors.watches.items():
+            streams = watch.gauges.streams()
+            for name in watch.journal.spec.renditions:
+                stream, labels = streams.get(name, {}), [monitor, name]
+                is_up = stream.get("up", False) and streams.get("reference", stream)["up"]
+                up.add_metric(labels, is_up)
+                for flag, family in flags.items():
+                    family.add_metric(labels, is_up and stream[flag])
+                if is_up and stream["aligned"] and stream["delay_seconds"] is not None:
+                    delay.add_metric(labels, stream["delay_seconds"])
+                # Every kind starts at 0, or Prometheus would not see its first event as an increase.
+                for kind in get_args(EventKind):
+                    events.add_metric([*labels, kind], watch.gauges.events[name, kind])
+        yield from (up, *flags.values(), delay, events)
+
+    def _whole_service(self) -> Iterator[Metric]:
+        service, jobs = self._service, self._service.jobs
+        states = Counter(journal.row.state for journal in jobs.journals.values())
+        active = GaugeMetricFamily("vqmon_jobs", "Jobs that have not ended", labels=["state"])
+        for state in ("queued", "running"):
+            active.add_metric([state], states[state])
+        ended = CounterMetricFamily("vqmon_jobs_ended", "Jobs that have ended", labels=["state"])
+        for state in ("succeeded", "failed", "cancelled"):
+            ended.add_metric([state], jobs.ended[state])
+        build = GaugeMetricFamily(
+            "vqmon_build_info", "Version and back end", labels=["version", "backend"]
+        )
+        build.add_metric([service.capabilities.version, service.capabilities.backend], 1)
+        yield from (active, ended, build)
+        yield CounterMetricFamily(
+            "vqmon_job_frames_scored", "Frames scored by jobs", jobs.frames_scored
+        )
+        yield GaugeMetricFamily("vqmon_feed_clients", "Open WebSocket feeds", service.feed_clients)
+        yield GaugeMetricFamily(
+            "vqmon_store_up", "1 while records can be stored", not service.recorder.failing
+        )
+
+
+def _scores(monitors: dict[str, Gauges]) -> Iterator[Metric]:
+    for key in sorted({key for gauges in monitors.values() for _, key in gauges.distributions}):
+        text = metric_of(key).description
+        latest = GaugeMetricFamily(f"vqmon_{key}", f"{text}: the latest frame", labels=_LABELS)
+        every = HistogramMetricFamily(
+            f"vqmon_{key}_distribution", f"{text}: every frame", labels=_LABELS
+        )
+        bounds = [*map(floatToGoString, metric_of(key).buckets), "+Inf"]
+        for monitor, gauges in monitors.items():
+            for (name, its_key), distribution in gauges.distributions.items():
+                if its_key != key:
+                    continue
+                buckets = list(zip(bounds, itertools.accumulate(distribution.counts), strict=True))
+                every.add_metric([monitor, name], buckets, distribution.total)
+                if key in gauges.scores.get(name, {}):
+                    latest.add_metric([monitor, name], gauges.scores[name][key])
+        yield from (latest, every)
+
+
+def _throughput(monitors: dict[str, Gauges]) -> Iterator[Metric]:
+    families = {
+        name: CounterMetricFamily(f"vqmon_{name}", text, labels=_LABELS)
+        for name, text in _COUNTERS.items()
+    }
+    families["stage_seconds"] = CounterMetricFamily(
+        "vqmon_stage_seconds", "CPU time by stage", labels=["monitor", "stage"]
+    )
+    info = GaugeMetricFamily(
+        "vqmon_stream_info", "A stream's format", labels=[*_LABELS, "codec", "size"]
+    )
+    for monitor, gauges in monitors.items():
+        for (name, label), value in gauges.counters.items():
+            families[name].add_metric([monitor, label], value)
+        for label, stream in gauges.streams().items():
+            if stream["up"]:
+                info.add_metric(
+                    [monitor, label, stream["codec"], "{width}x{height}".format(**stream)], 1
+                )
+    yield from (*families.values(), info)

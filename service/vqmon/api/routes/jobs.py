@@ -1,0 +1,105 @@
+"""Jobs, and the uploads that they read."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from vqmon.api.routes import LARGEST_PAGE, After, TheService
+from vqmon.api.schemas import Job, JobState, Page, ServiceSpec, Upload
+from vqmon.api.uploads import PREFIX
+from vqmon.errors import SourceError
+from vqmon.store import comparisons
+
+router = APIRouter(prefix="/v1", tags=["jobs"])
+_BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+
+
+@router.post(
+    "/uploads",
+    status_code=201,
+    openapi_extra={"requestBody": {"required": True, "content": _BINARY}},
+)
+async def upload(request: Request, service: TheService) -> Upload:
+    """The body is the file itself. Give the answer's `source` in a spec."""
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise HTTPException(415, "Send the file itself as the body: curl -X POST -T FILE")
+    declared = int(request.headers.get("content-length", 0))
+    service.sweeper.make_room_for_upload(declared)
+    try:
+        source, size = await service.uploads.receive(
+            request.stream(),
+            declared=declared,
+            largest=service.settings.max_upload_size,
+            quota=service.sweeper.upload_quota,
+        )
+    except ClientDisconnect:
+        raise HTTPException(400, "The upload was cut off") from None
+    return Upload(source=source, size_bytes=size)
+
+
+@router.delete("/uploads/{id}", status_code=204)
+async def delete_upload(id: str, service: TheService) -> None:
+    """Frees an upload's room before retention would."""
+    source = PREFIX + id.removeprefix(PREFIX)
+    if source in service.uploads_in_use():
+        raise HTTPException(409, "A job or a monitor still needs this upload")
+    try:
+        service.uploads.remove(source)
+    except SourceError:
+        raise HTTPException(404, "There is no such upload") from None
+
+
+@router.post(
+    "/jobs", status_code=202, responses={200: {"model": Job, "description": "The finished job"}}
+)
+async def submit_job(
+    spec: ServiceSpec,
+    response: Response,
+    service: TheService,
+    wait: Annotated[bool, Query(description="Answer when the job has ended")] = False,
+    idempotency_key: Annotated[
+        str | None,
+        Header(min_length=1, max_length=255, description="Makes a repeated request safe"),
+    ] = None,
+) -> Job:
+    """Once this has answered, the job is stored and survives a crash."""
+    journal = await service.jobs.submit(spec, idempotency_key)
+    response.headers["Location"] = f"/v1/jobs/{journal.row.name}"
+    if wait:
+        await service.jobs.wait(journal)
+        response.status_code = 200
+    return service.jobs.describe(journal)
+
+
+@router.get("/jobs")
+async def list_jobs(
+    service: TheService,
+    after: After = None,
+    limit: Annotated[int, Query(ge=1, le=LARGEST_PAGE)] = 100,
+    state: JobState | None = None,
+) -> Page[Job]:
+    """Newest first."""
+    journals = await service.jobs.page(after, limit + 1, state)
+    more = journals[limit - 1].row.id if len(journals) > limit else None
+    return Page(items=[service.jobs.describe(journal) for journal in journals[:limit]], next=more)
+
+
+@router.get("/jobs/{id}")
+async def get_job(id: str, service: TheService) -> Job:
+    """Its state and progress, and then its report or error."""
+    return service.jobs.describe(await service.jobs.find(id))
+
+
+@router.delete(
+    "/jobs/{id}", response_model=Job, responses={204: {"description": "The job is removed"}}
+)
+async def delete_job(id: str, service: TheService) -> Job | Response:
+    """Cancels a job that has not ended. Removes one that has, with its records."""
+    journal = await service.jobs.find(id)
+    if journal.closed:
+        await service.database.write(comparisons.remove, journal.row.id)
+        return Response(status_code=204)
+    await service.jobs.cancel(journal)
+    return service.jobs.describe(journal)

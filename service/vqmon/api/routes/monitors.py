@@ -1,0 +1,87 @@
+"""Monitors, and their history."""
+
+import math
+import time
+from collections import defaultdict
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import AwareDatetime
+
+from vqmon.api.routes import TheService
+from vqmon.api.schemas import History, Monitor, MonitorName, Page, Point, Series, ServiceSpec
+from vqmon.errors import UsageError
+from vqmon.store import records
+
+router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
+_MOST_POINTS = 10_000
+_LONGEST_FINE_SECONDS = 3 * 3600
+
+
+@router.put("/{name}", responses={201: {"model": Monitor, "description": "The monitor is new"}})
+async def put_monitor(
+    name: Annotated[MonitorName, Path()], spec: ServiceSpec, response: Response, service: TheService
+) -> Monitor:
+    """Creates or changes a monitor. The same spec again changes nothing; another keeps the history."""
+    watch, is_new = await service.monitors.put(name, spec)
+    response.status_code = 201 if is_new else 200
+    return watch.describe()
+
+
+@router.get("")
+async def list_monitors(service: TheService) -> Page[Monitor]:
+    """All of them, by name."""
+    watches = service.monitors.watches
+    return Page(items=[watches[name].describe() for name in sorted(watches)], next=None)
+
+
+@router.get("/{name}")
+async def get_monitor(name: str, service: TheService) -> Monitor:
+    """Its state, streams and latest scores."""
+    return service.monitors.find(name).describe()
+
+
+@router.delete("/{name}", status_code=204)
+async def delete_monitor(name: str, service: TheService) -> None:
+    """Stops a monitor, and removes its history."""
+    await service.monitors.delete(name)
+
+
+@router.get("/{name}/history")
+async def get_history(
+    name: str,
+    service: TheService,
+    start: Annotated[
+        AwareDatetime | None, Query(description="By default, an hour before the end")
+    ] = None,
+    end: Annotated[AwareDatetime | None, Query(description="By default, now")] = None,
+    step_seconds: Annotated[
+        int | None, Query(ge=1, le=10**8, description="By default, for 600 points")
+    ] = None,
+) -> History:
+    """The least, mean and greatest score in each step of time."""
+    row = service.monitors.find(name).journal.row
+    until = end.timestamp() if end else time.time()
+    span = records.Span(start.timestamp() if start else until - 3600, until)
+    seconds = span.end - span.start
+    if seconds <= 0:
+        raise UsageError("The start must lie before the end")
+    step = step_seconds or (
+        math.ceil(seconds / 600) if seconds <= 900 else 60 * math.ceil(seconds / 36_000)
+    )
+    if seconds / step > _MOST_POINTS or (step % 60 and seconds > _LONGEST_FINE_SECONDS):
+        raise UsageError(
+            f"Ask for at most {_MOST_POINTS} steps, and for whole minutes beyond three hours"
+        )
+    steps = await service.database.read(records.history, row.id, span, step)
+    points = defaultdict(list)
+    for (at, rendition, metric), of in sorted(steps.items()):
+        mean, when = of.total / of.frames, datetime.fromtimestamp(at, UTC)
+        points[rendition, metric].append(
+            Point(at=when, frames=of.frames, min=of.least, mean=mean, max=of.most)
+        )
+    series = [
+        Series(rendition=name, metric=key, points=some) for (name, key), some in points.items()
+    ]
+    return History(step_seconds=step, series=series)

@@ -1,0 +1,162 @@
+"""The frames, events and feed of a job or a monitor."""
+
+import asyncio
+import contextlib
+import json
+import math
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi.responses import StreamingResponse
+from pydantic import AwareDatetime
+from starlette.exceptions import HTTPException
+
+from vqmon.api import feed
+from vqmon.api.journal import Journal
+from vqmon.api.problems import busy, problem
+from vqmon.api.routes import LARGEST_PAGE, After, TheService
+from vqmon.api.schemas import Page, StoredEvent, StoredFrame
+from vqmon.api.service import Service
+from vqmon.pipeline.tables import frames_as_csv
+from vqmon.store import records
+from vqmon.store.records import Entry, Span
+
+_USUAL_PAGE = 1000
+Limit = Annotated[
+    int | None, Query(ge=1, le=LARGEST_PAGE, description="By default 1000, or all as CSV")
+]
+
+
+async def _job(id: str, service: TheService) -> Journal:
+    return await service.jobs.find(id)
+
+
+async def _monitor(name: str, service: TheService) -> Journal:
+    return service.monitors.find(name).journal
+
+
+async def _whole_job() -> Span:
+    return Span()
+
+
+async def _time_range(start: AwareDatetime | None = None, end: AwareDatetime | None = None) -> Span:
+    return Span(start.timestamp() if start else 0, end.timestamp() if end else math.inf)
+
+
+def _page(entries: list[Entry], limit: int) -> Response:
+    """The records are JSON already."""
+    more = entries[limit - 1].seq if len(entries) > limit else "null"
+    items = ",".join(entry.text for entry in entries[:limit])
+    return Response(f'{{"items":[{items}],"next":{more}}}', media_type="application/json")
+
+
+async def _csv(
+    service: Service, journal: Journal, after: int, limit: int | None, span: Span
+) -> AsyncIterator[str]:
+    keys, with_at = journal.spec.score_keys, journal.row.kind == "monitor"
+    yield frames_as_csv([], keys, header=True, with_at=with_at)
+    left = limit or math.inf
+    while entries := await service.database.read(
+        records.frames, journal.row.id, after, int(min(left, _USUAL_PAGE)), span
+    ):
+        yield frames_as_csv(
+            (json.loads(e.text) for e in entries), keys, header=False, with_at=with_at
+        )
+        after, left = entries[-1].seq, left - len(entries)
+
+
+async def _send_feed(socket: WebSocket, texts: AsyncIterator[str]) -> None:
+    async def send() -> None:
+        with contextlib.suppress(WebSocketDisconnect, RuntimeError):
+            async for text in texts:
+                await socket.send_text(text)
+            await socket.close()
+
+    await socket.accept()
+    sending = asyncio.create_task(send())
+    try:
+        while (await socket.receive())["type"] != "websocket.disconnect":
+            pass
+    finally:
+        sending.cancel()
+
+
+def _routes(
+    prefix: str,
+    tag: str,
+    find: Callable[[str, Service], Awaitable[Journal]],
+    span_of: Callable[..., Awaitable[Span]],
+) -> APIRouter:
+    router = APIRouter(prefix=prefix, tags=[f"{tag}s"])
+
+    @router.get(
+        "/frames",
+        name=f"list_{tag}_frames",
+        response_model=Page[StoredFrame],
+        responses={200: {"content": {"text/csv": {}}}},
+    )
+    async def frames(
+        request: Request,
+        service: TheService,
+        journal: Annotated[Journal, Depends(find)],
+        span: Annotated[Span, Depends(span_of)],
+        after: After = None,
+        limit: Limit = None,
+        format: Literal["json", "csv"] | None = None,
+    ) -> Response:
+        """Each frame's scores, oldest first."""
+        if format == "csv" or (
+            not format and request.headers.get("accept", "").startswith("text/csv")
+        ):
+            return StreamingResponse(
+                _csv(service, journal, after or 0, limit, span), media_type="text/csv"
+            )
+        limit = limit or _USUAL_PAGE
+        return _page(
+            await service.database.read(
+                records.frames, journal.row.id, after or 0, limit + 1, span
+            ),
+            limit,
+        )
+
+    @router.get("/events", name=f"list_{tag}_events", response_model=Page[StoredEvent])
+    async def events(
+        service: TheService,
+        journal: Annotated[Journal, Depends(find)],
+        span: Annotated[Span, Depends(span_of)],
+        after: After = None,
+        limit: Limit = None,
+    ) -> Response:
+        """Oldest first. An event that lasts comes again when it ends, with its duration."""
+        limit = limit or _USUAL_PAGE
+        return _page(
+            await service.database.read(
+                records.others, journal.row.id, after or 0, limit + 1, span
+            ),
+            limit,
+        )
+
+    @router.websocket("/feed")
+    async def follow(socket: WebSocket, service: TheService, after: After = None) -> None:
+        try:
+            journal = await find(next(iter(socket.path_params.values())), service)
+            if service.feed_clients >= (limit := service.settings.max_feed_clients):
+                raise busy(f"{limit} feeds are open already. Close one, or raise max_feed_clients")
+        except HTTPException as error:
+            return await socket.send_denial_response(
+                problem(error.status_code, error.detail, error.headers)
+            )
+        service.feed_clients += 1
+        try:
+            await _send_feed(socket, feed.follow(journal, service.database, after))
+        finally:
+            service.feed_clients -= 1
+
+    return router
+
+
+routers = (
+    _routes("/v1/jobs/{id}", "job", _job, _whole_job),
+    _routes("/v1/monitors/{name}", "monitor", _monitor, _time_range),
+)

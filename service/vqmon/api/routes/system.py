@@ -1,0 +1,39 @@
+"""Health, capabilities and Prometheus."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import generate_latest
+from starlette.exceptions import HTTPException
+
+from vqmon.api.routes import TheService
+from vqmon.api.schemas import Health
+from vqmon.pipeline.capabilities import Capabilities
+
+router = APIRouter(tags=["system"])
+
+
+@router.get("/healthz")
+async def health() -> Health:
+    """The server is alive."""
+    return Health()
+
+
+@router.get("/readyz")
+async def readiness(service: TheService) -> Health:
+    """The server can take work, and store its results."""
+    if service.recorder.failing:
+        raise HTTPException(503, "Records cannot be stored. The server's log says why")
+    return Health()
+
+
+@router.get("/v1/capabilities")
+async def capabilities(service: TheService) -> Capabilities:
+    """The back end and why it was chosen, the metrics, and the URL schemes."""
+    return service.capabilities
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(request: Request) -> Response:
+    """For Prometheus."""
+    text = generate_latest(request.app.state.registry)
+    return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")

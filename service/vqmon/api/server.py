@@ -1,0 +1,107 @@
+"""Serves the application until SIGTERM or Ctrl-C."""
+
+import asyncio
+import contextlib
+import logging
+import resource
+import signal
+import socket
+import ssl
+from collections.abc import Awaitable, Callable, Iterator
+
+import uvicorn
+
+from vqmon.api import logs
+from vqmon.api.app import create_app
+from vqmon.api.service import Service, running
+from vqmon.api.settings import Settings
+from vqmon.errors import UsageError
+from vqmon.workers.local import LocalWorkers
+from vqmon.workers.task import Workers
+
+# Runs beside the server, given the service and its address. The server ends when it does.
+Companion = Callable[[Service, str], Awaitable[None]]
+
+_log = logging.getLogger(__name__)
+_GRACE_SECONDS = 2
+
+
+class _Server(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """uvicorn would raise the signal again, before the workers and the store are closed."""
+        yield
+
+
+def serve(
+    settings: Settings, companion: Companion | None = None, workers: Workers | None = None
+) -> None:
+    logs.configure(settings.log_level)
+    # Each feed and each worker takes a descriptor, and the usual limit is 1024.
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
+    with _listen(settings) as listener:
+        workers = workers or LocalWorkers(settings.backend, settings.hang_seconds)
+        asyncio.run(_serve(settings, listener, workers, companion))
+
+
+def _listen(settings: Settings) -> socket.socket:
+    if settings.tls_cert:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(
+                settings.tls_cert, settings.tls_key
+            )
+        except OSError as error:
+            raise UsageError(
+                f"{settings.tls_cert} and {settings.tls_key}: {error.strerror}"
+            ) from None
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        listener = socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+    except OSError as error:
+        raise UsageError(
+            f"Cannot listen: {error.strerror}. Choose another --host or --port"
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+async def _serve(
+    settings: Settings, listener: socket.socket, workers: Workers, companion: Companion | None
+) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with running(settings, workers) as service:
+        server = _Server(
+            uvicorn.Config(
+                create_app(service),
+                lifespan="off",
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                ws="websockets-sansio",
+                ws_max_size=4096,
+                ws_per_message_deflate=False,
+                timeout_graceful_shutdown=_GRACE_SECONDS,
+                ssl_certfile=settings.tls_cert,
+                ssl_keyfile=settings.tls_key,
+            )
+        )
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        url = f"{'https' if settings.tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
+        _log.info("Serving", extra={"url": url})
+        serving = asyncio.create_task(server.serve([listener]))
+        others = [
+            asyncio.ensure_future(wait)
+            for wait in (stop.wait(), *([companion(service, url)] if companion else []))
+        ]
+        done, _ = await asyncio.wait([serving, *others], return_when=asyncio.FIRST_COMPLETED)
+        server.should_exit = True
+        for task in others:
+            task.cancel()
+        await asyncio.wait([serving, *others])
+        for task in done:
+            task.result()
+    _log.info("Stopped")

@@ -1,0 +1,77 @@
+"""Uploaded files, in the data folder."""
+
+import asyncio
+import errno
+import os
+import re
+import uuid
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+from starlette.exceptions import HTTPException
+
+from vqmon.errors import SourceError
+
+PREFIX = "upload:"
+
+
+class Uploads:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        folder.mkdir(mode=0o700, exist_ok=True)
+        for unfinished in folder.glob("*.part"):
+            unfinished.unlink()
+        self.used_bytes = sum(path.stat().st_size for path in folder.iterdir())
+
+    def path(self, source: str) -> Path:
+        name = source.removeprefix(PREFIX)
+        if not re.fullmatch("[0-9a-f]{32}", name) or not (self._folder / name).is_file():
+            raise SourceError(f"{source}: no such upload, or it has expired. Upload the file again")
+        return self._folder / name
+
+    def times(self) -> dict[str, float]:
+        """When each upload was made."""
+        return {PREFIX + p.name: p.stat().st_mtime for p in self._folder.iterdir() if not p.suffix}
+
+    def remove(self, source: str) -> None:
+        path = self.path(source)
+        self.used_bytes -= path.stat().st_size
+        path.unlink()
+
+    async def receive(
+        self, chunks: AsyncIterator[bytes], *, declared: int, largest: int, quota: int
+    ) -> tuple[str, int]:
+        """Streams a body to disk. `quota` is the most that all uploads together may take."""
+        path = self._folder / uuid.uuid4().hex
+        partial, size = path.with_suffix(".part"), 0
+        try:
+            _check_room(declared, largest, self.used_bytes + declared <= quota)
+            with partial.open("wb") as file:
+                async for chunk in chunks:
+                    size += len(chunk)
+                    self.used_bytes += len(chunk)
+                    _check_room(size, largest, self.used_bytes <= quota)
+                    await asyncio.to_thread(file.write, chunk)
+                file.flush()
+                await asyncio.to_thread(os.fsync, file.fileno())
+            if not size:
+                raise SourceError("The upload is empty. Send the file as the request's body")
+            partial.rename(path)
+        except BaseException as error:
+            partial.unlink(missing_ok=True)
+            self.used_bytes -= size
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise HTTPException(507, "The data folder's disk is full") from None
+            raise
+        return PREFIX + path.name, size
+
+
+def _check_room(size: int, largest: int, fits_quota: bool) -> None:
+    if size > largest:
+        raise HTTPException(
+            413, f"An upload can have at most {largest} bytes. Raise max_upload_size"
+        )
+    if not fits_quota:
+        raise HTTPException(
+            507, "The data folder's quota is full. Delete uploads, or raise max_data_size"
+        )

@@ -1,0 +1,225 @@
+"""The commands and their options."""
+
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import vqmon
+from vqmon.errors import VqmonError
+
+app = typer.Typer(
+    help="Video quality scores for files and live streams, aligned by their content.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Backend = StrEnum("Backend", "auto cuda cpu numpy")
+Align = StrEnum("Align", "content timestamps order")
+Planes = StrEnum("Planes", "y yuv")
+Range = StrEnum("Range", "limited full")
+Format = StrEnum("Format", "table json csv")
+TextFormat = StrEnum("TextFormat", "table json")
+
+Metrics = Annotated[
+    list[str] | None,
+    Option("-m", "--metric", metavar="METRIC", help="May be repeated. `vqmon info` lists them."),
+]
+BackendOption = Annotated[Backend, Option(envvar="VQMON_BACKEND", help="What computes the scores.")]
+_CROP = "WxH+LEFT+TOP"
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"vqmon {vqmon.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def compare(
+    sources: Annotated[
+        list[str],
+        Argument(metavar="REFERENCE DISTORTED...", help="Files or URLs; - is standard input."),
+    ],
+    metrics: Metrics = None,
+    no_reference: Annotated[
+        bool, Option("--no-reference", help="Every source is distorted.")
+    ] = False,
+    format_: Annotated[
+        Format | None, Option("--format", help="By default from the output's suffix, or table.")
+    ] = None,
+    output: Annotated[Path | None, Option("-o", "--output", help="Write the results here.")] = None,
+    gates: Annotated[
+        list[str] | None,
+        Option(
+            "--gate", metavar="GATE", help="Such as 'fast_ms_ssim.p5>=0.95'. Failing exits with 1."
+        ),
+    ] = None,
+    align: Annotated[Align, Option(help="How frames are paired.")] = Align.content,
+    offset_seconds: Annotated[
+        float, Option(help="The reference's time at the rendition's start.")
+    ] = 0,
+    offset_frames: Annotated[int, Option(help="The same in frames, for --align order.")] = 0,
+    max_offset_seconds: Annotated[float, Option(help="How far content is searched.")] = 30,
+    backend: BackendOption = Backend.auto,
+    planes: Annotated[Planes, Option(help="yuv also scores chroma.")] = Planes.y,
+    freeze_seconds: Annotated[
+        float, Option(help="With no reference, a still this long is a freeze.")
+    ] = 2,
+    raw: Annotated[
+        str | None, Option(metavar="WxH:FORMAT[@RATE]", help="The layout of raw video.")
+    ] = None,
+    reference_raw: Annotated[
+        str | None, Option(metavar="LAYOUT", help="The reference's, if another.")
+    ] = None,
+    reference_crop: Annotated[
+        str | None, Option(metavar=_CROP, help="The part to compare.")
+    ] = None,
+    distorted_crop: Annotated[
+        str | None, Option(metavar=_CROP, help="The part to compare.")
+    ] = None,
+    reference_range: Annotated[Range | None, Option(help="Overrides a wrong tag.")] = None,
+    distorted_range: Annotated[Range | None, Option(help="Overrides a wrong tag.")] = None,
+    reference_track: Annotated[int | None, Option(help="Which video track, from 0.")] = None,
+    distorted_track: Annotated[int | None, Option(help="Which video track, from 0.")] = None,
+    headers: Annotated[
+        list[str] | None, Option("--header", metavar="'NAME: VALUE'", help="For HTTP(S) sources.")
+    ] = None,
+) -> None:
+    """Score renditions against their reference."""
+    from vqmon.cli import compare as command
+
+    reference, distorted = command.sources_of(
+        sources,
+        no_reference=no_reference,
+        raw=raw,
+        headers=headers or [],
+        of_reference={
+            "raw": reference_raw,
+            "crop": reference_crop,
+            "range": reference_range,
+            "track": reference_track,
+        },
+        of_distorted={"crop": distorted_crop, "range": distorted_range, "track": distorted_track},
+    )
+    spec = command.spec_of(
+        reference,
+        distorted,
+        metrics=metrics,
+        gates=gates or [],
+        align=align.value,
+        offset_seconds=offset_seconds,
+        offset_frames=offset_frames,
+        max_offset_seconds=max_offset_seconds,
+        planes=planes.value,
+        freeze_seconds=freeze_seconds,
+    )
+    if not command.main(spec, backend.value, format_, output):
+        raise typer.Exit(1)
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, Option(help="By default 127.0.0.1. Others need a token.")] = None,
+    port: Annotated[int | None, Option(help="By default 8000; 0 takes a free one.")] = None,
+    config: Annotated[
+        Path | None, Option(envvar="VQMON_CONFIG", help="Settings and monitors, in TOML.")
+    ] = None,
+    data_dir: Annotated[Path | None, Option(help="By default ./vqmon-data.")] = None,
+    media_roots: Annotated[
+        list[Path] | None, Option("--media-root", help="A folder whose files may be read.")
+    ] = None,
+    allow_hosts: Annotated[
+        list[str] | None,
+        Option("--allow-host", help="Admit only these names and networks in URLs."),
+    ] = None,
+    server_names: Annotated[
+        list[str] | None, Option("--server-name", help="A name by which clients reach this server.")
+    ] = None,
+    allow_origins: Annotated[
+        list[str] | None, Option("--allow-origin", help="Another site whose pages may open feeds.")
+    ] = None,
+    backend: Annotated[Backend | None, Option(help="What computes the scores.")] = None,
+    database_url: Annotated[
+        str | None, Option(help="postgresql://..., in place of SQLite.")
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, Option(help="Serve HTTPS with this certificate chain.")
+    ] = None,
+    tls_key: Annotated[Path | None, Option(help="Its private key.")] = None,
+) -> None:
+    """Run the service. Every setting is also a VQMON_* variable."""
+    flags = {
+        name: value for name, value in locals().items() if value is not None and name != "config"
+    }
+    from vqmon.api import server
+    from vqmon.api.settings import load_settings
+
+    server.serve(load_settings(config, flags))
+
+
+@app.command()
+def demo(
+    port: Annotated[
+        int | None, Option(help="By default 8000, or a free one if that is taken.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="Stop after scoring for this long.")] = None,
+) -> None:
+    """Run the service on generated live streams with faults."""
+    from vqmon.cli import demo as command
+
+    command.main(port, seconds)
+
+
+@app.command()
+def evaluate(
+    scores: Annotated[
+        Path, Argument(help="CSV with reference, distorted, score and perhaps group.")
+    ],
+    metrics: Metrics = None,
+    format_: Annotated[Format, Option("--format")] = Format.table,
+    backend: BackendOption = Backend.auto,
+) -> None:
+    """Measure how well metrics agree with viewers' scores."""
+    from vqmon.cli import evaluate as command
+
+    command.main(scores, metrics, format_.value, backend.value)
+
+
+@app.command()
+def info(format_: Annotated[TextFormat, Option("--format")] = TextFormat.table) -> None:
+    """Show the back end and why it was chosen, and list the metrics."""
+    from vqmon.cli import display
+    from vqmon.pipeline.capabilities import capabilities
+
+    found = capabilities("auto")
+    if format_ == "json":
+        print(found.model_dump_json(indent=2))
+    else:
+        display.print_capabilities(found)
+
+
+def main() -> None:
+    # No matrix here is large enough to repay starting a pool of threads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="vqmon")
+    except VqmonError as error:
+        print(f"vqmon: {error}", file=sys.stderr)
+        sys.exit(2)

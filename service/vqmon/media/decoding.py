@@ -1,0 +1,210 @@
+"""Turns packets into frames, through damage, gaps and reconnections."""
+
+import os
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import av
+
+from vqmon._arrays import Thumbnail
+from vqmon.errors import SourceError
+from vqmon.media.opening import MOST_PIXELS
+from vqmon.media.packets import Connection, Packet
+from vqmon.media.picture import Format, format_of, made_planar, planes_of, thumbnail_of
+from vqmon.media.source import Source
+
+_LONGEST_GAP_SECONDS = 10
+_CONNECTING_SECONDS = 3
+_MOST_REORDERED = 64
+
+
+@dataclass(frozen=True, slots=True)
+class Shot:
+    """What is worth remembering of a frame once its pixels are let go."""
+
+    # Counts decoded frames, and those that were skipped undecoded.
+    number: int
+    format: Format
+    interlaced: bool
+    connection: Connection
+    # Seconds since the frame before, and the timestamp, if timestamps can tell.
+    step: float | None
+    stamp: float | None
+    arrived: float
+    # Its packet, and the one from which decoding must start to get it again.
+    packet: int
+    key_packet: int
+    # It follows skipped packets, or begins a new connection.
+    resumed: bool
+    # Packets that were damaged since the frame before.
+    errors: int
+
+
+class Picture(NamedTuple):
+    shot: Shot
+    frame: av.VideoFrame
+    thumbnail: Thumbnail
+
+
+def _configure(context: av.VideoCodecContext) -> av.VideoCodecContext:
+    # The kind of threading changes how damage is concealed, so it never depends on the machine.
+    context.thread_type = "FRAME"
+    context.thread_count = min(max(len(os.sched_getaffinity(0)), 2), 6)
+    context.options = {"max_pixels": str(MOST_PIXELS)}
+    return context
+
+
+class Decoder:
+    """Decodes a source for the first time."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        # Damaged packets that no picture has reported yet.
+        self.errors = 0
+        self.packet_bytes = 0
+        self._pending: dict[int, Packet] = {}
+        self._last: Shot | None = None
+        self._last_ticks: int | None = None
+        self._skipped = 0
+        self._resumed = False
+        self._signature: object = None
+        self._format: Format | None = None
+
+    def pictures(self, packets: Iterable[Packet | None]) -> Iterator[Picture]:
+        previous: Packet | None = None
+        flushed = True
+        for packet in packets:
+            changes = not (packet and previous) or packet.connection is not previous.connection
+            if (
+                previous
+                and not flushed
+                and (changes or (packet and packet.number > previous.number + 1))
+            ):
+                yield from self._flush(previous.connection)
+                flushed = True
+            if packet is None:
+                continue
+            if flushed and previous:
+                self._resumed = True
+                self._skipped += 0 if changes else packet.number - previous.number - 1
+            if changes:
+                _configure(packet.connection.context)
+            previous, flushed = packet, False
+            self.packet_bytes += packet.data.size
+            self._pending[packet.number] = packet
+            self._pending.pop(packet.number - _MOST_REORDERED, None)
+            yield from self._decode(packet.connection, packet.data)
+        if previous and not flushed:
+            yield from self._flush(previous.connection)
+            self.errors += previous.connection.missing
+
+    def _flush(self, connection: Connection) -> Iterator[Picture]:
+        yield from self._decode(connection, None)
+        connection.context.flush_buffers()
+        self._pending.clear()
+
+    def _decode(self, connection: Connection, data: av.Packet | None) -> Iterator[Picture]:
+        frames, failed = decode_packet(connection.context, data)
+        # A live stream is joined in the middle, where errors are normal.
+        if not connection.live or (self._last and not self._resumed):
+            self.errors += failed or (data is not None and data.is_corrupt)
+        for frame in frames:
+            if (packet := self._pending.get(frame.pts or 0)) is not None:
+                self.errors += frame.is_corrupt and not packet.data.is_corrupt
+                yield self._picture(frame, packet)
+
+    def _picture(self, frame: av.VideoFrame, packet: Packet) -> Picture:
+        connection, last = packet.connection, self._last
+        signature = (frame.width, frame.height, frame.format.name, frame.color_range, connection)
+        if self._format is None or signature != self._signature:
+            self._signature = signature
+            self._format = format_of(frame, self._source, connection.pixel_aspect)
+        step, stamp = self._timing(packet, frame)
+        restarts = last is None or self._resumed or packet.data.is_keyframe
+        self._last = shot = Shot(
+            number=last.number + 1 + self._skipped if last else 0,
+            format=self._format,
+            interlaced=frame.interlaced_frame,
+            connection=connection,
+            step=step,
+            stamp=stamp,
+            arrived=packet.arrived,
+            packet=packet.number,
+            key_packet=self._key_packet(packet) if restarts or last is None else last.key_packet,
+            resumed=self._resumed,
+            errors=self.errors,
+        )
+        self._skipped, self._resumed, self.errors = 0, False, 0
+        try:
+            frame = made_planar(frame, shot.format)
+        except av.FFmpegError:
+            raise SourceError(
+                f"{self._source.shown}: the pixel format {frame.format.name} is not supported"
+            ) from None
+        return Picture(shot, frame, thumbnail_of(planes_of(frame), shot.format))
+
+    def _key_packet(self, packet: Packet) -> int:
+        return packet.number if packet.data.is_keyframe else min(self._pending)
+
+    def _timing(self, packet: Packet, frame: av.VideoFrame) -> tuple[float | None, float | None]:
+        connection, last = packet.connection, self._last
+        ticks = frame.dts if connection.unordered else packet.ticks
+        before, self._last_ticks = self._last_ticks, ticks
+        tick = float(connection.time_base)
+        stamp = None if ticks is None or ticks == before else ticks * tick
+        if last is None:
+            return None, stamp
+        pause = packet.arrived - last.arrived if connection.live else 0
+        if ticks is not None and before is not None:
+            step = ticks - before
+            if connection.may_jump:
+                step = (step + 2**32) % 2**33 - 2**32
+            if connection is last.connection:
+                believable = not connection.may_jump or step * tick <= _LONGEST_GAP_SECONDS + pause
+            else:
+                believable = abs(step * tick - pause) < _CONNECTING_SECONDS
+            if step > 0 and believable:
+                return step * tick, stamp
+        # The clock started again. A live source's pause is then the best measure of the gap.
+        return pause if pause > 0.25 else None, stamp
+
+
+def decode_packet(
+    context: av.VideoCodecContext, data: av.Packet | None
+) -> tuple[list[av.VideoFrame], bool]:
+    """The frames that are now ready, and whether something could not be decoded. None flushes."""
+    try:
+        return context.decode(data), False
+    except av.FFmpegError:
+        return [], True
+
+
+def decode_again(
+    packets: Iterable[Packet | None], *, shared: bool
+) -> Generator[tuple[int, av.VideoFrame]]:
+    """Frames by their packet's number. Packets `shared` with a Decoder get a context of their own."""
+    context: av.VideoCodecContext | None = None
+    connection = None
+    for packet in filter(None, packets):
+        if context is None:
+            connection = packet.connection
+            context = _configure(_twin(connection.context) if shared else connection.context)
+        if packet.connection is not connection:
+            break
+        yield from ((frame.pts or 0, frame) for frame in decode_packet(context, packet.data)[0])
+    if context is not None:
+        yield from ((frame.pts or 0, frame) for frame in decode_packet(context, None)[0])
+
+
+def _twin(original: av.VideoCodecContext) -> av.VideoCodecContext:
+    context = av.CodecContext.create(original.codec, "r")
+    assert isinstance(context, av.VideoCodecContext)
+    context.extradata = original.extradata
+    context.width, context.height = original.width, original.height
+    context.bits_per_coded_sample = original.bits_per_coded_sample
+    if original.pix_fmt:
+        context.pix_fmt = original.pix_fmt
+    if original.codec.name in ("prores", "rawvideo"):
+        context.codec_tag = original.codec_tag
+    return context

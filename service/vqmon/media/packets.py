@@ -1,0 +1,144 @@
+"""The video packets of one connection to a source."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import av
+from av.format import Flags
+
+from vqmon.errors import SourceError
+from vqmon.media.opening import SILENCE_SECONDS, Opened
+from vqmon.media.source import Source
+
+
+_FLUSH_SECONDS = 0.02
+_DURATION_SLACK_SECONDS = 0.5
+
+
+def declared_rate(opened: Opened) -> float | None:
+    """None where the container only repeats its clock rate."""
+    rate = float(opened.video.guessed_rate or 0)
+    return rate if 0 < rate <= 480 else None
+
+
+def has_timestamps(source: Source, opened: Opened) -> bool:
+    if source.raw:
+        return source.raw_layout()[2] is not None
+    return not opened.container.format.flags & Flags.no_timestamps.value
+
+
+@dataclass(eq=False)
+class Connection:
+    """What is known of a source's video, in a form that outlasts its container."""
+
+    # Only this context knows the container's rotation and colour tags.
+    context: av.VideoCodecContext
+    codec: str
+    time_base: Fraction
+    frame_rate: float | None
+    frames: int | None
+    pixel_aspect: float
+    live: bool
+    has_timestamps: bool
+    # Timestamps may wrap or start again, as in MPEG-TS.
+    may_jump: bool
+    # The timestamps are in decoding order, as in AVI.
+    unordered: bool
+    burst_seconds: float
+    choice: str | None
+    # Packets that the file promised and did not hold.
+    missing: int = 0
+
+    @classmethod
+    def to(cls, source: Source, opened: Opened) -> "Connection":
+        video, container = opened.video, opened.container
+        rate = declared_rate(opened)
+        seconds = (container.duration or 0) / av.time_base
+        return cls(
+            context=video.codec_context,
+            codec=video.codec_context.codec.canonical_name,
+            time_base=Fraction(video.time_base.numerator, video.time_base.denominator)
+            if video.time_base
+            else Fraction(1, 25),
+            frame_rate=rate,
+            frames=video.frames or round(seconds * (rate or 0)) or None,
+            pixel_aspect=float(video.sample_aspect_ratio or 1),
+            live=opened.live,
+            has_timestamps=has_timestamps(source, opened),
+            may_jump=opened.live or bool(container.format.flags & Flags.ts_discont.value),
+            unordered=container.format.name == "avi",
+            burst_seconds=opened.burst_seconds,
+            choice=opened.choice,
+        )
+
+    @property
+    def silence_seconds(self) -> float:
+        """How long without video means that the signal is lost."""
+        return 2.5 * self.burst_seconds or SILENCE_SECONDS
+
+
+class Packet(NamedTuple):
+    # Counts a source's packets over all its connections.
+    number: int
+    # Its pts is replaced by `number`. The decoder copies that to the frame, which ties each frame
+    # to its packet whatever the real timestamps are like.
+    data: av.Packet
+    ticks: int | None
+    arrived: float
+    connection: Connection
+
+
+def read_packets(
+    source: Source, opened: Opened, connection: Connection, first_number: int = 0
+) -> Iterator[Packet]:
+    """Ends when the source does, or when a live one has sent no video for too long."""
+    numbers = itertools.count(first_number)
+    count, timed_out, last_video = 0, 0.0, time.monotonic()
+    last_byte, last_second = 0, 0.0
+    try:
+        # Every stream is read: asking for video alone would block for as long as audio flows.
+        for data in opened.container.demux():
+            now = time.monotonic()
+            if data.pts is not None and data.time_base:
+                last_byte = (data.pos or 0) + data.size
+                last_second = max(
+                    last_second, (data.pts + (data.duration or 0)) * float(data.time_base)
+                )
+            if data.stream_index != opened.video.index or not data.size:
+                if connection.live and now - last_video > connection.silence_seconds:
+                    return
+                continue
+            ticks = data.dts if connection.unordered else data.pts
+            data.pts = number = next(numbers)
+            count += 1
+            # When a read times out, the demuxer gives up the packets that it was holding back.
+            # They are old, and no sign of a signal.
+            if connection.live and now - last_video > 0.95 * connection.silence_seconds:
+                timed_out = timed_out or now
+            if not timed_out or now - timed_out > _FLUSH_SECONDS:
+                last_video, timed_out = now, 0.0
+            yield Packet(
+                number, data, ticks if connection.has_timestamps else None, last_video, connection
+            )
+    except av.FFmpegError:
+        connection.missing = 0 if connection.live else 1
+    except IndexError:
+        pass  # PyAV's flush fails this way if streams were added on the way.
+    if opened.fetcher and opened.fetcher.failure and not connection.live:
+        raise SourceError(f"{source.shown}: {opened.fetcher.failure}")
+    if opened.repeatable and _is_cut_short(opened, last_byte, last_second):
+        connection.missing = max((connection.frames or 0) - count, 1)
+
+
+def _is_cut_short(opened: Opened, last_byte: int, last_second: float) -> bool:
+    """Whether a file ended before it should have. Most demuxers take that for an ordinary end."""
+    container, entries = opened.container, opened.video.index_entries
+    if container.format.name == "yuv4mpegpipe":
+        return last_byte < container.size
+    if container.format.name.startswith("matroska") and opened.choice is None:
+        return last_second < (container.duration or 0) / av.time_base - _DURATION_SLACK_SECONDS
+    return len(entries) > 0 and 0 < container.size < entries[-1].pos + entries[-1].size

@@ -1,0 +1,201 @@
+"""A decoded frame as planes of samples, with what is known about them."""
+
+import re
+import threading
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import av
+import numpy as np
+from av.video.reformatter import ColorRange, VideoReformatter
+from numpy.typing import NDArray
+
+from vqmon import _simd
+from vqmon._arrays import Plane, Thumbnail
+from vqmon.errors import SourceError
+from vqmon.media.source import Source
+
+THUMBNAIL_SHAPE = (72, 128)
+# For the planes G, B and R.
+GREY_WEIGHTS = (0.587043074451121, 0.114020904255103, 0.298936021293775)
+
+_PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray|gbra?p)(\d+le)?")
+_per_thread = threading.local()
+
+
+class Orientation(NamedTuple):
+    """How to turn coded rows into the picture that people see, in this order."""
+
+    transpose: bool = False
+    mirror: bool = False
+    flip: bool = False
+
+    def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
+        plane = plane.T if self.transpose else plane
+        return plane[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
+
+    def undo(self, plane: NDArray[Any]) -> NDArray[Any]:
+        plane = plane[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
+        return plane.T if self.transpose else plane
+
+    def __str__(self) -> str:
+        turns = {(0, 0): 0, (1, 0): 90, (0, 1): 180, (1, 1): 270}[self.transpose, self.flip]
+        mirrored = self.mirror != (self.transpose != self.flip)
+        steps = [f"{turns} degrees clockwise"] * bool(turns) + ["mirrored"] * mirrored
+        return " and ".join(steps)
+
+
+@dataclass(frozen=True)
+class Format:
+    width: int
+    height: int
+    # As decoded, and as the planes are laid out.
+    pixel_format: str
+    planar_format: str
+    bit_depth: int
+    family: Literal["yuv", "rgb", "grey"]
+    # None for untagged grey, which could be either.
+    full_range: bool | None
+    matrix: int
+    transfer: int
+    pixel_aspect: float
+    orientation: Orientation
+    # Width, height, left and top, in the picture as people see it.
+    crop: tuple[int, int, int, int] | None
+
+    @property
+    def upright_size(self) -> tuple[int, int]:
+        return (
+            (self.height, self.width) if self.orientation.transpose else (self.width, self.height)
+        )
+
+    @property
+    def visible_size(self) -> tuple[int, int]:
+        return self.crop[:2] if self.crop else self.upright_size
+
+    def visible(self, plane: Plane) -> Plane:
+        """A view of any of the planes, upright and cropped."""
+        plane = self.orientation.apply(plane)
+        if self.crop is None:
+            return plane
+        width, height, left, top = self.crop
+        across = -(-self.upright_size[0] // plane.shape[1])
+        down = -(-self.upright_size[1] // plane.shape[0])
+        return plane[top // down :, left // across :][: -(-height // down), : -(-width // across)]
+
+    def __str__(self) -> str:
+        return f"{self.width}x{self.height} {self.pixel_format}"
+
+
+def reformat(frame: av.VideoFrame, **target: Any) -> av.VideoFrame:
+    """Setting up a conversion is slow and a converter is not thread-safe, so threads keep theirs."""
+    converters = _per_thread.__dict__.setdefault("converters", {})
+    key = (frame.width, frame.height, frame.format.name, *target.values())
+    if key not in converters:
+        if len(converters) > 32:
+            converters.clear()
+        converters[key] = VideoReformatter()
+    converter: VideoReformatter = converters[key]
+    return converter.reformat(frame, interpolation="BICUBIC", threads=1, **target)
+
+
+def planes_of(frame: av.VideoFrame, *, writeable: bool = False) -> list[Plane]:
+    """Views of a planar frame's planes, without alpha."""
+    dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
+    planes = []
+    for plane in frame.planes[:3]:
+        view: Plane = np.ndarray(
+            (plane.height, plane.width), dtype, plane, 0, (plane.line_size, dtype.itemsize)
+        )
+        # The decoder predicts later frames from this buffer, so a write would corrupt them.
+        view.flags.writeable = writeable
+        planes.append(view)
+    return planes
+
+
+def with_depth(name: str, bit_depth: int) -> str:
+    return name if bit_depth == 8 else f"{name}{bit_depth}le"
+
+
+def made_planar(frame: av.VideoFrame, format_: Format) -> av.VideoFrame:
+    if frame.format.name != format_.planar_format:
+        return reformat(frame, format=format_.planar_format)
+    if frame.planes[0].line_size < 0:
+        # Rows stored bottom up have no buffer to view. Any conversion turns them round.
+        alike = "gbrap" if format_.family == "rgb" else "yuva444p16le"
+        return reformat(reformat(frame, format=alike), format=format_.planar_format)
+    return frame
+
+
+def format_of(frame: av.VideoFrame, source: Source, pixel_aspect: float) -> Format:
+    layout = frame.format
+    bits = layout.components[0].bits
+    bit_depth = next(depth for depth in (8, 9, 10, 12, 14, 16) if depth >= min(bits, 16))
+    family: Literal["yuv", "rgb", "grey"]
+    if layout.is_rgb or layout.has_palette or layout.name.startswith("xyz"):
+        family, planar = "rgb", "gbrp"
+    elif len(layout.components) < 3:
+        family, planar = "grey", "gray"
+    else:
+        chroma = (layout.chroma_width(4), layout.chroma_height(4))
+        family, planar = "yuv", {(2, 2): "yuv420p", (2, 4): "yuv422p"}.get(chroma, "yuv444p")
+
+    full_range: bool | None
+    if source.range or family == "rgb":
+        full_range = source.range != "limited" or family == "rgb"
+    elif family == "grey" and not frame.color_range:
+        full_range = None
+    else:
+        full_range = frame.color_range == ColorRange.JPEG or layout.name.startswith("yuvj")
+    format_ = Format(
+        frame.width,
+        frame.height,
+        layout.name,
+        layout.name if _PLANAR.fullmatch(layout.name) else with_depth(planar, bit_depth),
+        bit_depth,
+        family,
+        full_range,
+        frame.colorspace,
+        frame.color_trc,
+        pixel_aspect,
+        _orientation_of(frame),
+        source.crop_box(),
+    )
+    if format_.crop:
+        (width, height, left, top), (most_width, most_height) = format_.crop, format_.upright_size
+        if left + width > most_width or top + height > most_height:
+            raise SourceError(
+                f"{source.shown}: the crop {source.crop} does not fit in {most_width}x{most_height}"
+            )
+    return format_
+
+
+def _orientation_of(frame: av.VideoFrame) -> Orientation:
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return Orientation()
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+    if abs(a) >= abs(b):
+        return Orientation(False, a < 0, d < 0)
+    return Orientation(True, c < 0, b < 0)
+
+
+def thumbnail_of(planes: list[Plane], format_: Format) -> Thumbnail:
+    """The visible luma on a fixed grid, in sixteenths of a limited-range 8-bit level."""
+    if format_.family != "rgb":
+        return _shrunk(planes[0], format_)
+    parts = (
+        weight * _shrunk(plane, format_) for weight, plane in zip(GREY_WEIGHTS, planes, strict=True)
+    )
+    return np.rint(sum(parts)).astype(np.int16)
+
+
+def _shrunk(plane: Plane, format_: Format) -> Thumbnail:
+    gain, offset = 16 / 2 ** (format_.bit_depth - 8), 0
+    if format_.full_range:
+        gain, offset = 16 * 219 / (2**format_.bit_depth - 1), 16 * 16
+    # The kernel reads coded rows, so it is the small picture that is turned.
+    orientation = format_.orientation
+    out = np.empty(THUMBNAIL_SHAPE[:: -1 if orientation.transpose else 1], np.int16)
+    _simd.kernels().thumbnail(orientation.undo(format_.visible(plane)), gain, offset, out=out)
+    return np.ascontiguousarray(orientation.apply(out))

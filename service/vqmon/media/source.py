@@ -1,0 +1,128 @@
+"""What a source is, before it is opened."""
+
+import os
+import re
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import ConfigDict, Field, StringConstraints, field_validator
+from pydantic.dataclasses import dataclass
+
+from vqmon.errors import SourceError
+
+STANDARD_INPUT = "-"
+RAW_SUFFIXES = (".yuv", ".raw", ".rgb", ".gray", ".nv12")
+# Schemes whose streams come in real time, and cannot be read again.
+LIVE_SCHEMES = ("udp", "rtp", "tcp", "rtsp", "rtsps", "rtmp", "rtmps", "srt")
+SCHEMES = ("http", "https", *LIVE_SCHEMES)
+
+_RAW = re.compile(
+    r"([1-9][0-9]{0,4})x([1-9][0-9]{0,4}):(\w+)(?:@([1-9][0-9]*(?:[./][0-9]*[1-9][0-9]*)?))?"
+)
+_CROP = re.compile(r"([1-9][0-9]{0,4})x([1-9][0-9]{0,4})\+([0-9]{1,5})\+([0-9]{1,5})")
+_URL = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]*)://(.*)", re.DOTALL)
+_HARMLESS_OPTIONS = frozenset(
+    {"mode", "latency", "listen", "localaddr", "sources", "pkt_size", "fifo_size", "buffer_size"}
+)
+
+_HeaderName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_-]{1,100}$")]
+_HeaderValue = Annotated[str, StringConstraints(pattern=r"^[ -~]*$", max_length=8192)]
+
+
+@dataclass(frozen=True, config=ConfigDict(extra="forbid", hide_input_in_errors=True))
+class Source:
+    """A file or a URL, with what its own metadata cannot say."""
+
+    source: Annotated[str, Field(min_length=1, max_length=4096, repr=False)]
+    raw: Annotated[str | None, Field(description="Layout of raw video: 1920x1080:yuv420p@25")] = (
+        None
+    )
+    crop: Annotated[str | None, Field(description="The part to keep: 1920x800+0+140")] = None
+    range: Annotated[Literal["limited", "full"] | None, Field(description="Overrides the tag")] = (
+        None
+    )
+    track: Annotated[int | None, Field(ge=0, description="Which video track, from 0")] = None
+    headers: Annotated[
+        dict[_HeaderName, _HeaderValue] | None,
+        Field(description="For HTTP(S); kept secret", max_length=32, repr=False),
+    ] = None
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _check_source(cls, source: object) -> object:
+        if isinstance(source, str) and "\0" in source:
+            raise ValueError("a source cannot contain a null character")
+        return os.fspath(source) if isinstance(source, os.PathLike) else source
+
+    @field_validator("raw")
+    @classmethod
+    def _check_raw(cls, raw: str | None) -> str | None:
+        if raw is not None and not _RAW.fullmatch(raw):
+            raise ValueError("give WIDTHxHEIGHT:FORMAT[@RATE], for example 1920x1080:yuv420p")
+        return raw
+
+    @field_validator("crop")
+    @classmethod
+    def _check_crop(cls, crop: str | None) -> str | None:
+        if crop is not None and not _CROP.fullmatch(crop):
+            raise ValueError("give WIDTHxHEIGHT+LEFT+TOP, for example 1920x800+0+140")
+        return crop
+
+    @property
+    def scheme(self) -> str | None:
+        """None for a file."""
+        url = _URL.match(self.source)
+        return url[1].lower() if url else None
+
+    @property
+    def shown(self) -> str:
+        return redacted(self.source)
+
+    def raw_layout(self) -> tuple[str, str, str | None]:
+        """Size, pixel format and frame rate."""
+        parts = _RAW.fullmatch(self.raw or "")
+        assert parts
+        return f"{parts[1]}x{parts[2]}", parts[3], parts[4]
+
+    def crop_box(self) -> tuple[int, int, int, int] | None:
+        """Width, height, left and top."""
+        parts = _CROP.fullmatch(self.crop or "")
+        return (int(parts[1]), int(parts[2]), int(parts[3]), int(parts[4])) if parts else None
+
+    def host(self) -> str:
+        """The host of a URL; empty where it listens on every address."""
+        if self.scheme not in SCHEMES:
+            raise SourceError(
+                f"{self.shown}: {self.scheme}:// is not supported. "
+                f"Give a path, or a URL with {', '.join(SCHEMES)}"
+            )
+        try:
+            parts = urlsplit(self.source)
+            _ = parts.port
+        except ValueError:
+            raise SourceError(f"{self.shown}: the URL's host or port is not valid") from None
+        if re.search(r"[\x00-\x1f\\]", self.source) or parts.netloc.count("@") > 1:
+            raise SourceError(f"{self.shown}: percent-encode the URL's special characters")
+        return parts.hostname or ""
+
+
+def redacted(source: str) -> str:
+    """A source without its password, stream key or tokens."""
+    url = _URL.match(source)
+    if url is None:
+        return source
+    scheme, rest = url[1], url[2]
+    # A password may hold any character, so everything up to the last @ goes.
+    credentials, at, rest = rest.rpartition("@")
+    if "?" in credentials:
+        return f"{scheme}://***"
+    address, mark, query = re.split("([?#])", rest + "?", maxsplit=1)
+    if scheme.lower().startswith("rtmp"):
+        address = re.sub(r"^([^/]*/[^/]*/).+", r"\1***", address, flags=re.DOTALL)
+    options = [
+        option if name in _HARMLESS_OPTIONS else f"{name}=***" if equals else "***"
+        for option in filter(None, query[:-1].split("&"))
+        for name, equals, _ in [option.partition("=")]
+    ]
+    hidden = "***@" if credentials else at
+    return f"{scheme}://{hidden}{address}{mark if options else ''}{'&'.join(options)}"

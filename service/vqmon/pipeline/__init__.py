@@ -1,0 +1,1 @@
+"""Runs one comparison: pairs, then scores, then events, then the summary."""

@@ -1,0 +1,277 @@
+"""One rendition's side of a comparison: its pairs, its events and its totals."""
+
+import statistics
+import time
+from collections import Counter, deque
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from vqmon.align.aligner import Aligner, Lock, Pair
+from vqmon.align.content import ByContent
+from vqmon.align.faults import ContinuityWatch, Fault, PictureWatch
+from vqmon.align.timeline import ByOrder, ByTimestamp, Unpaired
+from vqmon.align.track import Mark
+from vqmon.media.decoding import Shot
+from vqmon.pipeline.alerts import AlertWatch
+from vqmon.pipeline.records import Adjustment, EventKind, EventRecord, FrameRecord, RenditionStatus
+from vqmon.pipeline.spec import Spec
+from vqmon.pipeline.stream import Stream
+
+Side = Literal["reference", "rendition"]
+
+_MOST_NOTES = 32
+# Damage within this time of the first is one event.
+_ERROR_BURST_SECONDS = 1.0
+_NOT_ALIGNED = (
+    "The content does not match the reference's, so frames were paired by timestamp. "
+    "Check that these are the right sources, or allow a larger offset"
+)
+
+
+def _aligner(spec: Spec, reference: Stream | None, stream: Stream, live: bool) -> Aligner:
+    if reference is None:
+        return Unpaired(stream.track)
+    if spec.align == "order":
+        return ByOrder(reference.track, stream.track, spec.offset_frames)
+    return (ByContent if spec.align == "content" else ByTimestamp)(
+        reference.track,
+        stream.track,
+        offset_seconds=spec.offset_seconds,
+        live=live,
+        max_offset_seconds=spec.max_offset_seconds,
+    )
+
+
+class Lane:
+    def __init__(
+        self, name: str, stream: Stream, reference: Stream | None, spec: Spec, *, monitor: bool
+    ) -> None:
+        self.name, self.stream, self.reference = name, stream, reference
+        self._monitor = monitor
+        self._live = bool(stream.live or (reference and reference.live))
+        self.aligner = _aligner(spec, reference, stream, self._live)
+        # Decided pairs that wait their turn, and events that wait to be sent.
+        self.pairs: deque[Pair] = deque()
+        self.events: list[EventRecord] = []
+        self.totals: Counter[str] = Counter()
+        # The last pair that was taken, and the last that had a reference frame.
+        self.last: Pair | None = None
+        self.matched: Mark | None = None
+        self.finished = False
+        self._shots: dict[Side, Shot] = {}
+        self._span: range | None = None
+        self._locked = False
+        self._pictures = PictureWatch(spec.freeze_seconds if reference is None else None)
+        self._continuity = ContinuityWatch()
+        self._alerts = [AlertWatch(alert) for alert in spec.alerts]
+        self._errors: dict[Side, EventRecord] = {}
+        self._outages: dict[Side, tuple[EventRecord, float]] = {}
+        self._delays: deque[float] = deque(maxlen=50)
+        self._adjustments: deque[tuple[str, str]] = deque(maxlen=_MOST_NOTES)
+        self._warnings: deque[str] = deque(maxlen=_MOST_NOTES)
+
+    @property
+    def exhausted(self) -> bool:
+        track = self.stream.track
+        return (
+            track.ended and self.last is not None and self.last.distorted.position + 1 == track.end
+        )
+
+    @property
+    def flowing(self) -> bool:
+        """Whether more pairs can be counted on soon."""
+        if not self._live:
+            return not self.exhausted
+        return not (self.exhausted or self.aligner.searching or self.stream.track.silent)
+
+    def note(
+        self, adjustments: Iterable[tuple[str, str]] = (), warnings: Iterable[str] = ()
+    ) -> None:
+        self._adjustments += [new for new in adjustments if new not in self._adjustments]
+        self._warnings += [new for new in warnings if new not in self._warnings]
+
+    def take(self) -> Pair:
+        """The next pair, after everything has been noted that it shows."""
+        pair = self.pairs.popleft()
+        mark, shot = pair.distorted, self.stream.frames.shots[pair.distorted.position]
+        earlier = self._shots.get("rendition")
+        self.totals["frames_skipped"] += shot.number - earlier.number - 1 if earlier else 0
+        self.last = pair
+        self._see_shot("rendition", shot)
+        if self.reference is not None:
+            self._see_lock(pair)
+        if pair.reference is not None:
+            self._see_match(mark, pair.reference, pair.lock)
+        elif self.reference is not None:
+            self.totals["frames_unmatched"] += 1
+            self._continuity.interrupt(mark)
+        if pair.reference is not None or self.reference is None:
+            self._report(self._pictures.see(mark, pair.reference))
+        self._flush_errors(before=mark.time - _ERROR_BURST_SECONDS)
+        return pair
+
+    def record_of(self, pair: Pair) -> FrameRecord:
+        """For the pair just taken. It has no scores yet."""
+        return FrameRecord(
+            rendition=self.name,
+            frame=self._shots["rendition"].number,
+            reference_frame=self._shots["reference"].number if pair.reference else None,
+            time=round(pair.distorted.time, 6),
+            scores={},
+            at=_utc(pair.distorted.arrived) if self._monitor else None,
+        )
+
+    def scored(self, frame: FrameRecord, pixels: int) -> None:
+        self.totals.update(frames_scored=1, pixels_scored=pixels)
+        for alert in self._alerts:
+            self.events += alert.see(frame)
+
+    def watch_signal(self) -> None:
+        sides: dict[Side, Stream | None] = {"reference": self.reference, "rendition": self.stream}
+        for side, stream in sides.items():
+            if stream is None or stream.live is None or stream.live.latest is None:
+                continue
+            if stream.track.silent and side not in self._outages:
+                self._settle()
+                self.events.append(lost := self._event("signal_lost", stream=side))
+                self._outages[side] = lost, stream.live.latest.arrived
+            elif not stream.track.silent and side in self._outages:
+                lost, since = self._outages.pop(side)
+                ended = {"duration_seconds": round(time.monotonic() - since, 3)}
+                self.events.append(lost.model_copy(update=ended))
+                self.events.append(self._event("signal_restored", stream=side))
+
+    def finish(self) -> None:
+        """After the last frame has been scored, and the reference read to its end."""
+        self._add_errors("rendition", self.stream.trailing_errors)
+        self._settle()
+        for alert in self._alerts:
+            self.events += alert.end(self.stream.track.time_of(self.stream.track.end))
+        if self.reference is not None:
+            self._add_errors("reference", self.reference.trailing_errors)
+            self._flush_errors()
+            unmatched = self.reference.frame_count - len(self._span or ())
+            self.totals["reference_frames_unmatched"] = max(unmatched, 0)
+            if not self._locked:
+                self.note(
+                    warnings=[
+                        _NOT_ALIGNED
+                        if self._span
+                        else "No frame has a counterpart in the reference"
+                    ]
+                )
+        self.finished = True
+
+    def status(self) -> RenditionStatus:
+        ongoing = self._pictures.ongoing
+        in_step = self._locked and (self.finished or not self.aligner.searching)
+        return RenditionStatus(
+            name=self.name,
+            **self.stream.describe(),
+            **self.totals,
+            aligned=in_step or self.reference is None,
+            adjustments=[
+                Adjustment(kind=kind, detail=detail) for kind, detail in self._adjustments
+            ],
+            warnings=list(self._warnings),
+            delay_seconds=round(statistics.median(self._delays), 3) if self._delays else None,
+            frozen=ongoing is not None and ongoing.kind == "freeze",
+            black=ongoing is not None and ongoing.kind == "black",
+        )
+
+    def _event(self, kind: EventKind, **fields: Any) -> EventRecord:
+        """An event at the last frame that was taken."""
+        frame = self._shots["rendition"].number if self.last else 0
+        time = round(self.last.distorted.time, 6) if self.last else 0.0
+        return EventRecord(
+            kind=kind, rendition=self.name, **{"frame": frame, "time": time, **fields}
+        )
+
+    def _report(self, faults: list[Fault]) -> None:
+        for kind, mark, count, duration in faults:
+            if kind == "frames_dropped":
+                self.totals[kind] += count or 0
+            duration = duration and round(duration, 6)
+            place = {"frame": mark.number, "time": round(mark.time, 6)}
+            self.events.append(self._event(kind, count=count, duration_seconds=duration, **place))
+
+    def _settle(self) -> None:
+        """Ends whatever waits for further frames."""
+        end = self.last.distorted.time + self.stream.track.period if self.last else 0
+        self._report([*self._continuity.flush(), *self._pictures.end(end)])
+        self._flush_errors()
+
+    def _see_shot(self, side: Side, shot: Shot) -> None:
+        earlier, self._shots[side] = self._shots.get(side), shot
+        if earlier is None and shot.connection.choice:
+            self.note([("track", f"{side}: {shot.connection.choice}")])
+        if (
+            earlier
+            and shot.format is not earlier.format
+            and str(shot.format) != str(earlier.format)
+        ):
+            detail = f"{earlier.format} to {shot.format}"
+            self.events.append(self._event("format_changed", stream=side, detail=detail))
+        if shot.resumed and self.last:
+            self._continuity.interrupt(self.last.distorted)
+        self._add_errors(side, shot.errors)
+
+    def _see_lock(self, pair: Pair) -> None:
+        held = pair.lock is Lock.HELD
+        if self._locked and not held:
+            self._settle()
+            self.events.append(self._event("alignment_lost"))
+            self._locked = False
+        elif held and pair.reference is not None and not self._locked:
+            # A file that is in step from its first pair has nothing to announce.
+            if self._monitor or self._span:
+                self.events.append(self._event("alignment_locked"))
+                self._continuity.interrupt(pair.distorted)
+            self._locked = True
+
+    def _see_match(self, mark: Mark, match: Mark, lock: Lock) -> None:
+        assert self.reference is not None
+        shots, earlier = self.reference.frames.shots, self.matched
+        for position in range(earlier.position + 1 if earlier else match.position, match.position):
+            if position in shots:
+                self._see_shot("reference", shots[position])
+        if earlier is None or match.position > earlier.position:
+            self._see_shot("reference", shots[match.position])
+        self._shots["reference"] = shots[match.position]
+        self.matched = match
+
+        if self._live:
+            self._delays.append(mark.arrived - match.arrived)
+        if not self._monitor and (
+            match.position < earlier.position if earlier else match.number != mark.number
+        ):
+            detail = f"frame {mark.number} is reference frame {match.number}"
+            self.note([("offset", f"{detail} ({match.time - mark.time:+.3f} s)")])
+        pace = self.stream.track.period_near(mark) / self.reference.track.period_near(match)
+        span = self._span or range(match.number, match.number)
+        self._span = range(
+            min(span.start, match.number), max(span.stop, match.number + max(round(pace), 1))
+        )
+        if lock is Lock.HELD:
+            self._report(self._continuity.see(mark, match, pace))
+        if self._continuity.converts_rate:
+            self.note(
+                [("frame_rate", "the frame rates differ; each frame is paired with its own source")]
+            )
+
+    def _add_errors(self, side: Side, count: int) -> None:
+        if not count:
+            return
+        self.totals["decode_errors"] += count
+        event = self._errors.setdefault(side, self._event("decode_errors", stream=side, count=0))
+        event.count = (event.count or 0) + count
+
+    def _flush_errors(self, before: float = float("inf")) -> None:
+        for side, event in list(self._errors.items()):
+            if event.time < before:
+                self.events.append(self._errors.pop(side))
+
+
+def _utc(monotonic: float) -> datetime:
+    return datetime.fromtimestamp(round(time.time() - time.monotonic() + monotonic, 3), UTC)

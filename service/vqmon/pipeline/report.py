@@ -1,0 +1,160 @@
+"""The report of a comparison that has ended."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from vqmon.metrics.psnr import psnr_of_mean_mse
+from vqmon.pipeline.gates import Gate
+from vqmon.pipeline.records import (
+    Event,
+    EventRecord,
+    Frame,
+    FrameRecord,
+    Record,
+    RenditionInfo,
+    Status,
+    StreamInfo,
+    optional,
+)
+from vqmon.pipeline.spec import Spec
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Summary(BaseModel):
+    mean: float
+    harmonic_mean: float
+    stddev: float
+    min: float
+    p1: float
+    p5: float
+    p50: float
+    max: float
+    of_mean_mse: float | None = optional("For psnr: the average that FFmpeg prints")
+
+
+class GateResult(BaseModel):
+    gate: str
+    passed: bool
+    value: float | None
+    reason: str | None = optional()
+
+
+class Rendition(RenditionInfo):
+    passed: bool
+    gates: list[GateResult]
+    summary: dict[str, Summary]
+    events: list[Event]
+    frames: list[Frame] | None = optional()
+
+
+class Report(BaseModel):
+    schema_version: int = 1
+    backend: str
+    passed: bool
+    warnings: list[str]
+    reference: StreamInfo | None
+    renditions: list[Rendition]
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def to_json(self) -> str:
+        return self.model_dump_json()
+
+
+def summarise(key: str, scores: Sequence[float]) -> Summary:
+    values = np.array(scores)
+    p1, p5, p50 = np.percentile(values, [1, 5, 50]).tolist()
+    return Summary(
+        mean=float(values.mean()),
+        # libvmaf's form, which scores of 0 do not break.
+        harmonic_mean=float(1 / np.mean(1 / np.maximum(values + 1, 1e-12)) - 1),
+        stddev=float(values.std()),
+        min=float(values.min()),
+        p1=p1,
+        p5=p5,
+        p50=p50,
+        max=float(values.max()),
+        of_mean_mse=psnr_of_mean_mse(values) if key.startswith("psnr") else None,
+    )
+
+
+def _judge(gate: Gate, info: RenditionInfo, summary: dict[str, Summary]) -> GateResult:
+    subject = info if gate.metric is None else summary.get(gate.metric)
+    value = None if subject is None else getattr(subject, gate.figure)
+    reason = None
+    if not info.aligned:
+        reason = "the rendition is not aligned with the reference"
+    elif value is None:
+        reason = "no frame was scored"
+    elif not gate.admits(value):
+        reason = f"the value is {value:.6g}"
+    return GateResult(gate=gate.text, passed=reason is None, value=value, reason=reason)
+
+
+def _fields(model: type[BaseModel], source: BaseModel) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in model.model_fields}
+
+
+def _narrowed(model: type[_Model], source: BaseModel) -> _Model:
+    return model(**_fields(model, source))
+
+
+class ReportBuilder:
+    def __init__(self, spec: Spec, *, keep_frames: bool) -> None:
+        self._spec, self._keep_frames = spec, keep_frames
+        self._frames: dict[str, list[Frame]] = defaultdict(list)
+        self._scores: dict[tuple[str, str], list[float]] = defaultdict(list)
+        self._events: dict[str, dict[tuple[object, ...], Event]] = defaultdict(dict)
+        self._status: Status | None = None
+
+    def add(self, record: Record) -> None:
+        match record:
+            case FrameRecord():
+                for key, score in record.scores.items():
+                    self._scores[record.rendition, key].append(score)
+                if self._keep_frames:
+                    self._frames[record.rendition].append(_narrowed(Frame, record))
+            case EventRecord():
+                # The end of an event that lasts replaces its start.
+                identity = (record.kind, record.frame, record.stream, record.metric, record.detail)
+                self._events[record.rendition][identity] = _narrowed(Event, record)
+            case Status():
+                self._status = record
+
+    def build(self) -> Report:
+        status = self._status
+        assert status is not None
+        renditions = [self._rendition(info) for info in status.renditions]
+        return Report(
+            backend=status.backend,
+            passed=all(rendition.passed for rendition in renditions),
+            warnings=status.warnings,
+            reference=_narrowed(StreamInfo, status.reference) if status.reference else None,
+            renditions=renditions,
+        )
+
+    def _rendition(self, info: RenditionInfo) -> Rendition:
+        scores = {key: self._scores[info.name, key] for key in self._spec.score_keys}
+        summary = {key: summarise(key, values) for key, values in scores.items() if values}
+        gates = [_judge(gate, info, summary) for gate in self._spec.parsed_gates]
+        return Rendition(
+            **_fields(RenditionInfo, info),
+            passed=all(gate.passed for gate in gates),
+            gates=gates,
+            summary=summary,
+            events=sorted(self._events[info.name].values(), key=lambda event: event.frame),
+            frames=self._frames[info.name] if self._keep_frames else None,
+        )
+
+
+def report_of(spec: Spec, records: Iterable[Record]) -> Report:
+    builder = ReportBuilder(spec, keep_frames=True)
+    for record in records:
+        builder.add(record)
+    return builder.build()

@@ -1,0 +1,42 @@
+"""Webhooks that wait to be delivered."""
+
+import time
+import uuid
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, field
+
+import sqlalchemy as sa
+
+from vqmon.store.tables import deliveries
+
+
+@dataclass
+class Delivery:
+    url: str
+    secret: str | None
+    body: str
+    id: str = field(default_factory=lambda: f"msg_{uuid.uuid4().hex}")
+    attempts: int = 0
+    due_at: float = field(default_factory=time.time)
+
+
+def add(connection: sa.Connection, new: Sequence[Delivery]) -> None:
+    if new:
+        connection.execute(deliveries.insert(), [asdict(delivery) for delivery in new])
+
+
+def due(connection: sa.Connection, busy_urls: Collection[str], limit: int) -> list[Delivery]:
+    query = deliveries.select().where(
+        deliveries.c.due_at <= time.time(), deliveries.c.url.not_in(busy_urls)
+    )
+    rows = connection.execute(query.order_by(deliveries.c.due_at).limit(limit))
+    return [Delivery(**row) for row in rows.mappings()]
+
+
+def postpone(connection: sa.Connection, delivery: Delivery, seconds: float) -> None:
+    values = {"attempts": delivery.attempts + 1, "due_at": time.time() + seconds}
+    connection.execute(deliveries.update().where(deliveries.c.id == delivery.id).values(values))
+
+
+def remove(connection: sa.Connection, delivery: Delivery) -> None:
+    connection.execute(deliveries.delete().where(deliveries.c.id == delivery.id))

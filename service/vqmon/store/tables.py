@@ -1,0 +1,87 @@
+"""The schema as the code uses it. A test holds it equal to what the migrations build.
+
+Times are seconds since 1970.
+"""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData()
+
+
+def _owner() -> sa.Column[Any]:
+    owner = sa.ForeignKey("comparisons.id", ondelete="CASCADE")
+    return sa.Column("comparison", sa.Integer, owner, primary_key=True)
+
+
+comparisons = sa.Table(
+    "comparisons",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("spec", sa.JSON, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("started_at", sa.Double),
+    sa.Column("finished_at", sa.Double, index=True),
+    sa.Column("error", sa.Text),
+    sa.Column("report", sa.JSON(none_as_null=True)),
+    sa.Column("idempotency_key", sa.Text, unique=True),
+    sa.Column("from_config", sa.Boolean, nullable=False),
+    sa.Column("last_seq", sa.BigInteger, nullable=False),
+    # How far each rendition's stored records go.
+    sa.Column("checkpoint", sa.JSON, nullable=False),
+    sa.UniqueConstraint("kind", "name"),
+    sqlite_autoincrement=True,
+)
+
+# About half a second of frame records, as compressed lines of JSON.
+batches = sa.Table(
+    "batches",
+    metadata,
+    _owner(),
+    sa.Column("last_seq", sa.BigInteger, primary_key=True),
+    sa.Column("stored_at", sa.Double, nullable=False),
+    sa.Column("frames", sa.LargeBinary, nullable=False),
+    sa.Index("ix_batches_time", "comparison", "stored_at"),
+    sqlite_with_rowid=False,
+)
+
+# Event and state records.
+events = sa.Table(
+    "events",
+    metadata,
+    _owner(),
+    sa.Column("seq", sa.BigInteger, primary_key=True),
+    sa.Column("type", sa.Text, nullable=False),
+    sa.Column("stored_at", sa.Double, nullable=False),
+    sa.Column("record", sa.Text, nullable=False),
+)
+
+# A monitor's scores by the minute, so that long ranges need no frames.
+minutes = sa.Table(
+    "minutes",
+    metadata,
+    _owner(),
+    sa.Column("minute", sa.BigInteger, primary_key=True),
+    sa.Column("rendition", sa.Text, primary_key=True),
+    sa.Column("metric", sa.Text, primary_key=True),
+    sa.Column("frames", sa.BigInteger, nullable=False),
+    sa.Column("total", sa.Double, nullable=False),
+    sa.Column("least", sa.Double, nullable=False),
+    sa.Column("most", sa.Double, nullable=False),
+)
+
+# Webhooks that have not been delivered yet.
+deliveries = sa.Table(
+    "deliveries",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("url", sa.Text, nullable=False),
+    sa.Column("secret", sa.Text),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("due_at", sa.Double, nullable=False, index=True),
+)

@@ -1,0 +1,45 @@
+"""A local worker: `python -m vqmon.workers.process SOCKET BACKEND NICENESS`."""
+
+import gc
+import os
+import pickle
+import socket
+import sys
+
+from vqmon._process import die_with_parent
+from vqmon.errors import VqmonError
+from vqmon.workers.task import TaskFailedError
+
+
+def main(descriptor: int, backend: str, niceness: int) -> None:
+    die_with_parent()
+    os.nice(niceness)
+    from vqmon.pipeline.capabilities import capabilities
+    from vqmon.workers.batching import work
+
+    channel = socket.socket(fileno=descriptor)
+    channel.setblocking(True)
+
+    def send(message: object) -> None:
+        data = pickle.dumps(message)
+        try:
+            channel.sendall(len(data).to_bytes(4) + data)
+        except OSError:
+            os._exit(0)
+
+    try:
+        send(capabilities(backend))
+    except VqmonError as error:
+        send(TaskFailedError(str(error)))
+        return
+    # Collections then need not walk through everything that was imported.
+    gc.freeze()
+    with channel.makefile("rb") as tasks:
+        while tasks.peek(1) and work(pickle.load(tasks), send):
+            gc.collect()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), sys.argv[2], int(sys.argv[3]))
+    # A thread may still be blocked inside FFmpeg or CUDA.
+    os._exit(0)

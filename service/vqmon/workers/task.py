@@ -1,0 +1,48 @@
+"""What passes between the service and a worker."""
+
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from vqmon.media.access import Access
+from vqmon.pipeline.capabilities import Capabilities
+from vqmon.pipeline.report import Report
+from vqmon.pipeline.spec import Spec
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    spec: Spec
+    backend: str
+    monitor: bool
+    access: Access
+    uploads: dict[str, Path]
+
+
+class Batch(NamedTuple):
+    """Frame and event records as JSON, and the latest status. Empty, it is a heartbeat."""
+
+    records: list[Json]
+    status: Json | None = None
+    # Only in a job's last batch.
+    report: Report | None = None
+
+
+class TaskFailedError(Exception):
+    """The comparison itself failed, and would again."""
+
+
+class WorkerLostError(Exception):
+    """The worker crashed, hung or had a CUDA fault. A fresh one may do better."""
+
+
+class Workers(Protocol):
+    async def start(self) -> Capabilities: ...
+
+    def run(self, task: Task) -> AsyncGenerator[Batch]:
+        """Closing the generator stops the work."""
+
+    async def close(self) -> None: ...

@@ -1,0 +1,98 @@
+"""Makes real video files for tests and benchmarks."""
+
+import itertools
+from fractions import Fraction
+
+import av
+import numpy as np
+
+NTSC = Fraction(30000, 1001)
+
+
+def texture(rng, height, width):
+    """Noise with the spectrum of a photograph, as values around 0 with deviation 1."""
+    frequency = np.hypot(*np.meshgrid(np.fft.rfftfreq(width), np.fft.fftfreq(height))) + 0.01
+    values = np.fft.irfft2(np.fft.rfft2(rng.normal(size=(height, width))) / frequency**1.5)
+    return values / values.std()
+
+
+def moving_pictures(count, width=192, height=108, seed=0, speed=2):
+    """Luma planes of a pan across a landscape, with an object that crosses it."""
+    rng = np.random.default_rng(seed)
+    landscape = 125 + 35 * texture(rng, height + 32, 2 * ((width + speed * count) // 2 + 1))
+    thing = 125 + 50 * texture(rng, height // 3, min(height, width) // 6 * 2)
+    for n in range(count):
+        top = round(16 + 15 * np.sin(n / 23))
+        picture = landscape[top : top + height, speed * n : speed * n + width].copy()
+        left = 3 * n % (width - thing.shape[1])
+        picture[height // 3 : height // 3 + len(thing), left : left + thing.shape[1]] = thing
+        yield picture.clip(16, 235).astype(np.uint8)
+
+
+def as_frame(luma, pixel_format="yuv420p"):
+    """A planar YUV frame around a luma plane, with chroma that follows it."""
+    frame = av.VideoFrame(luma.shape[1], luma.shape[0], pixel_format)
+    for index, plane in enumerate(frame.planes):
+        down, across = (-(-luma.shape[0] // plane.height), -(-luma.shape[1] // plane.width))
+        middle = 1 << (frame.format.components[0].bits - 1)
+        samples = luma if index == 0 else middle - middle // 8 + luma[::down, ::across] // 8 * 1
+        samples_of(plane, luma.dtype)[:] = samples
+    return frame
+
+
+def samples_of(plane, dtype):
+    rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)
+    return rows[:, : plane.width]
+
+
+def write(
+    path,
+    pictures,
+    *,
+    codec="ffv1",
+    rate=NTSC,
+    ticks=None,
+    size=None,
+    pixel_format="yuv420p",
+    options=None,
+    container_format=None,
+    container_options=None,
+    prepare=lambda stream: None,
+):
+    """Encodes luma planes or frames. `ticks` are their timestamps, in frames at `rate`."""
+    with av.open(f"file:{path}", "w", container_format, container_options) as container:
+        stream = container.add_stream(codec, rate, options or {})
+        stream.pix_fmt = pixel_format
+        stream.codec_context.thread_count = 1
+        for tick, picture in zip(ticks or itertools.count(), pictures, strict=False):
+            frame = as_frame(picture) if isinstance(picture, np.ndarray) else picture
+            if not stream.codec_context.is_open:
+                stream.width, stream.height = size or (frame.width, frame.height)
+                prepare(stream)
+            frame = frame.reformat(
+                stream.width, stream.height, pixel_format, interpolation="BICUBIC"
+            )
+            frame.pts, frame.time_base, frame.pict_type = tick, 1 / Fraction(rate), 0
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path
+
+
+def h264(path, pictures, crf=26, preset="veryfast", **settings):
+    return write(
+        path, pictures, codec="libx264", options={"crf": str(crf), "preset": preset}, **settings
+    )
+
+
+def read(path, count=None):
+    with av.open(str(path)) as container:
+        return list(itertools.islice(container.decode(video=0), count))
+
+
+def luma_of(frame):
+    return samples_of(frame.planes[0], np.uint8 if frame.format.components[0].bits == 8 else "<u2")
+
+
+def rate_of(path):
+    with av.open(str(path)) as container:
+        return container.streams.video[0].guessed_rate

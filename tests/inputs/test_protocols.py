@@ -1,0 +1,202 @@
+"""Every protocol, against a real sender or server on loopback."""
+
+import contextlib
+import functools
+import itertools
+import os
+
+import pytest
+
+import vqmon
+from tests import live, needs, origins
+from tests.inputs.checks import adjustments, assert_exact, compare
+from tests.live import Sender, wait_for
+from tests.server import is_event, of_type, records
+from tests.server import vqmon as cli
+from vqmon import Source
+
+ffmpeg = functools.partial(origins.process, "ffmpeg", "-v", "error", "-nostdin")
+
+
+@pytest.fixture
+def served(clip, tmp_path):
+    (tmp_path / "clip.mov").write_bytes(clip.read_bytes())
+    return tmp_path
+
+
+def test_http_with_range_requests(clip, served):
+    with origins.nginx(served) as (url, _):
+        assert_exact(compare(clip, f"{url}/clip.mov"))
+        with pytest.raises(vqmon.SourceError, match=r"none\.mov: the server answered 404"):
+            compare(clip, f"{url}/none.mov")
+
+
+def test_headers_go_to_their_own_origin_alone(clip, served):
+    with origins.Origin(served) as home, origins.Origin(served) as other:
+        home.redirects = {"/moved": f"{other.url}/clip.mov"}
+        url = home.url.replace("//", "//me:pw@")
+        assert_exact(compare(clip, Source(f"{url}/moved", headers={"X-Key": "k"})))
+    assert {(h["X-Key"], h["Authorization"]) for _, h, _ in home.requests} == {
+        ("k", "Basic bWU6cHc=")
+    }
+    assert {(h["X-Key"], h["Authorization"]) for _, h, _ in other.requests} == {(None, None)}
+
+
+def test_https_is_verified_also_for_the_segments_of_a_plain_playlist(clip, pictures, served):
+    live.transport_stream(served / "a.ts", pictures, 0)
+    tls = origins.certificate(served)
+    with origins.Origin(served, tls=tls) as secure, origins.Origin(served) as plain:
+        (served / "a.m3u8").write_text(
+            f"#EXTM3U\n#EXT-X-TARGETDURATION:3\n#EXTINF:3,\n{secure.url}/a.ts\n#EXT-X-ENDLIST\n"
+        )
+        for url in (f"{secure.url}/clip.mov", f"{plain.url}/a.m3u8"):
+            with pytest.raises(vqmon.SourceError, match="CERTIFICATE_VERIFY_FAILED"):
+                compare(clip, url)
+            trusting = cli("compare", clip, url, env=os.environ | {"SSL_CERT_FILE": str(tls[0])})
+            assert "60 scored" in trusting.stdout, trusting.stderr
+
+
+@pytest.mark.parametrize("kind", [["mpegts"], ["fmp4"], ["mpegts", "-hls_flags", "single_file"]])
+def test_an_hls_master_playlist_gives_its_largest_variant(clip, tmp_path, kind):
+    variants = [
+        "-map",
+        "0",
+        "-map",
+        "0",
+        "-s:v:0",
+        "96x54",
+        "-qp",
+        "0",
+        "-g",
+        "15",
+        "-b:v:0",
+        "1k",
+        "-b:v:1",
+        "2k",
+    ]
+    hls = ["-hls_time", "0.5", "-hls_playlist_type", "vod", "-var_stream_map", "v:0 v:1"]
+    needs.run(
+        "ffmpeg",
+        "-i",
+        clip,
+        *variants,
+        *hls,
+        "-hls_segment_type",
+        *kind,
+        "-master_pl_name",
+        "all.m3u8",
+        tmp_path / "v%v.m3u8",
+    )
+    with origins.nginx(tmp_path) as (url, _):
+        rendition = compare(clip, f"{url}/all.m3u8")
+    assert_exact(rendition)
+    assert "192x108" in adjustments(rendition)["track"]
+    assert_exact(compare(clip, tmp_path / "all.m3u8"))
+
+
+def test_a_missing_segment_is_an_error_and_not_a_shorter_video(clip, tmp_path):
+    needs.run(
+        "ffmpeg",
+        "-i",
+        clip,
+        "-g",
+        "15",
+        "-hls_time",
+        "0.5",
+        "-hls_playlist_type",
+        "vod",
+        tmp_path / "v.m3u8",
+    )
+    (tmp_path / "v2.ts").unlink()
+    with (
+        origins.Origin(tmp_path) as origin,
+        pytest.raises(vqmon.SourceError, match=r"v2\.ts: the server answered 404"),
+    ):
+        compare(clip, f"{origin.url}/v.m3u8")
+
+
+def test_dash_is_refused_with_a_way_round(clip, tmp_path):
+    (tmp_path / "manifest").write_text('<?xml version="1.0"?>\n<MPD/>')
+    with (
+        origins.Origin(tmp_path) as origin,
+        pytest.raises(vqmon.SourceError, match=r"DASH is not supported.*ffmpeg -i"),
+    ):
+        compare(clip, f"{origin.url}/manifest")
+
+
+def test_srt_without_its_relay_says_what_to_install(clip, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(vqmon.SourceError, match="apt install srt-tools"):
+        compare(clip, "srt://127.0.0.1:9")
+
+
+def test_a_job_on_live_streams_ends_when_they_do(channel, tmp_path):
+    paths = [
+        live.transport_stream(tmp_path / f"{crf}.ts", channel.pictures[:75], crf)
+        for crf in (10, 30)
+    ]
+    with Sender(paths[0], delay=1) as reference, Sender(paths[1], delay=1.3) as rendition:
+        assert compare(reference.url, rendition.url).frames == compare(*paths).frames
+
+
+@contextlib.contextmanager
+def sending(protocol, path, folder):
+    """Sends a file in real time, and gives the URL that receives it."""
+    play, port = ["-re", "-i", path, "-c", "copy"], live.free_udp_port()
+    if protocol == "multicast":
+        with Sender(path, host="239.255.77.1") as sender:
+            yield f"{sender.url}?localaddr=127.0.0.1"
+    elif protocol == "rtp":
+        with ffmpeg(*play, "-f", "rtp_mpegts", url := f"rtp://127.0.0.1:{port}"):
+            yield url
+    elif protocol == "tcp":
+        url = f"tcp://127.0.0.1:{live.free_tcp_port()}"
+        with ffmpeg(*play, "-f", "mpegts", f"{url}?listen"):
+            yield url
+    elif protocol == "srt":
+        url = f"srt://127.0.0.1:{port}?passphrase=0123456789"
+        needs.program("srt-live-transmit")
+        with ffmpeg(*play, "-f", "mpegts", f"{url}&mode=listener"):
+            yield url
+    elif protocol == "rtmp":
+        with origins.nginx(folder) as (_, url), ffmpeg(*play, "-f", "flv", f"{url}/key"):
+            yield f"{url}/key"
+    elif protocol == "rtsp":
+        with origins.rtsp_server(path) as url:
+            yield url
+    else:
+        with (
+            origins.nginx(folder) as (url, _),
+            ffmpeg(*play, "-hls_time", "1", folder / "live.m3u8"),
+        ):
+            yield f"{url}/live.m3u8"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["multicast", "rtp", "tcp", "srt", "rtmp", "rtsp", "hls"])
+def test_a_monitor_scores_the_protocol_and_notices_its_loss(server, channel, tmp_path, protocol):
+    with Sender(channel.reference) as reference, contextlib.ExitStack() as stack:
+        with sending(protocol, channel.reference, tmp_path) as url:
+            path = server.watch(protocol, reference.url, url, metrics=["psnr"])
+            stack.callback(server.http.delete, path)
+            feed = stack.enter_context(server.feed(path))
+            count = itertools.count()
+            seen = records(feed, lambda record: record["type"] == "frame" and next(count) == 100)
+        frames = of_type(seen, "frame")
+        assert [frame for frame in frames if frame["scores"]["psnr"] != 100] == []
+        assert frames[-1]["frame"] - frames[0]["frame"] == 100
+        assert [event["kind"] for event in of_type(seen, "event")] == ["alignment_locked"]
+        assert records(feed, is_event("signal_lost"))[-1]["stream"] == "rendition"
+
+
+@pytest.mark.slow
+def test_a_sender_that_goes_on_with_audio_only_has_lost_its_signal(server, channel):
+    url = f"udp://127.0.0.1:{live.free_udp_port()}"
+    path = server.watch("audio", None, url)
+    wait_for(lambda: server.get(path)["backend"])
+    inputs = ["-re", "-t", "4", "-i", channel.reference, "-re", "-f", "lavfi", "-i", "sine"]
+    output = ["-c:v", "copy", "-max_interleave_delta", "100000", "-f", "mpegts", url]
+    with server.feed(path) as feed, ffmpeg(*inputs, *output) as sender:
+        assert of_type(records(feed, is_event("signal_lost")), "frame")
+        assert sender.poll() is None
+    server.http.delete(path)
