@@ -40,7 +40,8 @@ inline bool squared_error(Plane x, Plane y, int bit_depth, double* sum) {
       continue;
     }
     const uint16_t *a = row_of<uint16_t>(x, r), *b = row_of<uint16_t>(y, r);
-    total += bit_depth <= 12 ? narrow_squares(a, b, x.width, bit_depth) : wide_squares(a, b, x.width);
+    total +=
+        bit_depth <= 12 ? narrow_squares(a, b, x.width, bit_depth) : wide_squares(a, b, x.width);
     bits |= bits_used(a, x.width) | bits_used(b, x.width);
   }
   *sum = total;

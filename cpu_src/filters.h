@@ -58,7 +58,8 @@ void shrink(Plane plane, float gain, float offset, int width, int height, int16_
       const Sample* row = row_of<Sample>(plane, r);
       for (int c = 0; c < columns; ++c) inner[c] += row[c];
     }
-    const Sample *first = row_of<Sample>(plane, rows.first), *last = row_of<Sample>(plane, rows.last);
+    const Sample *first = row_of<Sample>(plane, rows.first),
+                 *last = row_of<Sample>(plane, rows.last);
     for (int c = 0; c < columns; ++c) {
       sums[c] = inner[c] + rows.first_weight * first[c] + rows.last_weight * last[c];
     }

@@ -14,7 +14,7 @@ namespace vqmon::VQMON_ISA {
 
 extern const Kernels kernels = {
     VQMON_NAME(VQMON_ISA), squared_error, window_sums, blur_loss,
-    block_moments,         correlate,     thumbnail,     distance,
+    block_moments,         correlate,     thumbnail,   distance,
 };
 
 }  // namespace vqmon::VQMON_ISA

@@ -32,8 +32,7 @@ struct Kernels {
   const char* name;
   // Both return false, and no useful sum, if a sample does not fit in the bit depth.
   bool (*squared_error)(Plane x, Plane y, int bit_depth, double* sum);
-  bool (*window_sums)(Plane x, Plane y, int bit_depth, const Term* terms, int count,
-                        double* sums);
+  bool (*window_sums)(Plane x, Plane y, int bit_depth, const Term* terms, int count, double* sums);
   // The sum of 1 - l cs over the sharpest blocks of a plane, against its blurred copy.
   double (*blur_loss)(Plane y, int bit_depth);
   // Mean and central moments 2 to 4 of the blocks of `size` (8 or 16) at stride 4. `out` holds four

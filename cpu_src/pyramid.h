@@ -1,7 +1,7 @@
 // Streams a pair of planes through the windows of every level in one pass over the rows.
 //
-// A level holds one group of 8 rows as floats. They are sums, not means, of the pixels below them,
-// which floats hold exactly: 65535 * 4^4 < 2^24.
+// A halved level holds one group of 8 rows as floats. They are sums, not means, of the pixels below
+// them, which floats hold exactly: 65535 * 4^4 < 2^24. The full size is read from the planes.
 #pragma once
 
 #include "plane.h"
@@ -9,15 +9,52 @@
 
 namespace vqmon::VQMON_ISA {
 
+// Windows work through a group in tiles of this many columns.
+constexpr int kTile = 8 * kLanes;
+constexpr int kTileStride = kTile + kLanes;
+
+// Columns past the end of the row become zeros.
+template <class Sample>
+VQMON_INLINE void convert_tile_row(const Sample* in, int available, float* __restrict out) {
+  if (available > kTile) {
+    unrolled<kTile / kLanes>(
+        [&](auto i) VQMON_INLINE_LAMBDA { store(out + i * kLanes, load(in + i * kLanes)); });
+    out[kTile] = in[kTile];
+    return;
+  }
+  int c = 0;
+  for (; c + kLanes <= available; c += kLanes) store(out + c, load(in + c));
+  store(out + c, Vec{});
+  for (; c < available; ++c) out[c] = in[c];
+}
+
 struct Level {
   int width, height;
-  int stride;   // in floats; rows end in zeros, so that whole vectors can be read
-  int top;      // the picture's row that is first in the group
-  int filled;   // how many rows of the group are there
-  float* rows;  // x and y take turns
+  int top;     // the picture's row that is first in the group
+  int filled;  // how many rows of the group are there
+  // At full size, the planes. Otherwise rows of x and y in turn, which end in zeros.
+  const Plane* planes;
+  float* rows;
+  int stride;
 
   float* x(int row) const { return rows + 2 * row * stride; }
   float* y(int row) const { return x(row) + stride; }
+
+  // The group's pixels from a column on. Full-size ones are converted into `buffer`.
+  Pixels tile(int column, float* buffer) const {
+    if (!planes) return {rows + column, stride};
+    for (int i = 0; i < 2 * kGroup; ++i) {
+      const Plane& plane = planes[i % 2];
+      const int row = std::min(top + i / 2, height - 1);
+      float* out = buffer + i * kTileStride;
+      if (plane.wide) {
+        convert_tile_row(row_of<uint16_t>(plane, row) + column, width - column, out);
+      } else {
+        convert_tile_row(row_of<uint8_t>(plane, row) + column, width - column, out);
+      }
+    }
+    return {buffer, kTileStride};
+  }
 };
 
 // Asks for the planes' next rows while the windows work on rows that are already in the cache.
@@ -27,18 +64,13 @@ class Prefetcher {
 
   void move_to(int row) { row_ = row, byte_ = 0; }
 
-  template <int Lines>
-  VQMON_INLINE void fetch() {
-    if (row_ >= x_.height) return;
-    // Integers, because the last lines may lie past the plane.
-    const auto x = reinterpret_cast<uintptr_t>(row_of<char>(x_, row_)) + byte_;
-    const auto y = reinterpret_cast<uintptr_t>(row_of<char>(y_, row_)) + byte_;
-    unrolled<Lines>([&](auto line) VQMON_INLINE_LAMBDA {
-      __builtin_prefetch(reinterpret_cast<const void*>(x + 64 * line), 0, 2);
-      __builtin_prefetch(reinterpret_cast<const void*>(y + 64 * line), 0, 2);
-    });
-    byte_ += 64 * Lines;
-    if (byte_ >= row_bytes_) move_to(row_ + 1);
+  // The next `samples` samples of both planes.
+  VQMON_INLINE void fetch(int samples) {
+    for (int bytes = samples << x_.wide; bytes > 0 && row_ < x_.height; bytes -= 64) {
+      __builtin_prefetch(row_of<char>(x_, row_) + byte_, 0, 2);
+      __builtin_prefetch(row_of<char>(y_, row_) + byte_, 0, 2);
+      if ((byte_ += 64) >= row_bytes_) move_to(row_ + 1);
+    }
   }
 
  private:
@@ -63,30 +95,29 @@ double sum_group(const Pass& pass, const Level& level, Prefetcher& shared_prefet
   }
   const Constants constants(pass.peak);
   const int columns = level.width - W::kPixelsRight;
-  const std::ptrdiff_t stride = level.stride;
-  const float* __restrict const rows = level.rows;
+  alignas(64) float buffer[2 * kGroup * kTileStride] = {};
   const float* __restrict const counted = pass.counted;
   auto* __restrict down = static_cast<typename W::Down*>(pass.down);
+  const int samples_under_step = kGroup * kLanes * (level.planes ? 1 : 4);
   Prefetcher prefetcher = shared_prefetcher;
-  typename W::Across across[kGroup] = {};
+  typename W::Across across = {};
 
-  // Floats add up only a few windows each; doubles carry the rest.
-  constexpr int kColumnsInFloat = 8 * kLanes;
+  // Floats add up the windows of one tile, and doubles carry the rest.
   double totals[kLanes] = {};
-  for (int start = 0; start < columns; start += kColumnsInFloat) {
+  for (int start = 0; start < columns; start += kTile) {
+    Pixels pixels = level.tile(start, buffer);
     Vec partial{};
-    const int end = std::min(start + kColumnsInFloat, columns);
-    for (int c = start; c < end; c += kLanes, ++down) {
-      typename W::Down state = *down;
-      Vec sum{};
-      unrolled<kGroup>([&](auto r) VQMON_INLINE_LAMBDA {
-        if constexpr (r % (64 / kLanes) == 0) prefetcher.fetch<kLanes == 4 ? 2 : 3>();
-        const float* x = rows + 2 * r * stride + c;
-        const Vec value = W::template step<r>(state, across[r], x, x + stride, constants);
-        sum = mul_add(value, splat(counted_rows[r]), sum);
+    const int end = std::min(start + kTile, columns);
+    for (int c = start; c < end; c += kLanes, pixels.first += kLanes, ++down) {
+      prefetcher.fetch(samples_under_step);
+      Vec values[kGroup], sums[2] = {};
+      W::step(*down, across, pixels, constants, values);
+      each_row([&](auto r) VQMON_INLINE_LAMBDA {
+        sums[r % 2] = mul_add(values[r], splat(counted_rows[r]), sums[r % 2]);
       });
-      *down = state;
-      partial = mul_add(sum, load(counted + c), partial);
+      // Keeps the compiler from shuffling all of `across` through registers at each turn.
+      asm volatile("" : : "r"(&across) : "memory");
+      partial = mul_add(sums[0] + sums[1], load(counted + c), partial);
     }
     for (int lane = 0; lane < kLanes; ++lane) totals[lane] += partial[lane];
   }
@@ -115,21 +146,16 @@ Pass start_pass(int slot, const Level& level, float peak, Window window) {
     case Window::gaussian:
       return start_pass<GaussianWindow<Luminance>>(slot, level, peak, false);
     case Window::gradient:
-      return start_pass<GradientWindow<Luminance, Uniform>>(slot, level, peak, false);
+      return start_pass<GradientWindow<Luminance, Square<Sum>>>(slot, level, peak, false);
     case Window::gradient_gaussian:
       return start_pass<GradientWindow<Luminance, Diamond>>(slot, level, peak, false);
     default:
       const bool strips = window == Window::strip;
-      return peak == 255 ? start_pass<BoxWindow<Luminance, kFused>>(slot, level, peak, strips)
-                         : start_pass<BoxWindow<Luminance, false>>(slot, level, peak, strips);
+      if (kFused && peak == 255) {
+        return start_pass<BoxWindow<Luminance, ExactSpread>>(slot, level, peak, strips);
+      }
+      return start_pass<BoxWindow<Luminance, Square<Spread>>>(slot, level, peak, strips);
   }
-}
-
-template <class Sample>
-void convert_row(const Sample* __restrict in, int width, float* __restrict out) {
-  int c = 0;
-  for (; c + kLanes <= width; c += kLanes) store(out + c, load(in + c));
-  for (; c < width; ++c) out[c] = in[c];
 }
 
 // An odd last column is paired with itself.
@@ -150,19 +176,16 @@ void halve_rows(const Sample* a, const Sample* b, int width, float* __restrict o
 class Pyramid {
  public:
   Pyramid(Plane x, Plane y, int bit_depth, const Term* terms, int count, double* sums)
-      : x_(x), y_(y), terms_(terms), count_(count), sums_(sums), prefetcher_(x, y) {
-    for (int i = 0; i < count; ++i) {
-      deepest_ = std::max(deepest_, terms[i].level);
-      full_size_ |= terms[i].level == 0;
-    }
-    int width = x.width, height = x.height;
-    for (int n = 0; n <= deepest_; ++n, width = (width + 1) / 2, height = (height + 1) / 2) {
+      : planes_{x, y}, terms_(terms), count_(count), sums_(sums), prefetcher_(x, y) {
+    for (int i = 0; i < count; ++i) deepest_ = std::max(deepest_, terms[i].level);
+    levels_[0] = {x.width, x.height, 0, 0, planes_, nullptr, 0};
+    for (int n = 1; n <= deepest_; ++n) {
+      const int width = (levels_[n - 1].width + 1) / 2, height = (levels_[n - 1].height + 1) / 2;
       // An odd number of cache lines, so that the rows spread over the cache's sets.
       const int stride = round_up(width + 1, 32) + 16;
-      levels_[n] = {width, height, stride, 0, 0, nullptr};
-      if (n == 0 && !full_size_) continue;
-      levels_[n].rows = scratch_array<float>(n, 2 * kGroup * stride);
-      std::memset(levels_[n].rows, 0, 2 * kGroup * stride * sizeof(float));
+      float* rows = scratch_array<float>(n, 2 * kGroup * stride);
+      std::memset(rows, 0, 2 * kGroup * stride * sizeof(float));
+      levels_[n] = {width, height, 0, 0, nullptr, rows, stride};
     }
     for (int i = 0; i < count; ++i) {
       const Term& term = terms[i];
@@ -178,23 +201,17 @@ class Pyramid {
   template <class Sample>
   unsigned run() {
     unsigned bits = 0;
-    const int width = x_.width;
-    for (int r = 0; r < x_.height; r += 2) {
+    const auto& [x, y] = planes_;
+    for (int r = 0; r < x.height; r += 2) {
       // An odd last row is paired with itself.
-      const int below = std::min(r + 1, x_.height - 1);
-      for (int row = r; row <= below; ++row) {
-        const Sample *x = row_of<Sample>(x_, row), *y = row_of<Sample>(y_, row);
-        bits |= bits_used(x, width) | bits_used(y, width);
-        if (!full_size_) continue;
-        convert_row(x, width, levels_[0].x(levels_[0].filled));
-        convert_row(y, width, levels_[0].y(levels_[0].filled++));
-      }
+      const int below = std::min(r + 1, x.height - 1);
+      const Sample* rows[4] = {row_of<Sample>(x, r), row_of<Sample>(x, below), row_of<Sample>(y, r),
+                               row_of<Sample>(y, below)};
+      for (const Sample* row : rows) bits |= bits_used(row, x.width);
       prefetcher_.move_to(r + 2);
-      if (full_size_) finish_if_full(0);
-      if (deepest_ > 0) {
-        add_row(1, row_of<Sample>(x_, r), row_of<Sample>(x_, below), row_of<Sample>(y_, r),
-                row_of<Sample>(y_, below));
-      }
+      levels_[0].filled += below - r + 1;
+      finish_if_full(0);
+      if (deepest_ > 0) add_row(1, rows[0], rows[1], rows[2], rows[3]);
     }
     return bits;
   }
@@ -222,19 +239,18 @@ class Pyramid {
     level.filled = 0;
   }
 
-  Plane x_, y_;
+  Plane planes_[2];
   const Term* terms_;
   int count_;
   double* sums_;
   Prefetcher prefetcher_;
   int deepest_ = 0;
-  bool full_size_ = false;
   Level levels_[kMaxLevels];
   Pass passes_[kMaxTerms];
 };
 
 inline bool window_sums(Plane x, Plane y, int bit_depth, const Term* terms, int count,
-                          double* sums) {
+                        double* sums) {
   Pyramid pyramid(x, y, bit_depth, terms, count, sums);
   return (x.wide ? pyramid.run<uint16_t>() : pyramid.run<uint8_t>()) >> bit_depth == 0;
 }

@@ -158,6 +158,17 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return vminq_f32(vabsq_f32(a), vabsq_f3
 
 constexpr int kLanes = sizeof(Vec) / sizeof(float);
 
+VQMON_INLINE Vec divide(Vec a, Vec b) {
+#if defined(__AVX512F__)
+  // The divider takes a quarter of a vector at a time. One Newton step on a 14-bit reciprocal is
+  // quicker, and as exact as a float: a / a is still 1.
+  const Vec reciprocal = _mm512_maskz_rcp14_ps(kAll, b), rough = a * reciprocal;
+  return _mm512_fmadd_ps(_mm512_fnmadd_ps(rough, b, a), reciprocal, rough);
+#else
+  return a / b;
+#endif
+}
+
 VQMON_INLINE Vec splat(float value) { return value - Vec{}; }
 VQMON_INLINE void store(float* p, Vec v) { std::memcpy(p, &v, sizeof v); }
 

@@ -1,11 +1,10 @@
 // The sliding windows of the SSIM family.
 //
-// A window is handed one vector of pixels at a time, and returns cs, or l cs, for
-// the windows whose bottom-right corners are those pixels. What it must remember of the rows above
-// is its `Down`, one for each vector of columns. What it must remember of the columns to the left
-// is its `Across`, one for each row. `R` is the row's number modulo kGroup.
-//
-// A denominator is its numerator plus a difference, so identical planes give exactly 1.
+// A window is handed one vector of columns from a group of 8 rows, and gives cs, or l cs, for the
+// windows whose bottom-right corners are those pixels. What it must remember of the rows above is
+// its `Down`, one for each vector of columns. What it must remember of the columns to the left is
+// its `Across`. Each step is taken for all 8 rows before the next, so that the processor always has
+// independent work at hand.
 #pragma once
 
 #include "vec.h"
@@ -20,38 +19,57 @@ struct Constants {
   explicit Constants(double peak) : c1(1e-4 * peak * peak), c2(9e-4 * peak * peak) {}
 };
 
-// One term of SSIM, as shared / (shared + differing).
+// One term of SSIM. Identical planes give both parts the same bits, and so exactly 1.
 struct Ratio {
-  Vec shared, differing;
-  VQMON_INLINE Vec whole() const { return shared + differing; }
+  Vec above, below;
 };
 
-VQMON_INLINE Vec similarity(Ratio cs) { return cs.shared / cs.whole(); }
-
-VQMON_INLINE Vec similarity(Ratio l, Ratio cs) {
-  return l.shared * cs.shared / (l.whole() * cs.whole());
-}
-
-// Means and variances of u = x + y and d = x - y give both terms.
 template <bool Luminance>
-VQMON_INLINE Vec ssim(Vec mean_u, Vec mean_d, Vec var_u, Vec var_d, float c1, float c2) {
-  const Ratio cs{var_u - var_d + 2 * c2, var_d + var_d};
-  if constexpr (!Luminance) return similarity(cs);
-  const Vec shared = mul_add(mean_u + mean_d, mean_u - mean_d, splat(2 * c1));
-  return similarity({shared, (mean_d + mean_d) * mean_d}, cs);
+VQMON_INLINE Vec similarity(Ratio l, Ratio cs) {
+  return Luminance ? divide(l.above * cs.above, l.below * cs.below) : divide(cs.above, cs.below);
 }
+
+// From the means of x and y. It keeps its precision near 0, which a power would magnify.
+VQMON_INLINE Ratio luminance(Vec x, Vec y, float c1) {
+  const Vec above = mul_add(x + x, y, splat(c1));
+  return {above, mul_add(x - y, x - y, above)};
+}
+
+// From the means and variances of u = x + y and d = x - y. Full-size boxes of bytes are never
+// raised to a power, and take a `Quick` way to l.
+template <bool Luminance, bool Quick = false>
+VQMON_INLINE Vec ssim(Vec u, Vec d, Vec var_u, Vec var_d, float c1, float c2) {
+  const Vec variance = var_u + 2 * c2, square = mul_add(u, u, splat(2 * c1));
+  const Vec above = Quick ? mul_add(-d, d, square) : mul_add(u + d, u - d, splat(2 * c1));
+  return similarity<Luminance>({above, mul_add(d, d, square)},
+                               {variance - var_d, variance + var_d});
+}
+
+template <class Body>
+VQMON_INLINE void each_row(Body&& body) {
+  unrolled<kGroup>(body);
+}
+
+// The rows of x and y at one vector of columns.
+struct Pixels {
+  const float* first;
+  std::ptrdiff_t stride;
+  VQMON_INLINE Vec x(int row, int right = 0) const {
+    return load(first + 2 * row * stride + right);
+  }
+  VQMON_INLINE Vec y(int row, int right = 0) const {
+    return load(first + (2 * row + 1) * stride + right);
+  }
+};
 
 // A cell summarises some pixels, and `merge<N>` joins two cells of N pixels each.
-template <int Size>
-struct Sums {
-  static constexpr int kSize = Size;
-  Vec v[Size];
+struct Sum {
+  static constexpr int kSize = 1;
+  Vec v[1];
 
   template <int N>
-  static VQMON_INLINE Sums merge(const Sums& a, const Sums& b) {
-    Sums out;
-    unrolled<Size>([&](auto i) VQMON_INLINE_LAMBDA { out.v[i] = a.v[i] + b.v[i]; });
-    return out;
+  static VQMON_INLINE Sum merge(const Sum& a, const Sum& b) {
+    return {{a.v[0] + b.v[0]}};
   }
 };
 
@@ -71,69 +89,98 @@ struct Spread {
 // subtracted, so no error is carried along as it would be in a running sum.
 template <class Cell>
 struct Square {
+  static constexpr float kWeight = 64;
   struct Down {
-    Cell one, two[2], four[4];
+    Cell one[1], two[2], four[4];
   };
   struct Across {
-    Trail<1> one[Cell::kSize];
-    Trail<2> two[Cell::kSize];
-    Trail<4> four[Cell::kSize];
+    Trail<1> one[kGroup][Cell::kSize];
+    Trail<2> two[kGroup][Cell::kSize];
+    Trail<4> four[kGroup][Cell::kSize];
   };
 
-  template <int R>
-  static VQMON_INLINE Cell slide(Down& down, Across& across, Cell cell) {
-    cell = with_above<1>(down.one, cell);
-    cell = with_above<2>(down.two[R % 2], cell);
-    cell = with_above<4>(down.four[R % 4], cell);
-    cell = with_left<8>(across.one, cell);
-    cell = with_left<16>(across.two, cell);
-    return with_left<32>(across.four, cell);
+  static VQMON_INLINE void slide(Down& down, Across& across, Cell (&cells)[kGroup]) {
+    with_above(down.one, cells);
+    with_above(down.two, cells);
+    with_above(down.four, cells);
+    with_left<8>(across.one, cells);
+    with_left<16>(across.two, cells);
+    with_left<32>(across.four, cells);
   }
 
  private:
-  template <int N>
-  static VQMON_INLINE Cell with_above(Cell& above, const Cell& cell) {
-    const Cell merged = Cell::template merge<N>(above, cell);
-    unrolled<Cell::kSize>([&](auto i) VQMON_INLINE_LAMBDA { above.v[i] = cell.v[i]; });
-    return merged;
+  template <int Rows>
+  static VQMON_INLINE void with_above(Cell (&above)[Rows], Cell (&cells)[kGroup]) {
+    Cell merged[kGroup];
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      const Cell& upper = r < Rows ? above[r % Rows] : cells[(r + kGroup - Rows) % kGroup];
+      merged[r] = Cell::template merge<Rows>(upper, cells[r]);
+    });
+    unrolled<Cell::kSize>([&](auto i) VQMON_INLINE_LAMBDA {
+      unrolled<Rows>([&](auto r)
+                         VQMON_INLINE_LAMBDA { above[r].v[i] = cells[kGroup - Rows + r].v[i]; });
+      each_row([&](auto r) VQMON_INLINE_LAMBDA { cells[r].v[i] = merged[r].v[i]; });
+    });
   }
 
   template <int N, class Trails>
-  static VQMON_INLINE Cell with_left(Trails& trails, const Cell& cell) {
-    Cell left;
-    unrolled<Cell::kSize>([&](auto i)
-                              VQMON_INLINE_LAMBDA { left.v[i] = trails[i].delay(cell.v[i]); });
-    return Cell::template merge<N>(left, cell);
+  static VQMON_INLINE void with_left(Trails& trails, Cell (&cells)[kGroup]) {
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      Cell left;
+      unrolled<Cell::kSize>(
+          [&](auto i) VQMON_INLINE_LAMBDA { left.v[i] = trails[r][i].delay(cells[r].v[i]); });
+      cells[r] = Cell::template merge<N>(left, cells[r]);
+    });
   }
 };
 
-// The uniform 8x8 window. `Exact` is for 8-bit samples with fused multiply-adds: raw sums of
-// squares then stay under 2^24, where floats are whole numbers, and are cheaper to merge.
-template <bool Luminance, bool Exact>
-struct BoxWindow {
-  using Cell = std::conditional_t<Exact, Sums<2>, Spread>;
-  static constexpr int kRows = 8, kColumns = 8, kPixelsRight = 0;
+// The same as Square<Spread>, from raw sums of squares. For 8-bit samples these stay under 2^24,
+// where floats are whole numbers, and a fused multiply-add then loses nothing.
+struct ExactSpread {
   struct Down {
-    typename Square<Cell>::Down u, d;
+    Square<Sum>::Down sums, squares;
   };
   struct Across {
-    typename Square<Cell>::Across u, d;
+    Square<Sum>::Across sums, squares;
   };
 
-  template <int R>
-  static VQMON_INLINE Vec step(Down& down, Across& across, const float* px, const float* py,
-                               Constants k) {
-    const Vec x = load(px), y = load(py);
-    const Cell u = Square<Cell>::template slide<R>(down.u, across.u, single(x + y));
-    const Cell d = Square<Cell>::template slide<R>(down.d, across.d, single(x - y));
-    return ssim<Luminance>(u.v[0], d.v[0], deviations(u), deviations(d), k.c1 * 64 * 64,
-                                k.c2 * 63);
+  static VQMON_INLINE void slide(Down& down, Across& across, Spread (&cells)[kGroup]) {
+    Sum sums[kGroup], squares[kGroup];
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      sums[r].v[0] = cells[r].v[0];
+      squares[r].v[0] = cells[r].v[0] * cells[r].v[0];
+    });
+    Square<Sum>::slide(down.sums, across.sums, sums);
+    Square<Sum>::slide(down.squares, across.squares, squares);
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      const Vec sum = sums[r].v[0];
+      cells[r] = {{sum, mul_add(sum * (-1.0f / 64), sum, squares[r].v[0])}};
+    });
   }
+};
 
- private:
-  static VQMON_INLINE Cell single(Vec value) { return {{value, Exact ? value * value : Vec{}}}; }
-  static VQMON_INLINE Vec deviations(const Cell& cell) {
-    return Exact ? mul_add(cell.v[0] * (-1.0f / 64), cell.v[0], cell.v[1]) : cell.v[1];
+// The uniform 8x8 window.
+template <bool Luminance, class Spreads>
+struct BoxWindow {
+  static constexpr int kRows = 8, kColumns = 8, kPixelsRight = 0;
+  struct Down {
+    typename Spreads::Down u, d;
+  };
+  struct Across {
+    typename Spreads::Across u, d;
+  };
+
+  static VQMON_INLINE void step(Down& down, Across& across, Pixels p, Constants k,
+                                Vec (&out)[kGroup]) {
+    Spread u[kGroup], d[kGroup];
+    each_row([&](auto r) VQMON_INLINE_LAMBDA { u[r] = {{p.x(r) + p.y(r), Vec{}}}; });
+    Spreads::slide(down.u, across.u, u);
+    each_row([&](auto r) VQMON_INLINE_LAMBDA { d[r] = {{p.x(r) - p.y(r), Vec{}}}; });
+    Spreads::slide(down.d, across.d, d);
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      out[r] = ssim<Luminance, std::is_same_v<Spreads, ExactSpread>>(
+          u[r].v[0], d[r].v[0], u[r].v[1], d[r].v[1], k.c1 * 64 * 64, k.c2 * 63);
+    });
   }
 };
 
@@ -149,15 +196,17 @@ struct GaussianWindow {
     Trail<10> mean, variance;
   };
   struct Across {
-    Trails u, d;
+    Trails u[kGroup], d[kGroup];
   };
 
-  template <int R>
-  static VQMON_INLINE Vec step(Down& down, Across& across, const float* px, const float* py,
-                               Constants k) {
-    const Vec x = load(px), y = load(py);
-    const Moments u = filter(down.u, across.u, x + y), d = filter(down.d, across.d, x - y);
-    return ssim<Luminance>(u.mean, d.mean, u.variance, d.variance, k.c1, k.c2);
+  static VQMON_INLINE void step(Down& down, Across& across, Pixels p, Constants k,
+                                Vec (&out)[kGroup]) {
+    Moments u[kGroup], d[kGroup];
+    filter(down.u, across.u, u, [&](int r) VQMON_INLINE_LAMBDA { return p.x(r) + p.y(r); });
+    filter(down.d, across.d, d, [&](int r) VQMON_INLINE_LAMBDA { return p.x(r) - p.y(r); });
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      out[r] = ssim<Luminance>(u[r].mean, d[r].mean, u[r].variance, d[r].variance, k.c1, k.c2);
+    });
   }
 
  private:
@@ -168,35 +217,47 @@ struct GaussianWindow {
     Vec mean, variance;
   };
 
-  static VQMON_INLINE Moments weigh(const Vec (&taps)[11]) {
-    Vec first{}, second{};
+  // `tap` gives the 11 samples by their number.
+  template <class Tap>
+  static VQMON_INLINE Moments weigh(Tap tap) {
+    const Vec centre = tap(std::integral_constant<int, 5>{});
+    Vec first, second;
     unrolled<5>([&](auto i) VQMON_INLINE_LAMBDA {
-      const Vec a = taps[i] - taps[5], b = taps[10 - i] - taps[5], weight = splat(kWeights[5 - i]);
-      first = mul_add(a + b, weight, first);
-      second = mul_add(mul_add(a, a, b * b), weight, second);
+      const Vec a = tap(i) - centre, b = tap(std::integral_constant<int, 10 - i>{}) - centre;
+      const Vec weight = splat(kWeights[5 - i]), squares = mul_add(a, a, b * b);
+      first = i == 0 ? (a + b) * weight : mul_add(a + b, weight, first);
+      second = i == 0 ? squares * weight : mul_add(squares, weight, second);
     });
-    return {taps[5] + first, mul_add(-first, first, second)};
+    return {centre + first, mul_add(-first, first, second)};
   }
 
   // The variance is that of the columns' means plus the mean of the columns' variances.
-  static VQMON_INLINE Moments filter(Vec (&above)[10], Trails& trails, Vec value) {
-    Vec taps[11];
-    unrolled<10>([&](auto i) VQMON_INLINE_LAMBDA { taps[i] = above[i]; });
-    taps[10] = value;
-    unrolled<10>([&](auto i) VQMON_INLINE_LAMBDA { above[i] = taps[i + 1]; });
-    const Moments column = weigh(taps);
+  template <class Row>
+  static VQMON_INLINE void filter(Vec (&above)[10], Trails (&trails)[kGroup],
+                                  Moments (&out)[kGroup], Row row) {
+    Vec column[10 + kGroup];
+    unrolled<10>([&](auto i) VQMON_INLINE_LAMBDA { column[i] = above[i]; });
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      column[10 + r] = row(r);
+      out[r] = weigh([&](auto i) VQMON_INLINE_LAMBDA { return column[r + i]; });
+    });
+    unrolled<10>([&](auto i) VQMON_INLINE_LAMBDA { above[i] = column[kGroup + i]; });
 
-    unrolled<11>([&](auto i) VQMON_INLINE_LAMBDA {
-      taps[i] = trails.mean.template left<i>(column.mean);
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      const Moments own = out[r];
+      Trails& left = trails[r];
+      Vec within = left.variance.template left<5>(own.variance) * kWeights[0];
+      unrolled<5>([&](auto i) VQMON_INLINE_LAMBDA {
+        const Vec pair = left.variance.template left<i>(own.variance) +
+                         left.variance.template left<10 - i>(own.variance);
+        within = mul_add(pair, splat(kWeights[5 - i]), within);
+      });
+      out[r] =
+          weigh([&](auto i) VQMON_INLINE_LAMBDA { return left.mean.template left<i>(own.mean); });
+      out[r].variance += within;
+      left.mean.push(own.mean);
+      left.variance.push(own.variance);
     });
-    Moments window = weigh(taps);
-    unrolled<11>([&](auto i) VQMON_INLINE_LAMBDA {
-      window.variance = mul_add(trails.variance.template left<i>(column.variance),
-                                splat(kWeights[i < 5 ? 5 - i : i - 5]), window.variance);
-    });
-    trails.mean.push(column.mean);
-    trails.variance.push(column.variance);
-    return window;
   }
 };
 
@@ -205,32 +266,28 @@ struct GaussianWindow {
 struct Diamond {
   static constexpr float kWeight = 104;
   struct Down {
-    Vec rows[2][kGroup];
+    Vec rows[7];
   };
   struct Across {
-    Trail<7> columns[2][4];
+    Trail<7> columns[kGroup][4];
   };
 
-  template <int R>
-  static VQMON_INLINE Sums<2> slide(Down& down, Across& across, Sums<2> cell) {
-    unrolled<2>([&](auto i) VQMON_INLINE_LAMBDA {
-      down.rows[i][R] = cell.v[i];
+  static VQMON_INLINE void slide(Down& down, Across& across, Sum (&cells)[kGroup]) {
+    Vec rows[7 + kGroup];
+    unrolled<7>([&](auto i) VQMON_INLINE_LAMBDA { rows[i] = down.rows[i]; });
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      rows[7 + r] = cells[r].v[0];
       Vec column{}, sum{};
       unrolled<4>([&](auto c) VQMON_INLINE_LAMBDA {
-        const Vec pair = down.rows[i][(R + 4 - c) % 8] + down.rows[i][(R + 5 + c) % 8];
-        column = mul_add(column, splat(2), pair);
-        Trail<7>& trail = across.columns[i][c];
+        column = mul_add(column, splat(2), rows[r + 3 - c] + rows[r + 4 + c]);
+        Trail<7>& trail = across.columns[r][c];
         sum += trail.template left<c>(column) + trail.template left<7 - c>(column);
         trail.push(column);
       });
-      cell.v[i] = sum;
+      cells[r].v[0] = sum;
     });
-    return cell;
+    unrolled<7>([&](auto i) VQMON_INLINE_LAMBDA { down.rows[i] = rows[kGroup + i]; });
   }
-};
-
-struct Uniform : Square<Sums<2>> {
-  static constexpr float kWeight = 64;
 };
 
 // Fast SSIM's window of 8x8 Roberts gradients. A gradient reads one pixel further right.
@@ -242,36 +299,45 @@ struct GradientWindow {
   };
   struct Down {
     Above x, y;
-    typename Weights::Down energy;
-    std::conditional_t<Luminance, Uniform::Down, char> light;
+    typename Weights::Down products, gaps;
+    std::conditional_t<Luminance, Square<Sum>::Down, char> light[2];
   };
   struct Across {
-    typename Weights::Across energy;
-    std::conditional_t<Luminance, Uniform::Across, char> light;
+    typename Weights::Across products, gaps;
+    std::conditional_t<Luminance, Square<Sum>::Across, char> light[2];
   };
 
-  template <int R>
-  static VQMON_INLINE Vec step(Down& down, Across& across, const float* px, const float* py,
-                               Constants k) {
-    [[maybe_unused]] const Sums<2> corner{{down.x.left, down.y.left}};
-    const Vec gx = gradient(down.x, px), gy = gradient(down.y, py), gap = gx - gy;
-    const Sums<2> energy = Weights::template slide<R>(down.energy, across.energy,
-                                                      {{gx * gy, gap * gap}});
-    const Ratio cs{mul_add(energy.v[0], splat(2), splat(k.c2 * Weights::kWeight)), energy.v[1]};
+  static VQMON_INLINE void step(Down& down, Across& across, Pixels p, Constants k,
+                                Vec (&out)[kGroup]) {
+    Sum x[kGroup], y[kGroup], products[kGroup], gaps[kGroup];
+    Above above_x = down.x, above_y = down.y;
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      x[r].v[0] = above_x.left;
+      y[r].v[0] = above_y.left;
+      const Vec gx = gradient(above_x, p.x(r), p.x(r, 1));
+      const Vec gy = gradient(above_y, p.y(r), p.y(r, 1));
+      products[r].v[0] = gx * gy;
+      gaps[r].v[0] = (gx - gy) * (gx - gy);
+    });
+    down.x = above_x;
+    down.y = above_y;
+    Weights::slide(down.products, across.products, products);
+    Weights::slide(down.gaps, across.gaps, gaps);
     if constexpr (Luminance) {
-      const Sums<2> light = Uniform::slide<R>(down.light, across.light, corner);
-      const Vec x = light.v[0], y = light.v[1];
-      return similarity({mul_add(x + x, y, splat(k.c1 * 64 * 64)), (x - y) * (x - y)}, cs);
+      Square<Sum>::slide(down.light[0], across.light[0], x);
+      Square<Sum>::slide(down.light[1], across.light[1], y);
     }
-    return similarity(cs);
+    each_row([&](auto r) VQMON_INLINE_LAMBDA {
+      const Vec above = mul_add(products[r].v[0], splat(2), splat(k.c2 * Weights::kWeight));
+      out[r] = similarity<Luminance>(luminance(x[r].v[0], y[r].v[0], k.c1 * 64 * 64),
+                                     {above, above + gaps[r].v[0]});
+    });
   }
 
  private:
-  static VQMON_INLINE Vec gradient(Above& above, const float* pixels) {
-    const Vec left = load(pixels), right = load(pixels + 1);
+  static VQMON_INLINE Vec gradient(Above& above, Vec left, Vec right) {
     const Vec a = above.left - right, b = above.right - left;
-    above.left = left;
-    above.right = right;
+    above = {left, right};
     return mul_add(min_abs(a, b), splat(0.25f), max_abs(a, b));
   }
 };

@@ -23,7 +23,7 @@ def missing(reason):
 
 
 def program(name):
-    found = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    found = shutil.which(str(name), path=f"{os.environ['PATH']}:/usr/sbin")
     if found is None:
         missing(f"needs the program {name}")
     return found

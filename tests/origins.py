@@ -86,8 +86,10 @@ def nginx(folder):
     )
     (folder / "nginx.conf").write_text(
         f"load_module {module}; daemon off; master_process off; pid {folder}/pid; events {{}}"
-        f"http {{ access_log off; {temporary} server {{ listen 127.0.0.1:{web}; root {folder}; }} }}"
-        f"rtmp {{ access_log off; server {{ listen 127.0.0.1:{rtmp}; application live {{ live on; }} }} }}"
+        f"http {{ access_log off; {temporary}"
+        f"server {{ listen 127.0.0.1:{web}; root {folder}; }} }}"
+        f"rtmp {{ access_log off;"
+        f"server {{ listen 127.0.0.1:{rtmp}; application live {{ live on; }} }} }}"
     )
     with process("nginx", "-e", folder / "nginx.log", "-c", folder / "nginx.conf"):
         live.wait_for(lambda: accepts(web))

@@ -15,4 +15,4 @@ def open_backend(cpu: Backend) -> tuple[Backend, str]:
     except ImportError as error:
         raise BackendError(f"the NVIDIA driver did not load ({error}). Install it") from None
     backend = CudaBackend(cpu)
-    return backend, backend.device_name
+    return backend, backend.device.name

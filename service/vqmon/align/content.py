@@ -29,7 +29,7 @@ class ByContent:
         self._given_offset, self._max_offset = offset_seconds, max_offset_seconds
         self._live = live
         self._follower: Follower | None = None
-        # While searching: the first distorted frame with no pair, and the end of each side's probes.
+        # While searching: the first distorted frame with no pair, and how far each side is probed.
         self._undecided = 0
         self._probed = {reference: 0, distorted: 0}
 

@@ -39,8 +39,9 @@ class Evidence(NamedTuple):
 
 def case_against(errors: Floats | float, least: float) -> Floats:
     doubt = _DOUBT * min(least / _DOUBT_AT_ERROR, 1)
-    ratio: Floats = np.log((errors + NOISE_FLOOR) / (least + NOISE_FLOOR))
-    return np.minimum(np.maximum(ratio - doubt, 0), _MOST_AGAINST)
+    ratio = np.log((errors + NOISE_FLOOR) / (least + NOISE_FLOOR))
+    against: Floats = np.minimum(np.maximum(ratio - doubt, 0), _MOST_AGAINST)
+    return against
 
 
 def weigh(mark: Mark, candidates: Sequence[int], reference: Track, distorted: Track) -> Evidence:
@@ -54,7 +55,9 @@ def weigh(mark: Mark, candidates: Sequence[int], reference: Track, distorted: Tr
         agreement *= distorted.period_near(mark) > 0.99 * reference.period
         unexplained = _MOTION_WEIGHT * np.log(1 - agreement**2)
         against[at] = case_against(errors[at], errors.min()) + unexplained - unexplained.min()
-    return Evidence(mark, positions, errors, against, candidates[errors.argmin()], is_black(mark))
+    return Evidence(
+        mark, positions, errors, against, candidates[int(errors.argmin())], is_black(mark)
+    )
 
 
 def _compare(

@@ -140,7 +140,7 @@ class ContinuityWatch:
         )
         by_rate = math.floor(pace + 0.01) <= step <= math.ceil(pace - 0.01)
         by_drift = abs(step - pace) < 1.1 and after < before
-        # Some encoders leave out frames that are the same as the one before, or fill gaps with them.
+        # Some encoders leave out frames that equal the one before, or fill gaps with such frames.
         by_content = step > 1 and distance(reference, last[1]) < _IDENTICAL
         by_gap = step == 0 and reference.gap_follows
         if by_rate or by_drift or by_content or by_gap:

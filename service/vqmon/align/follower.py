@@ -118,11 +118,12 @@ class Follower:
         if position < self._hinted.stop:
             if position in self._hinted and least < np.inf:
                 self._learn(least)
-        elif step.mute and (not self._suspects or step.stale >= PROBE_FRAMES or evidence.black):
-            pass
-        elif self._is_before_or_in_gap(step, evidence.mark):
-            pass
-        elif least < _SUSPECT * self._usual_error and self.lock is Lock.HELD and not at_edge:
+            return
+        # In a run of suspects, the likest frame may stay the same by mere chance.
+        by_chance = self._suspects and step.stale < PROBE_FRAMES and not evidence.black
+        if (step.mute and not by_chance) or self._is_before_or_in_gap(step, evidence.mark):
+            return
+        if least < _SUSPECT * self._usual_error and self.lock is Lock.HELD and not at_edge:
             self._learn(least)
             self._last_moving = evidence.likest
             # A good match after a few poor ones may be the far side of a jump: look once more.
@@ -173,7 +174,7 @@ class Follower:
         return True
 
     def _accept(self, offset: float, since: Mark) -> None:
-        """Goes over the undecided frames again, with the frames at `offset` among the candidates."""
+        """Goes over the undecided frames again, with those at `offset` among the candidates."""
         self._hint, self._hinted = offset, range(since.position, self._next)
         self._next, self._reach, self.lock = self.undecided, 0, Lock.HELD
         del self._steps[1:]

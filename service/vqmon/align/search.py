@@ -75,7 +75,7 @@ def thinned(marks: Sequence[Mark]) -> Sequence[Mark]:
 def locate(probe: Sequence[Mark], target: Track, *, prior: float, reach: float) -> Match | None:
     """The offset within `reach` of `prior` at which the probe fits the target best.
 
-    None if the target may yet bring a better one. Of offsets that tie, the nearest to the prior wins.
+    None if the target may yet bring a better one. A tie goes to the offset nearest the prior.
     """
     start, span = probe[0].time, probe[-1].time - probe[0].time
     slack = target.period / 2

@@ -47,7 +47,7 @@ class Mark:
 def distances(probe: Mark, others: Sequence[Mark]) -> Floats:
     """Mean squared errors between thumbnails, in 8-bit levels."""
     sums = _simd.kernels().distances(probe.thumbnail, [mark.thumbnail for mark in others])
-    return np.array(sums) / (probe.thumbnail.size * STEPS_PER_LEVEL**2)
+    return np.array(sums, np.float64) / float(probe.thumbnail.size * STEPS_PER_LEVEL**2)
 
 
 def distance(a: Mark, b: Mark) -> float:
@@ -57,7 +57,7 @@ def distance(a: Mark, b: Mark) -> float:
 def is_black(mark: Mark) -> bool:
     """Nearly all dark, so that a small logo does not hide a black picture."""
     sample = mark.thumbnail[::3, ::3]
-    return np.count_nonzero(sample > 26 * STEPS_PER_LEVEL) <= 0.02 * sample.size
+    return int(np.count_nonzero(sample > 26 * STEPS_PER_LEVEL)) <= 0.02 * sample.size
 
 
 class Track:

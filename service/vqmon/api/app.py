@@ -11,8 +11,8 @@ from vqmon.api.service import Service
 
 _DESCRIPTION = """Video quality scores for files (jobs) and live streams (monitors).
 
-Each job and monitor also has a WebSocket at `.../feed`. It sends one JSON record a message, each with
-a `type` (frame, event, state or gap) and a rising `seq`. `?after=SEQ` resumes.
+Each job and monitor also has a WebSocket at `.../feed`. It sends one JSON record a message, each
+with a `type` (frame, event, state or gap) and a rising `seq`. `?after=SEQ` resumes.
 """
 
 

@@ -15,7 +15,7 @@ def _gap(after: int, until: int, reason: str) -> str:
 
 
 async def follow(journal: Journal, database: Database, after: int | None) -> AsyncIterator[str]:
-    """A job's feed starts at its beginning and loses nothing. A monitor's starts now, and stays live."""
+    """A job's feed starts at its beginning and loses nothing. A monitor's starts now."""
     is_job = journal.row.kind == "job"
     cursor = min(after or 0, journal.row.last_seq)
     if after is None and not is_job:

@@ -87,12 +87,13 @@ class Guards:
         while more:
             message = await receive()
             if message["type"] == "http.disconnect":
-                return None
+                return
             body += message.get("body", b"")
             more = message.get("more_body", False)
             if len(body) > LARGEST_BODY:
                 detail = "A request can have at most 1 MiB. Send video to /v1/uploads"
-                return await problem(413, detail)(scope, receive, send)
+                await problem(413, detail)(scope, receive, send)
+                return
         waiting: list[Message] = [{"type": "http.request", "body": bytes(body)}]
 
         async def replay() -> Message:

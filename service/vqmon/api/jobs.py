@@ -98,7 +98,7 @@ class Jobs:
             raise HTTPException(
                 409, "This Idempotency-Key was used for another spec. Use a new key"
             )
-        return row and self._journal_of(row)
+        return self._journal_of(row) if row else None
 
     async def _admit(self, spec: ServiceSpec, key: str | None) -> Journal:
         async with self._admitting:

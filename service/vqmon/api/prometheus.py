@@ -77,7 +77,7 @@ class _Collector(Collector):
                     family.add_metric(labels, is_up and stream[flag])
                 if is_up and stream["aligned"] and stream["delay_seconds"] is not None:
                     delay.add_metric(labels, stream["delay_seconds"])
-                # Every kind starts at 0, or Prometheus would not see its first event as an increase.
+                # Every kind starts at 0, or its first event would not show as an increase.
                 for kind in get_args(EventKind):
                     events.add_metric([*labels, kind], watch.gauges.events[name, kind])
         yield from (up, *flags.values(), delay, events)

@@ -87,7 +87,8 @@ class ServiceSpec(Spec):
             )
             return given | {"source": redacted(given["source"])} | hidden
 
-        shown = self.stored() | {"metrics": self.metrics or self.score_keys[:1]}
+        shown = self.stored()
+        shown.setdefault("metrics", self.score_keys[:1])
         distorted = shown["distorted"]
         if isinstance(self.distorted, dict):
             shown["distorted"] = {name: source(given) for name, given in distorted.items()}

@@ -90,7 +90,8 @@ class Settings(BaseSettings):
         for root in self.media_roots:
             if not root.is_dir():
                 raise ValueError(f"the media root {root} is not a folder")
-        check_webhook_secret(self.webhook_secret and self.webhook_secret.get_secret_value())
+        if self.webhook_secret:
+            check_webhook_secret(self.webhook_secret.get_secret_value())
         return self
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from vqmon import _native
 from vqmon._arrays import Floats, Plane
+from vqmon._grey import as_grey
 from vqmon.backends.interface import check_depth, too_deep
 from vqmon.backends.numpy import mad, vif
 from vqmon.metrics.kernels import Kernel, Whole, WindowSum
@@ -52,7 +53,7 @@ class CpuBackend:
             return total
         check_depth([x, y], bit_depth)
         if kernel is Whole.BLUR_LOSS:
-            return self._native.blur_loss(y, bit_depth)
+            return self._native.blur_loss(as_grey(y), bit_depth)
         assert x is not None
         if kernel is Whole.INFORMATION_FIDELITY:
             return vif.fidelity(x, y, bit_depth, self._correlate)
@@ -63,7 +64,7 @@ class CpuBackend:
         from scipy import fft  # Slow to import, and only MAD needs it.
 
         return mad.Arithmetic(
-            np.float32,
+            np.dtype(np.float32),
             fft.fft2,
             lambda spectrum: fft.ifft2(spectrum, overwrite_x=True),
             self._block_moments,

@@ -22,6 +22,7 @@ class Backend(Protocol):
 
         The planes have one size and type, and the kernels are distinct and fit that size. Any
         number of threads may call this at once. A sample beyond the bit depth is a UsageError.
+        With no reference, a rendition may be RGB: the planes G, B and R, stacked.
         """
 
 

@@ -40,12 +40,13 @@ def sources_of(
     ] or names
 
     def source(name: str, own: dict[str, Any]) -> Source:
-        given = {option: value for option, value in own.items() if value is not None}
+        given: dict[str, Any] = {
+            "raw": raw if name in raw_names else None,
+            "headers": fields or None,
+        }
+        given |= {option: value for option, value in own.items() if value is not None}
         try:
-            return Source(
-                name,
-                **{"raw": raw if name in raw_names else None, "headers": fields or None} | given,
-            )
+            return Source(name, **given)
         except ValidationError as error:
             raise UsageError(explain(error)) from None
 

@@ -58,9 +58,9 @@ def progress_bar() -> Iterator[Callable[[Status], None]]:
 
 
 def describe_event(event: Event) -> str:
+    unit = "packet" if event.kind == "decode_errors" else "frame"
     parts = [
-        event.count
-        and f"{event.count} {'packet' if event.kind == 'decode_errors' else 'frame'}{'s' * (event.count > 1)}",
+        event.count and f"{event.count} {unit}{'s' * (event.count > 1)}",
         event.duration_seconds is not None and f"lasted {event.duration_seconds:.2f} s",
         event.stream and f"in the {event.stream}",
         event.metric,

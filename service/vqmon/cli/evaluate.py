@@ -65,15 +65,11 @@ def _evaluate(
     path: Path, metric: str, opinions: list[Opinion], backend: str
 ) -> Iterator[dict[str, Any]]:
     """One row for all pairs, whose group is None, and one for each group."""
-    progress = {
-        "console": Console(stderr=True),
-        "transient": True,
-        "disable": not sys.stderr.isatty(),
-    }
-    results = [
-        (opinion, *_value(path, metric, opinion, backend))
-        for opinion in track(opinions, metric, **progress)
-    ]  # type: ignore[arg-type]
+    console = Console(stderr=True)
+    shown = track(
+        opinions, metric, console=console, transient=True, disable=not console.is_terminal
+    )
+    results = [(opinion, *_value(path, metric, opinion, backend)) for opinion in shown]
     for group in dict.fromkeys([None, *(opinion.group for opinion in opinions)]):
         chosen, values, seconds = zip(
             *(r for r in results if group in (None, r[0].group)), strict=True

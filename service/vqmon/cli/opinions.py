@@ -35,7 +35,7 @@ def read_opinions(path: Path) -> list[Opinion]:
             named = max(index for index, name in enumerate(columns) if name) + 1
             if any(cells[named:]):
                 raise UsageError(
-                    f"{path}, line {line}: more cells than the header has. Put quotes around a cell "
+                    f"{path}, line {line}: more cells than the header has. Quote a cell "
                     f"that holds {delimiter!r}"
                 )
             row = dict(zip(columns, cells, strict=False))

@@ -10,8 +10,9 @@ import numpy as np
 from av.video.reformatter import ColorRange, Colorspace
 
 from vqmon._arrays import Plane
+from vqmon._grey import as_grey
 from vqmon.errors import UsageError
-from vqmon.media.picture import GREY_WEIGHTS, Format, Orientation, planes_of, reformat, with_depth
+from vqmon.media.picture import Format, Orientation, planes_of, reformat, with_depth
 
 # By FFmpeg's numbers for the tags.
 _MATRICES = {1: "BT.709", 5: "BT.601", 6: "BT.601", 9: "BT.2020", 10: "BT.2020"}
@@ -45,8 +46,12 @@ class Treatment:
     target_levels: Levels
     # One for each plane that is wanted.
     sizes: tuple[Size, ...]
+    # With no reference, RGB goes to the back end as stacked planes, to be made grey there.
+    keeps_rgb: bool = False
 
     def apply(self, frame: av.VideoFrame) -> list[Plane]:
+        if self.keeps_rgb:
+            return [np.stack([self.format.visible(plane) for plane in planes_of(frame)])]
         planes = self._from_rgb(frame) if self.format.family == "rgb" else planes_of(frame)
         treated = []
         for index, size in enumerate(self.sizes):
@@ -62,9 +67,7 @@ class Treatment:
 
     def _from_rgb(self, frame: av.VideoFrame) -> list[Plane]:
         if self.yuv is None:
-            planes = planes_of(frame)
-            grey = sum(weight * plane for weight, plane in zip(GREY_WEIGHTS, planes, strict=True))
-            return [np.floor(np.add(grey, 0.5)).astype(planes[0].dtype)]
+            return [as_grey(np.stack(planes_of(frame)))]
         with _converting_rgb:
             converted = reformat(
                 frame,
@@ -94,8 +97,10 @@ def scaled(plane: Plane, size: Size, bit_depth: int) -> Plane:
 
 def _relevelled(plane: Plane, source: Levels, target: Levels, *, chroma: bool) -> Plane:
     if source.full_range == target.full_range:
-        return np.left_shift(plane, target.bit_depth - source.bit_depth, dtype=np.uint16)
-    return _range_table(source, target, chroma).take(plane, mode="clip")
+        shifted: Plane = np.left_shift(plane, target.bit_depth - source.bit_depth, dtype=np.uint16)
+        return shifted
+    converted: Plane = _range_table(source, target, chroma).take(plane, mode="clip")
+    return converted
 
 
 @functools.cache
@@ -117,7 +122,7 @@ def conversion(reference: Format | None, distorted: Format, *, chroma: bool) -> 
     notes: list[tuple[str, str]] = []
     if reference is None:
         own = _own_treatment("rendition", distorted, distorted, chroma, notes)
-        return Conversion(None, own, tuple(notes), ())
+        return Conversion(None, replace(own, keeps_rgb=distorted.family == "rgb"), tuple(notes), ())
     warnings = tuple(_warnings(reference, distorted))
     if reference.orientation == distorted.orientation and not (reference.crop or distorted.crop):
         reference, distorted = (

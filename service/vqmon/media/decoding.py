@@ -3,7 +3,7 @@
 import os
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 
@@ -104,7 +104,7 @@ class Decoder:
         connection.context.flush_buffers()
         self._pending.clear()
 
-    def _decode(self, connection: Connection, data: av.Packet | None) -> Iterator[Picture]:
+    def _decode(self, connection: Connection, data: "av.Packet[Any] | None") -> Iterator[Picture]:
         frames, failed = decode_packet(connection.context, data)
         # A live stream is joined in the middle, where errors are normal.
         if not connection.live or (self._last and not self._resumed):
@@ -171,7 +171,7 @@ class Decoder:
 
 
 def decode_packet(
-    context: av.VideoCodecContext, data: av.Packet | None
+    context: av.VideoCodecContext, data: "av.Packet[Any] | None"
 ) -> tuple[list[av.VideoFrame], bool]:
     """The frames that are now ready, and whether something could not be decoded. None flushes."""
     try:
@@ -183,7 +183,7 @@ def decode_packet(
 def decode_again(
     packets: Iterable[Packet | None], *, shared: bool
 ) -> Generator[tuple[int, av.VideoFrame]]:
-    """Frames by their packet's number. Packets `shared` with a Decoder get a context of their own."""
+    """Frames by their packet's number. Packets `shared` with a Decoder get their own context."""
     context: av.VideoCodecContext | None = None
     connection = None
     for packet in filter(None, packets):

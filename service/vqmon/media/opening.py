@@ -217,7 +217,7 @@ def _choose_video(
         raise SourceError(f"{source.shown}: there is no decoder for its video codec")
     if pixels[index] > MOST_PIXELS:
         raise SourceError(
-            f"{source.shown}: {video.width}x{video.height} is more than the limit of 8192x8192 pixels"
+            f"{source.shown}: {video.width}x{video.height} is more than the limit, 8192x8192"
         )
     for stream in container.streams if container.format.name == "hls" else tracks:
         if stream is not video:

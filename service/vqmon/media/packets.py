@@ -5,16 +5,16 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
-from av.format import Flags
 
 from vqmon.errors import SourceError
 from vqmon.media.opening import SILENCE_SECONDS, Opened
 from vqmon.media.source import Source
 
-
+# FFmpeg's AVFMT_NOTIMESTAMPS and AVFMT_TS_DISCONT.
+_NO_TIMESTAMPS, _DISCONTINUOUS = 0x80, 0x200
 _FLUSH_SECONDS = 0.02
 _DURATION_SLACK_SECONDS = 0.5
 
@@ -28,7 +28,7 @@ def declared_rate(opened: Opened) -> float | None:
 def has_timestamps(source: Source, opened: Opened) -> bool:
     if source.raw:
         return source.raw_layout()[2] is not None
-    return not opened.container.format.flags & Flags.no_timestamps.value
+    return not opened.container.format.flags & _NO_TIMESTAMPS
 
 
 @dataclass(eq=False)
@@ -69,7 +69,7 @@ class Connection:
             pixel_aspect=float(video.sample_aspect_ratio or 1),
             live=opened.live,
             has_timestamps=has_timestamps(source, opened),
-            may_jump=opened.live or bool(container.format.flags & Flags.ts_discont.value),
+            may_jump=opened.live or bool(container.format.flags & _DISCONTINUOUS),
             unordered=container.format.name == "avi",
             burst_seconds=opened.burst_seconds,
             choice=opened.choice,
@@ -86,7 +86,7 @@ class Packet(NamedTuple):
     number: int
     # Its pts is replaced by `number`. The decoder copies that to the frame, which ties each frame
     # to its packet whatever the real timestamps are like.
-    data: av.Packet
+    data: "av.Packet[Any]"
     ticks: int | None
     arrived: float
     connection: Connection
@@ -137,8 +137,9 @@ def read_packets(
 def _is_cut_short(opened: Opened, last_byte: int, last_second: float) -> bool:
     """Whether a file ended before it should have. Most demuxers take that for an ordinary end."""
     container, entries = opened.container, opened.video.index_entries
+    size = container.size or 0
     if container.format.name == "yuv4mpegpipe":
-        return last_byte < container.size
+        return last_byte < size
     if container.format.name.startswith("matroska") and opened.choice is None:
         return last_second < (container.duration or 0) / av.time_base - _DURATION_SLACK_SECONDS
-    return len(entries) > 0 and 0 < container.size < entries[-1].pos + entries[-1].size
+    return len(entries) > 0 and 0 < size < entries[-1].pos + entries[-1].size

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 
 from vqmon import _simd
 from vqmon._arrays import Plane, Thumbnail
+from vqmon._grey import GREY_WEIGHTS
 from vqmon.errors import SourceError
 from vqmon.media.source import Source
 
 THUMBNAIL_SHAPE = (72, 128)
-# For the planes G, B and R.
-GREY_WEIGHTS = (0.587043074451121, 0.114020904255103, 0.298936021293775)
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray|gbra?p)(\d+le)?")
 _per_thread = threading.local()
@@ -88,7 +87,7 @@ class Format:
 
 
 def reformat(frame: av.VideoFrame, **target: Any) -> av.VideoFrame:
-    """Setting up a conversion is slow and a converter is not thread-safe, so threads keep theirs."""
+    """Converters are slow to set up and not thread-safe, so each thread keeps its own."""
     converters = _per_thread.__dict__.setdefault("converters", {})
     key = (frame.width, frame.height, frame.format.name, *target.values())
     if key not in converters:
@@ -105,7 +104,11 @@ def planes_of(frame: av.VideoFrame, *, writeable: bool = False) -> list[Plane]:
     planes = []
     for plane in frame.planes[:3]:
         view: Plane = np.ndarray(
-            (plane.height, plane.width), dtype, plane, 0, (plane.line_size, dtype.itemsize)
+            (plane.height, plane.width),
+            dtype,
+            memoryview(plane),
+            0,
+            (plane.line_size, dtype.itemsize),
         )
         # The decoder predicts later frames from this buffer, so a write would corrupt them.
         view.flags.writeable = writeable

@@ -196,7 +196,7 @@ class _Comparison:
             lane.watch_signal()
         heard = [lane.stream for lane in lanes if not lane.stream.track.silent]
         if reference and reference.live and not heard:
-            # Keeps the reference's thumbnails current, so that a returning rendition is found at once.
+            # Keeps the thumbnails current, so that a returning rendition is found at once.
             reference.track.reaches(reference.track.end + 1)
         if not heard or (reference and reference.track.silent):
             return
@@ -238,16 +238,14 @@ class _Comparison:
         reference_up = self._reference is None or not self._reference.track.silent
         if reference_up and any(rendition.up for rendition in renditions):
             state = "scoring" if any(r.up and r.aligned for r in renditions) else "aligning"
-        totals = [lane.stream.first and lane.stream.first.connection.frames for lane in lanes]
+        totals = [lane.stream.expected_frames for lane in lanes]
         done = sum(lane.last.distorted.position + 1 for lane in lanes if lane.last)
         return Status(
             state=state,
             live=self._live,
             backend=self._measurer.backend.name,
             warnings=self._measurer.warnings,
-            progress=min(done / sum(filter(None, totals)), 1)
-            if all(totals) and not self._live
-            else None,
+            progress=min(done / sum(totals), 1) if all(totals) and not self._live else None,
             stage_seconds=self._stages.seconds(),
             reference=ReferenceStatus(**self._reference.describe()) if self._reference else None,
             renditions=renditions,

@@ -71,7 +71,7 @@ class Fetcher:
         frame = stream.frame(position)
         if frame is None and not stream.live:
             raise SourceError(
-                f"{stream.source.shown}: frame {position} is needed again, and cannot be read again. "
+                f"{stream.source.shown}: frame {position} is needed again, and is gone. "
                 "Give a file that does not change, and not a pipe; or give the offset"
             )
         return frame

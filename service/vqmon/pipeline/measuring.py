@@ -40,7 +40,7 @@ class Measurer:
         results: list[Scores] = [{} for _ in renditions]
         for index, suffix in enumerate(("", *CHROMA_SUFFIXES)[: len(renditions[0])]):
             planes = [picture[index] for picture in renditions]
-            geometry = Geometry(planes[0].shape[1], planes[0].shape[0], bit_depth)
+            geometry = Geometry(planes[0].shape[-1], planes[0].shape[-2], bit_depth)
             plans = {
                 selection.metric.name + suffix: self.plan(selection, geometry)
                 for selection in selections

@@ -62,7 +62,7 @@ class _VmafLane:
 
 
 class Scorer:
-    """Live, a metric with `every` runs beside the others, and the frames that it scores come late."""
+    """Live, a metric with `every` runs beside the others, and its frames come late."""
 
     def __init__(
         self,

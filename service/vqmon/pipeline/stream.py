@@ -68,6 +68,11 @@ class Stream:
     def frame_count(self) -> int:
         return (self.latest.number + 1 if self.latest else 0) + self._counted + self._undecoded
 
+    @property
+    def expected_frames(self) -> int:
+        """As the container declares it, or 0."""
+        return (self.first.connection.frames or 0) if self.first else 0
+
     def frame(self, position: int) -> Frame | None:
         """None if there is no such frame, or it can no longer be decoded."""
         marks = self.track.between(position, position + 1)

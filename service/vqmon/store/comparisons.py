@@ -50,7 +50,7 @@ def remove(connection: sa.Connection, id_: int) -> None:
     connection.execute(comparisons.delete().where(comparisons.c.id == id_))
 
 
-def find_job(connection: sa.Connection, **values: str) -> Comparison | None:
+def find_job(connection: sa.Connection, /, **values: str) -> Comparison | None:
     found = _all(connection, comparisons.select().filter_by(kind="job", **values))
     return found[0] if found else None
 

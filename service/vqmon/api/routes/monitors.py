@@ -23,7 +23,7 @@ _LONGEST_FINE_SECONDS = 3 * 3600
 async def put_monitor(
     name: Annotated[MonitorName, Path()], spec: ServiceSpec, response: Response, service: TheService
 ) -> Monitor:
-    """Creates or changes a monitor. The same spec again changes nothing; another keeps the history."""
+    """Creates or changes a monitor. The same spec changes nothing; another keeps the history."""
     watch, is_new = await service.monitors.put(name, spec)
     response.status_code = 201 if is_new else 200
     return watch.describe()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vqmon._arrays import Plane
+from vqmon._grey import as_grey
 from vqmon.backends.interface import check_depth
 from vqmon.backends.numpy import mad, sharpness, vif, windows
 from vqmon.metrics.kernels import Kernel, Whole, WindowSum
@@ -26,7 +27,7 @@ class NumpyBackend:
 
 def _run(kernel: Kernel, x: Plane | None, y: Plane, bit_depth: int) -> float:
     if kernel is Whole.BLUR_LOSS:
-        return sharpness.blur_loss(y, bit_depth)
+        return sharpness.blur_loss(as_grey(y), bit_depth)
     assert x is not None
     match kernel:
         case WindowSum():

@@ -16,7 +16,7 @@ _Values = NDArray[Any]
 
 
 class Arithmetic(NamedTuple):
-    real: type[np.floating[Any]]
+    real: np.dtype[Any]
     dft: Callable[[_Values], _Values]
     # May overwrite its input.
     inverse_dft: Callable[[_Values], _Values]
@@ -38,11 +38,11 @@ def _block_moments(values: _Values, size: int) -> Floats:
     return moments
 
 
-DOUBLE = Arithmetic(np.float64, np.fft.fft2, np.fft.ifft2, _block_moments)
+DOUBLE = Arithmetic(np.dtype(np.float64), np.fft.fft2, np.fft.ifft2, _block_moments)
 
 
 @functools.lru_cache(maxsize=4)
-def _filters(height: int, width: int, real: type[np.floating[Any]]) -> list[Floats]:
+def _filters(height: int, width: int, real: np.dtype[Any]) -> list[Floats]:
     filters = (mad.contrast_sensitivity(height, width), *mad.log_gabor(height, width))
     # Gains this small change nothing, and products of them would be slow subnormal numbers.
     return [np.where(gains < 1e-12, 0, gains).astype(real) for gains in filters]

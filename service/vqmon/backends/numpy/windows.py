@@ -34,7 +34,7 @@ def separable(values: Floats, taps: Floats, step: int = 1) -> Floats:
 
 def gaussian(size: int, variance: float) -> Floats:
     taps: Floats = np.exp(-((np.arange(size) - size // 2) ** 2) / (2 * variance))
-    return taps / taps.sum()
+    return taps / float(taps.sum())
 
 
 def halve(values: Floats) -> Floats:

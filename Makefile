@@ -1,0 +1,64 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/python -m pytest -q
+NATIVE := $(wildcard cpu_src/* cuda_src/*)
+RIG := $(BIN)/python -m tests.cuda_rig.run
+
+.PHONY: demo install test test-slow test-cuda lint format bench
+
+demo: install
+	$(BIN)/vqmon demo
+
+install: .venv/.installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt CMakeLists.txt $(NATIVE) | $(BIN)/python
+	@echo "Installing vqmon and compiling its kernels, which takes a minute or two."
+	$(PIP) -e .
+	@touch $@
+
+# The tools of a dependency group in pyproject.toml.
+.PRECIOUS: .venv/.group-%
+.venv/.group-%: pyproject.toml constraints.txt | .venv/.installed
+	$(PIP) "pip>=25.1"
+	$(PIP) --group $*
+	@touch $@
+
+test: install .venv/.group-test
+	$(PYTEST) -n 3
+
+test-slow: install .venv/.group-test .venv/.group-slow
+	$(PYTEST) -n 2 -m "slow and not cuda"
+
+ifneq ($(shell command -v nvcc),)
+test-cuda: install .venv/.group-test
+	$(BIN)/python tests/cuda_rig/build_pycuda.py build/wheels
+	$(RIG) $(PYTEST) -n 2 -m cuda
+	$(RIG) --sanitize $(PYTEST) -n 2 -m cuda tests/metrics/test_parity.py
+	@if $(BIN)/vqmon info | grep "Back end: cuda"; then $(PYTEST) -m "cuda and not rig"; \
+	else echo "There is no real GPU here. The tests ran on the stand-in alone."; fi
+else
+test-cuda:
+	@echo "Skipped: the CUDA tests need nvcc on PATH."; test -z "$$VQMON_TEST_STRICT"
+endif
+
+C_FILES := $(NATIVE) $(wildcard tests/*/*.cpp tests/*/*.cu tests/*/*.h)
+
+lint: install .venv/.group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	$(BIN)/lint-imports --no-cache
+
+format: .venv/.group-lint
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(C_FILES)
+
+bench: install .venv/.group-test .venv/.group-bench
+	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.end_to_end

@@ -1,0 +1,45 @@
+"""The share of frames that are paired rightly, by content and by timestamp, over random edits."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.timing import print_table
+from tests.align.trials import CLIPS, Clip, accuracy
+
+CRFS = (23, 30, 36, 40)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--edits", type=int, default=4, help="for each clip and CRF")
+    parser.add_argument("--seed", type=int, default=50_000)
+    arguments = parser.parse_args()
+    trials = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for number, name in enumerate(CLIPS):
+            clip = Clip(name, Path(folder))
+            for crf in CRFS:
+                seeds = (
+                    arguments.seed + 1000 * number + 10 * crf + n for n in range(arguments.edits)
+                )
+                trials[name, crf] = [
+                    list(clip.trial(crf, seed, ("content", "timestamps"))) for seed in seeds
+                ]
+
+    def row(label: str, names: list[str]) -> list[str]:
+        cells = []
+        for crf in CRFS:
+            by_way = zip(*(trial for name in names for trial in trials[name, crf]), strict=True)
+            cells.append("{:.2%} ({:.0%})".format(*map(accuracy, by_way)))
+        return [label, *cells]
+
+    print("By content (and by timestamp)\n")
+    print_table(
+        ["Clip", *(f"CRF {crf}" for crf in CRFS)],
+        [*(row(n, [n]) for n in CLIPS), row("all", CLIPS)],
+    )
+
+
+if __name__ == "__main__":
+    main()

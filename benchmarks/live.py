@@ -1,0 +1,155 @@
+"""Live monitors on loopback: how soon they lock and score, what they cost, and how many fit."""
+
+import argparse
+import contextlib
+import json
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.end_to_end import NULL, cost
+from benchmarks.material import FFMPEG, FRAMES, copied, master, rendition
+from benchmarks.timing import machine, percentile, print_table
+from tests import clips, live
+from tests.live import RATE, Sender, wait_for
+from tests.server import Server, records
+
+
+@contextlib.contextmanager
+def watched(server: Server, name: str, reference: Sender, distorted: Sender) -> Iterator[Any]:
+    """Gives the monitor's feed. The senders start once it listens."""
+    path = server.watch(name, reference.url, distorted.url)
+    wait_for(lambda: live.is_listening(reference.port) and live.is_listening(distorted.port))
+    with server.feed(path) as feed, reference, distorted:
+        yield feed
+        server.http.delete(path)
+
+
+def latency(server: Server) -> None:
+    pictures = list(clips.moving_pictures(30 * RATE, 640, 360))
+    # Frames 300 to 311 are lost, and the timestamps close up, so only content can show it.
+    kept = [*range(300), *range(312, len(pictures))]
+    x = Sender(live.transport_stream(server.folder / "x.ts", pictures, 18))
+    y = Sender(
+        live.transport_stream(
+            server.folder / "y.ts", [pictures[n] for n in kept], 30, 654_321, size=(320, 180)
+        ),
+        delay=8,
+    )
+    heard: dict[int, float] = {}
+    with watched(server, "latency", x, y) as feed:
+        while len(heard) < 600:
+            record = json.loads(feed.recv(30))
+            if record["type"] == "frame":
+                assert record["reference_frame"] == kept[record["frame"]]
+                heard[record["frame"]] = time.time()
+    waits = {frame: at - y.sent_at[frame] for frame, at in heard.items()}
+    steady = [wait for frame, wait in waits.items() if frame >= 75]
+    print_table(
+        ["Two UDP streams 8 s apart", "s", "Target"],
+        [
+            [
+                "First common content to the first score",
+                f"{min(heard.values()) - y.sent_at[0]:.2f}",
+                3,
+            ],
+            ["Lost frames to the next right score", f"{waits[300]:.2f}", 1],
+            ["A frame's sending to its score, p99", f"{percentile(steady, 99):.2f}", 0.5],
+        ],
+    )
+
+
+def streams(height: int) -> list[Path]:
+    return [copied(path, ".ts") for path in (master(height), rendition(height))]
+
+
+def long_delay(server: Server) -> None:
+    x, y = streams(1080)
+    with watched(server, "delay", Sender(x), Sender(y, delay=29.5)) as feed:
+        records(feed, lambda record: record.get("frame", 0) > 200, seconds=90)
+        status = Path(f"/proc/{server.workers()[-1].pid}/status").read_text()
+        delay = server.get("/v1/monitors/delay")["renditions"][0]["delay_seconds"]
+    peak = int(status.partition("VmHWM:")[2].split()[0]) * 1024e-6
+    print(f"A 1080p pair {delay:.1f} s apart: the worker's peak is {peak:.0f} MB (target 600)\n")
+
+
+@contextlib.contextmanager
+def scraped(server: Server) -> Iterator[None]:
+    done = threading.Event()
+
+    def scrape() -> None:
+        while not done.wait(5):
+            server.http.get("/metrics")
+
+    threading.Thread(target=scrape, daemon=True).start()
+    yield
+    done.set()
+
+
+def cpu_cost(server: Server) -> None:
+    x, y = streams(1080)
+
+    def used() -> float:
+        return sum(
+            sum(p.cpu_times()[:2]) for p in (psutil.Process(server.process.pid), *server.workers())
+        )
+
+    with watched(server, "cost", Sender(x), Sender(y, delay=1)) as feed, scraped(server):
+        records(feed, lambda record: record.get("frame", 0) >= 200)
+        before = used()
+        records(feed, lambda record: record.get("frame", 0) >= 800, seconds=60)
+        ours = (used() - before) / 600
+    # In real time too, since a core that keeps going to sleep does less for each second.
+    theirs = (
+        cost(*FFMPEG, "-re", "-i", x, "-re", "-i", y, "-map", "0", *NULL, "-map", "1", *NULL).cpu
+        / FRAMES
+    )
+    print(
+        f"A locked 1080p25 monitor: {ours * RATE:.2f} cores, "
+        f"{ours / theirs:.2f} times only decoding (target 1.3)\n"
+    )
+
+
+def capacity(server: Server, height: int) -> None:
+    x, y = streams(height)
+    for count in range(1, 1000):
+        with contextlib.ExitStack() as stack:
+            feeds = [
+                stack.enter_context(watched(server, f"m{n}", Sender(x), Sender(y)))
+                for n in range(count)
+            ]
+            records(feeds[0], lambda record: record.get("frame", 0) >= 700, seconds=90)
+            renditions = [
+                monitor["renditions"][0] for monitor in server.get("/v1/monitors")["items"]
+            ]
+        if any(
+            r["frames_skipped"] or r["received_frames"] - r["frames_scored"] > 2 * RATE
+            for r in renditions
+        ):
+            print(f"{count - 1} monitors of {height}p25 keep up with no skipped frame\n")
+            return
+
+
+def main() -> None:
+    parts = {
+        "latency": latency,
+        "delay": long_delay,
+        "cost": cpu_cost,
+        "1080p": lambda server: capacity(server, 1080),
+        "720p": lambda server: capacity(server, 720),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    print(f"{machine()}\n")
+    with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server:
+        for part in parser.parse_args().parts:
+            parts[part](server)
+
+
+if __name__ == "__main__":
+    main()

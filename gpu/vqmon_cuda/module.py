@@ -1,0 +1,73 @@
+"""Compiles the kernels for the device, keeps them on disk, and launches them."""
+
+import contextlib
+import hashlib
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pycuda.compiler
+import pycuda.driver as cuda
+
+import vqmon_cuda
+from vqmon.errors import BackendError
+
+# As in cuda_src/warp.cuh.
+WARP, BLOCK = 32, 128
+
+
+def sources() -> Path:
+    # An editable install keeps them apart from the Python files.
+    folders = (Path(folder) / "cuda_src" for folder in vqmon_cuda.__path__)
+    return next(folder for folder in folders if folder.is_dir())
+
+
+def _cubin(architecture: str) -> bytes:
+    """PyCUDA's own cache runs nvcc to find its key, which would slow every worker's start."""
+    files = sorted(sources().iterdir())
+    key = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:24]
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    cached = home / "vqmon" / f"{architecture}-{key}.cubin"
+    with contextlib.suppress(OSError):
+        return cached.read_bytes()
+    if shutil.which("nvcc") is None:
+        raise BackendError(
+            "nvcc is not on PATH, and the kernels need it once. Install the CUDA toolkit"
+        )
+    try:
+        cubin: bytes = pycuda.compiler.compile(
+            "".join(f'#include "{file.name}"\n' for file in files if file.suffix == ".cu"),
+            options=["-std=c++17"],
+            no_extern_c=True,
+            arch=architecture,
+            cache_dir=False,
+            include_dirs=[str(sources())],
+        )
+    except cuda.CompileError as error:
+        cause = (error.stderr or error.msg).strip().partition("\n")[0]
+        raise BackendError(
+            f"nvcc cannot compile for {architecture} ({cause}). Install another toolkit"
+        ) from None
+    # Workers start side by side, and none may read half a file.
+    with contextlib.suppress(OSError):
+        cached.parent.mkdir(parents=True, exist_ok=True)
+        partial = cached.with_suffix(f".{os.getpid()}")
+        partial.write_bytes(cubin)
+        partial.replace(cached)
+    return cubin
+
+
+class Module:
+    def __init__(self, device: Any) -> None:
+        self._module = cuda.module_from_buffer(
+            _cubin("sm_{}{}".format(*device.compute_capability()))
+        )
+        self._functions: dict[str, Any] = {}
+
+    def launch(self, stream: Any, name: str, threads: int, layout: str, *arguments: float) -> None:
+        """`layout` has a letter for each argument: P for a pointer, i for an int, f for a float."""
+        if name not in self._functions:
+            self._functions[name] = self._module.get_function(name).prepare(layout)
+        grid = (-(-threads // BLOCK), 1)
+        self._functions[name].prepared_async_call(grid, (BLOCK, 1, 1), stream, *arguments)

@@ -1,0 +1,79 @@
+"""One frame in flight: a stream, and the memory that its work needs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pycuda.driver as cuda
+from numpy.typing import NDArray
+
+from vqmon_cuda.module import BLOCK, WARP, Module
+
+MOST_RESULTS = 4096
+
+
+class Pair(NamedTuple):
+    """Two planes on the device, with no padding. `x` is 0 if there is no reference."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+    # As in the kernels' names: u8, u16 or f32.
+    sample: str
+    bit_depth: int
+
+    @property
+    def pixels(self) -> int:
+        return self.width * self.height
+
+    @property
+    def peak(self) -> float:
+        return float(2**self.bit_depth - 1)
+
+
+class Slot:
+    """Only the device's thread may call it. Its memory grows to the largest geometry, and stays."""
+
+    def __init__(self, module: Module) -> None:
+        self._module = module
+        self.stream = cuda.Stream()
+        self.staging: NDArray[np.uint8] = np.empty(0, np.uint8)
+        self.results: NDArray[np.float64] = cuda.pagelocked_empty(MOST_RESULTS, np.float64)
+        self._buffers: dict[str, tuple[Any, int]] = {}
+        self._totals = self.buffer("totals", self.results.nbytes)
+
+    def grow_staging(self, size: int) -> None:
+        self.staging = cuda.pagelocked_empty(size, np.uint8)
+
+    def buffer(self, name: str, size: int) -> int:
+        """The address of at least `size` bytes. Growing a buffer loses its contents."""
+        if name not in self._buffers or self._buffers[name][1] < size:
+            # Kernels that are queued may still use the smaller one.
+            if self._buffers.get(name):
+                self.stream.synchronize()
+                del self._buffers[name]
+            self._buffers[name] = cuda.mem_alloc(size), size
+        return int(self._buffers[name][0])
+
+    def upload(self, size: int) -> int:
+        address = self.buffer("planes", size)
+        cuda.memcpy_htod_async(address, self.staging[:size], self.stream)
+        return address
+
+    def launch(self, name: str, threads: int, layout: str, *arguments: float) -> None:
+        self._module.launch(self.stream, name, threads, layout, *arguments)
+
+    def launch_sum(
+        self, result: int | None, name: str, warps: int, layout: str, *arguments: float
+    ) -> None:
+        """Runs a kernel whose last argument takes each warp's partial sum, and adds those up."""
+        partials = self.buffer("partials", 8 * warps)
+        self.launch(name, WARP * warps, f"{layout}P", *arguments, partials)
+        if result is not None:
+            self.add_up(result, partials, warps)
+
+    def add_up(self, result: int, partials: int, count: int) -> None:
+        self.launch("add_partials", BLOCK, "PiP", partials, count, self._totals + 8 * result)
+
+    def download(self, count: int) -> None:
+        cuda.memcpy_dtoh_async(self.results[:count], self._totals, self.stream)

@@ -1,0 +1,26 @@
+import pytest
+
+from tests.align.trials import CLIPS, ORDINARY_MOTION, Clip, accuracy
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
+
+
+def test_randomly_edited_clips_are_paired_and_unedited_ones_perfectly(tmp_path):
+    outcomes = {}
+    for number, name in enumerate(CLIPS):
+        clip = Clip(name, tmp_path)
+        for crf in (23, 30, 36, 40):
+            seeds = [1000 * number + 10 * crf + n for n in range(2)]
+            outcomes[name, crf] = [outcome for seed in seeds for outcome in clip.trial(crf, seed)]
+        for crf in (30, 40, 51):
+            (unedited,) = clip.trial(crf, None)
+            assert (unedited.wrong, unedited.events) == (0, []), (name, crf)
+
+    def over(names, *crfs):
+        return accuracy(
+            [outcome for name in names for crf in crfs for outcome in outcomes[name, crf]]
+        )
+
+    assert over(CLIPS, 23, 30) >= 0.999, outcomes
+    assert min(over([name], 23, 30, 36) for name in ORDINARY_MOTION) >= 0.99, outcomes
+    assert over(CLIPS, 40) >= 0.95, outcomes

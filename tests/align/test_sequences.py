@@ -1,0 +1,56 @@
+"""Alignment on thumbnails alone, with no file and no decoder."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests import clips
+from tests.align import edits
+from tests.align.sequences import align, marks_of
+
+
+@functools.cache
+def thumbnails(count):
+    return [
+        picture.astype(np.int16) * 16 for picture in clips.moving_pictures(count, 48, 28, speed=1)
+    ]
+
+
+def noisy(numbers, count, seed=0):
+    rng = np.random.default_rng(seed)
+    return [thumbnails(count)[n] + rng.integers(-24, 25, (28, 48), np.int16) for n in numbers]
+
+
+def positions(pairs):
+    return [pair.reference and pair.reference.position for pair in pairs]
+
+
+def source(count):
+    return marks_of(thumbnails(count), np.arange(count) / 25)
+
+
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@given(seed=st.integers(0, 10_000))
+def test_random_edits_are_followed(seed):
+    edit = edits.random_edit(240, seed)
+    times = [float(shown.tick / edit.pace / 25) + 5000 for shown in edit.frames]
+    pairs, _ = align(
+        source(240), marks_of(noisy([s.source for s in edit.frames], 240, seed), times)
+    )
+    wrong = edits.wrong(positions(pairs), edit, lambda a, b: a == b)
+    # In a freeze at another rate, which of two neighbours was due is a matter of rounding.
+    assert [n for n in wrong if edit.frames[n].source == edit.frames[n].due or edit.pace == 1] == []
+
+
+@pytest.mark.parametrize("drift", [0.998, 1.002])
+def test_clock_drift_is_absorbed(drift):
+    pairs, _ = align(source(900), marks_of(noisy(range(900), 900), np.arange(900) / 25 * drift))
+    assert positions(pairs) == list(range(900))
+
+
+def test_aligned_streams_are_read_only_a_little_ahead():
+    _, read_ahead = align(source(240), marks_of(noisy(range(240), 240), np.arange(240) / 25))
+    assert read_ahead <= 20

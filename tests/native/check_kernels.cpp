@@ -1,0 +1,75 @@
+// Runs every kernel on planes that end exactly where their memory does, for the sanitizers to
+// watch. Prints the results, which test_native.py compares with those of the Python module.
+#include <cstdio>
+#include <thread>
+#include <vector>
+
+#include "kernels.h"
+
+using namespace vqmon;
+
+namespace {
+
+// test_native.py makes the same samples.
+template <class Sample>
+std::vector<Sample> make_samples(int width, int height, int bit_depth, unsigned seed) {
+  std::vector<Sample> samples(width * height);
+  for (unsigned i = 0; i < samples.size(); ++i) {
+    samples[i] = ((i + seed) * (i + 7) * 2654435761u) >> (32 - bit_depth);
+  }
+  return samples;
+}
+
+template <class Sample>
+void check(const Kernels& kernels, int width, int height, int bit_depth) {
+  const auto a = make_samples<Sample>(width, height, bit_depth, 1);
+  const auto b = make_samples<Sample>(width, height, bit_depth, 2);
+  const Plane x{a.data(), std::ptrdiff_t(width * sizeof(Sample)), width, height,
+                sizeof(Sample) > 1};
+  Plane y = x;
+  y.data = b.data();
+
+  std::vector<Term> terms;
+  for (int window = 0; window < 5; ++window) {
+    for (int level = 0; level < kMaxLevels; ++level) {
+      for (bool luminance : {false, true}) terms.push_back({Window(window), level, luminance});
+    }
+  }
+  std::vector<double> results(terms.size() + 2);
+  kernels.window_sums(x, y, bit_depth, terms.data(), terms.size(), results.data());
+  kernels.squared_error(x, y, bit_depth, &results[terms.size()]);
+  if (width >= 8 && height >= 8) results.back() = kernels.blur_loss(y, bit_depth);
+
+  std::vector<int16_t> small(16 * 9), other(small.size());
+  kernels.thumbnail(x, 4095.0f / (1 << bit_depth), 0, 16, 9, small.data());
+  results.push_back(kernels.distance(small.data(), other.data(), small.size()));
+  if (width >= 32 && height >= 16) {
+    const std::vector<float> values(a.begin(), a.end());
+    std::vector<float> moments(4 * (width / 4) * (height / 4));
+    kernels.block_moments(values.data(), true, width / 2, height, 8, moments.data());
+    kernels.block_moments(values.data(), false, width, height, 16, moments.data());
+    const std::vector<double> wide(a.begin(), a.end()), taps(9, 1);
+    std::vector<double> filtered(((width - 3) / 2 + 1) * ((height - 3) / 2 + 1));
+    kernels.correlate(wide.data(), width, height, taps.data(), 3, 2, filtered.data());
+    results.insert(results.end(), {moments[0], filtered.back()});
+  }
+  std::printf("%s %d %d %d", kernels.name, width, height, bit_depth);
+  for (const double result : results) std::printf(" %.17g", result);
+  std::printf("\n");
+}
+
+}  // namespace
+
+int main() {
+  for (const Kernels* const* kernels = supported_kernels(); *kernels; ++kernels) {
+    for (int width : {1, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 127, 128, 129, 143, 257, 300}) {
+      for (int height : {1, 8, 9, 23, 177}) {
+        // A new thread has new working memory, with no room to spare.
+        std::thread([&] {
+          check<uint8_t>(**kernels, width, height, 8);
+          for (int depth : {10, 12, 16}) check<uint16_t>(**kernels, width, height, depth);
+        }).join();
+      }
+    }
+  }
+}

@@ -1,0 +1,61 @@
+"""The C++ kernels under ASan and UBSan, and as NEON code under emulation."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from tests import needs
+from vqmon import _native
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
+TERMS = list(itertools.product(range(5), range(5), (False, True)))
+
+
+def build(name, *options):
+    folder = needs.ROOT / "build" / name
+    needs.run("cmake", "-S", needs.ROOT, "-B", folder, "-DVQMON_CHECKER=ON", *options)
+    needs.run("cmake", "--build", folder, "--parallel", "3")
+    return folder / "check_kernels"
+
+
+def make_samples(width, height, depth, seed):
+    i = np.arange(width * height, dtype=np.uint32)
+    samples = ((i + seed) * (i + 7) * np.uint32(2654435761)) >> (32 - depth)
+    return samples.astype(np.uint8 if depth == 8 else np.uint16).reshape(height, width)
+
+
+def assert_equal_to_the_module(output, names):
+    """The module itself is held to the float64 definition by the parity suite."""
+    module, lines = _native.supported()[0], [line.split() for line in output.splitlines()]
+    assert {line[0] for line in lines} == names
+    for _, *numbers in lines:
+        width, height, depth = map(int, numbers[:3])
+        results = list(map(float, numbers[3:]))
+        x, y = (make_samples(width, height, depth, seed) for seed in (1, 2))
+        expected = module.window_sums(x, y, depth, TERMS)
+        for (_, level, _), result, value in zip(TERMS, results, expected, strict=False):
+            assert result == pytest.approx(value, abs=2e-6 * x.size / 4**level)
+        assert results[50] == module.squared_error(x, y, depth)
+        if min(width, height) >= 8:
+            assert results[51] == pytest.approx(module.blur_loss(y, depth))
+        if len(results) > 53:
+            assert results[53] == pytest.approx(x[:16, :16].mean(), rel=1e-6)
+
+
+def test_every_instruction_set_is_clean_under_the_sanitizers():
+    flags = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+    output = needs.run(build("sanitized", f"-DCMAKE_CXX_FLAGS={flags}"))
+    assert_equal_to_the_module(output, {table.name for table in _native.supported()})
+
+
+def test_neon_gives_the_same_results():
+    checker = build(
+        "aarch64",
+        "-DCMAKE_SYSTEM_NAME=Linux",
+        "-DCMAKE_SYSTEM_PROCESSOR=aarch64",
+        f"-DCMAKE_CXX_COMPILER={needs.program('aarch64-linux-gnu-g++')}",
+        "-DCMAKE_CXX_FLAGS=-O2 -Werror -Wno-psabi",
+    )
+    output = needs.run("qemu-aarch64", "-L", "/usr/aarch64-linux-gnu", checker)
+    assert_equal_to_the_module(output, {"baseline"})
