@@ -15,9 +15,9 @@ __device__ void to_lightness(const Sample* x, const Sample* y, const float* tabl
 }
 
 template <class Sample>
-__device__ void to_complex(const Sample* plane, float mean, float gain, int pixels, Complex* out) {
+__device__ void to_complex(const Sample* plane, double mean, float gain, int pixels, Complex* out) {
   const int i = thread_number();
-  if (i < pixels) out[i] = {(plane[i] - mean) * gain, 0};
+  if (i < pixels) out[i] = {float(plane[i] - mean) * gain, 0};
 }
 
 // A spectrum times one filter, or two, and the scale that cuFFT's inverse leaves out.
@@ -127,7 +127,7 @@ __device__ void pool(const float* by_block, const Sample* x, const Sample* y, fl
                                                    const float* table, int pixels, Complex* out) { \
     to_lightness(x, y, table, pixels, out);                                                        \
   }                                                                                                \
-  extern "C" __global__ void to_complex_##suffix(const Sample* plane, float mean, float gain,      \
+  extern "C" __global__ void to_complex_##suffix(const Sample* plane, double mean, float gain,      \
                                                  int pixels, Complex* out) {                       \
     to_complex(plane, mean, gain, pixels, out);                                                    \
   }                                                                                                \

@@ -56,7 +56,7 @@ class MadStages:
             slot.launch(
                 f"to_complex_{pair.sample}",
                 pixels,
-                "PffiP",
+                "PdfiP",
                 plane,
                 mean,
                 255 / pair.peak,

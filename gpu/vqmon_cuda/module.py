@@ -66,7 +66,7 @@ class Module:
         self._functions: dict[str, Any] = {}
 
     def launch(self, stream: Any, name: str, threads: int, layout: str, *arguments: float) -> None:
-        """`layout` has a letter for each argument: P for a pointer, i for an int, f for a float."""
+        """`layout` has a letter for each argument, as in `struct`: P, i, f or d."""
         if name not in self._functions:
             self._functions[name] = self._module.get_function(name).prepare(layout)
         grid = (-(-threads // BLOCK), 1)

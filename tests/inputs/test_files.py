@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import threading
 
@@ -151,3 +152,17 @@ def test_a_decoder_that_outruns_the_scorer_holds_a_bounded_number_of_frames(chan
     monkeypatch.setattr(Frames, "add", count)
     assert compare(channel.reference, channel.reference, metrics=["ms_ssim"]).frames_scored == 1500
     assert max(held) < 26
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_frames_that_conceal_packet_loss_are_scored_against_the_frames_that_were_due(
+    channel, tmp_path, seed
+):
+    data, luck = channel.rendition.read_bytes(), random.Random(seed)
+    datagrams = [data[at : at + 1316] for at in range(0, len(data) // 2, 1316)]
+    (tmp_path / "lossy.ts").write_bytes(
+        b"".join(d for n, d in enumerate(datagrams) if n < 20 or luck.random() > 0.02)
+    )
+    rendition = compare(channel.reference, tmp_path / "lossy.ts")
+    assert pairing(rendition) == [round(frame.time * 25) for frame in rendition.frames]
+    assert rendition.decode_errors > 0

@@ -266,5 +266,6 @@ def test_a_decoder_that_falls_behind_drops_packets_and_counts_them_as_skipped(ch
                 break
     assert record.renditions[0].frames_skipped > 0
     assert len(y.sent_at) - frames[-1].frame < 7 * live.RATE
-    assert len({frame.frame - frame.reference_frame for frame in frames}) == 1
+    offset = frames[0].frame - frames[0].reference_frame
+    assert [frame for frame in frames if frame.frame - frame.reference_frame != offset] == []
     assert kinds == ["alignment_locked"]

@@ -69,7 +69,9 @@ class ByContent:
             probe = thinned(track.between(end - length, end))
             if len(probe) < 2:
                 return None
-            match = locate(probe, other, prior=sign * prior, reach=self._max_offset)
+            match = locate(
+                probe, other, prior=sign * prior, reach=self._max_offset, trusted=not self._live
+            )
             if match and match.verdict.confirmed:
                 return match._replace(offset=sign * match.offset), probe[0]
             if end - length <= track.start:

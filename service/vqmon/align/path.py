@@ -21,6 +21,8 @@ _NUDGE = 0.4
 # A picture that is shown this many more times is followed. Any longer, it is frozen.
 LONGEST_REPEAT = 3
 _REPEAT_WEIGHT = 0.05
+# A match within this factor of the usual error is a fair one.
+_FAIR = 1.3
 # With no reference frame within this many periods, a frame falls in a gap of the reference.
 GAP = 0.75
 # A change this far under the reference's is no change.
@@ -54,7 +56,7 @@ class Step(NamedTuple):
     evidence: Evidence | None
     # For how many frames before this one the likest reference frame has been the same.
     stale: int = 0
-    # The picture says nothing about the time: it is black, or has not moved on.
+    # The picture says nothing about the time: it is black or damaged, or has not moved on.
     mute: bool = False
 
 
@@ -77,20 +79,24 @@ def next_step(
     pace = distorted.period_near(evidence.mark) / reference.period
     repeats = before.evidence is not None and evidence.likest == before.evidence.likest
     due = reference.shown_at(evidence.mark.time + before.paths.best_offset)
+    # Concealment repeats old pictures, which would pass for a step back in time.
+    damaged = evidence.mark.damaged
     if reference.start <= due < reference.end:
+        damaged |= reference[due].damaged
         expected = min(reference.change(due), 10 * usual_error)
         repeats |= distorted.change(evidence.mark.position) < _UNCHANGED * expected
+    repeats &= due > reference.start
     stale = before.stale + 1 if repeats and before.evidence else 0
     # A faster rendition shows each reference frame more than once.
-    mute = frozen or stale >= 1 / pace - 0.01
+    mute = frozen or damaged or stale >= 1 / pace - 0.01
     mute |= evidence.black and evidence.least_error > 2 * min(usual_error, 10)
     step = Step(before.paths, evidence, stale, mute)
     costs, offsets, slips, absent = _transitions(before, step, reference, pace)
 
     # Only the timeline leads to frames that the reference lacks. Any fair match beats them.
     least = min(evidence.least_error, 1e9)
-    against_absent = case_against(2 * usual_error if usual_error < np.inf else least, least)
-    weight = _REPEAT_WEIGHT * (0 < stale <= LONGEST_REPEAT) if mute else 1.0
+    against_absent = case_against(_FAIR * usual_error if usual_error < np.inf else least, least)
+    weight = _REPEAT_WEIGHT * (0 < stale <= LONGEST_REPEAT and not damaged) if mute else 1.0
     costs += weight * np.where(absent, against_absent, evidence.against)
     costs += before.paths.costs[:, None]
     came_from = costs.argmin(axis=0)
@@ -131,7 +137,7 @@ def _transitions(
     elif step.mute:
         # Jumping ahead of the evidence would pair a frozen frame with one nearer its own picture.
         costs += JUMP
-        if step.stale <= LONGEST_REPEAT:
+        if 0 < step.stale <= LONGEST_REPEAT and not mark.damaged:
             costs = np.where(moves == 0, JUMP * (paths.slips[:, None] >= 0), costs)
     else:
         # Content goes on through a leap of the timestamps, or keeps a pace of its own.
@@ -151,7 +157,7 @@ def _transitions(
         costs = np.where(nudged, _NUDGE * np.abs(nudges) / period, costs)
         slips = np.where(nudged, 0, slips)
     real = np.isfinite(step.evidence.errors)
-    costs[:, ~real] = np.inf
+    costs[:, ~real] = JUMP if starting else np.inf
     costs[on_time] = 0
     return costs, offsets, slips, ~real | (on_time & (np.abs(lags) > GAP * period) & timed)
 

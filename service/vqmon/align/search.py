@@ -72,10 +72,13 @@ def thinned(marks: Sequence[Mark]) -> Sequence[Mark]:
     return marks[:: -max(1, -(-len(marks) // PROBE_FRAMES))][::-1]
 
 
-def locate(probe: Sequence[Mark], target: Track, *, prior: float, reach: float) -> Match | None:
+def locate(
+    probe: Sequence[Mark], target: Track, *, prior: float, reach: float, trusted: bool = True
+) -> Match | None:
     """The offset within `reach` of `prior` at which the probe fits the target best.
 
     None if the target may yet bring a better one. A tie goes to the offset nearest the prior.
+    A `trusted` prior can tie even with a slightly better neighbour.
     """
     start, span = probe[0].time, probe[-1].time - probe[0].time
     slack = target.period / 2
@@ -95,7 +98,9 @@ def locate(probe: Sequence[Mark], target: Track, *, prior: float, reach: float) 
 
     offsets = starts - start
     padded = np.pad(costs, 1, constant_values=np.inf)
-    candidates = (costs <= padded[:-2]) & (costs <= padded[2:]) | (np.abs(offsets - prior) <= slack)
+    candidates = (costs <= padded[:-2]) & (costs <= padded[2:]) | (
+        np.abs(offsets - prior) <= slack
+    ) & trusted
     ties = np.flatnonzero(candidates & (costs <= costs.min() + np.log(_TIE)))
     best = ties[np.argmin(np.abs(offsets[ties] - prior))]
     still_growing = not target.ended and marks[-1].position == target.end - 1

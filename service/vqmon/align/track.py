@@ -34,6 +34,8 @@ class Mark:
     resumed: bool = False
     # The frame's number in reports, which also counts frames that were skipped undecoded.
     number: int = 0
+    # The decoder concealed an error here or since the last keyframe.
+    damaged: bool = False
     # The next frame comes later than usual. Known once that frame is there.
     gap_follows: bool = False
     # Its distances from earlier frames, by how many frames earlier, as far as they were asked for.

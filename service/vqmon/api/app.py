@@ -1,6 +1,8 @@
 """The ASGI application."""
 
 from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
 
 import vqmon
 from vqmon.api import problems
@@ -8,6 +10,7 @@ from vqmon.api.guards import Guards
 from vqmon.api.prometheus import registry_of
 from vqmon.api.routes import jobs, monitors, records, system
 from vqmon.api.service import Service
+from vqmon.web import STATIC
 
 _DESCRIPTION = """Video quality scores for files (jobs) and live streams (monitors).
 
@@ -17,11 +20,11 @@ with a `type` (frame, event, state or gap) and a rising `seq`. `?after=SEQ` resu
 
 
 def create_app(service: Service) -> FastAPI:
-    app = FastAPI(
+    app = FastAPIOffline(
         title="vqmon",
         version=vqmon.__version__,
         description=_DESCRIPTION,
-        docs_url=None,
+        static_url="/static/docs",
         redoc_url=None,
         responses=problems.documented(),
         generate_unique_id_function=lambda route: route.name,
@@ -30,6 +33,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.service, app.state.registry = service, registry_of(service)
     for router in (jobs.router, monitors.router, *records.routers, system.router):
         app.include_router(router)
+    app.mount("/static", StaticFiles(directory=STATIC))
     problems.install(app)
     app.add_middleware(Guards, settings=service.settings)
     # Guards checks the token. This only tells the document's readers of it.

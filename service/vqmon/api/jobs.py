@@ -57,7 +57,7 @@ class Jobs:
 
     async def find(self, id_: str) -> Journal:
         if id_ in self.journals:
-            return self.journals[id_]
+            return await self._settled(self.journals[id_])
         row = await self._database.read(comparisons.find_job, name=id_) if id_.isalnum() else None
         if row is None:
             raise HTTPException(404, "There is no such job, or it has expired. See /v1/jobs")
@@ -83,7 +83,13 @@ class Jobs:
 
     async def page(self, before: int | None, limit: int, state: JobState | None) -> list[Journal]:
         rows = await self._database.read(comparisons.jobs, before, limit, state)
-        return [self._journal_of(row) for row in rows]
+        return [await self._settled(self._journal_of(row)) for row in rows]
+
+    async def _settled(self, journal: Journal) -> Journal:
+        """A job is not shown as ended until all of it can be read from the store."""
+        if journal.row.finished_at is not None:
+            await self.wait(journal)
+        return journal
 
     def _journal_of(self, row: Comparison) -> Journal:
         journal = self.journals.get(row.name)
@@ -166,6 +172,8 @@ class Jobs:
                         journal.add(record)
                         self.frames_scored += record["type"] == "frame"
                 journal.publish()
+                if batch.evidence:
+                    journal.keep(batch.evidence)
                 if batch.status:
                     row.checkpoint["live"] = batch.status["live"]
                     self._progress[row.name] = batch.status["progress"]

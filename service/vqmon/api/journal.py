@@ -11,7 +11,8 @@ from typing import Any
 from sqlalchemy.exc import DBAPIError
 
 from vqmon.api.schemas import ServiceSpec
-from vqmon.store import records
+from vqmon.pipeline.records import EvidenceRecord
+from vqmon.store import evidence, records
 from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.database import Database
 from vqmon.store.deliveries import Delivery
@@ -24,6 +25,7 @@ RECENT_RECORDS = 1024
 SEQ_LEAP = 100_000
 _FLUSH_SECONDS = 0.5
 _MOST_UNSTORED = 20_000
+_MOST_UNSTORED_EVIDENCE = 640
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
@@ -69,6 +71,11 @@ class Journal:
                     score
                 )
         self._recorder.waiting.add(self)
+
+    def keep(self, item: EvidenceRecord) -> None:
+        if len(self._increment.evidence) < _MOST_UNSTORED_EVIDENCE:
+            self._increment.evidence.append(evidence.Item(item.model_dump(mode="json"), item.data))
+            self._recorder.waiting.add(self)
 
     def update(self, **changes: Any) -> None:
         """Changes the comparison's row. A new state is also a record."""

@@ -13,7 +13,8 @@ from vqmon.media.access import RefusedError
 from vqmon.media.source import Source
 from vqmon.media.srt import relay_program
 from vqmon.pipeline.spec import Spec
-from vqmon.workers.task import Batch, Task, TaskFailedError, Workers
+from vqmon.workers.local import LocalWorkers
+from vqmon.workers.task import Batch, Task, TaskFailedError
 
 
 def uploads_of(spec: Spec) -> list[str]:
@@ -23,7 +24,7 @@ def uploads_of(spec: Spec) -> list[str]:
 @dataclass
 class Launcher:
     settings: Settings
-    workers: Workers
+    workers: LocalWorkers
     uploads: Uploads
 
     async def check(self, spec: ServiceSpec) -> None:
@@ -57,9 +58,16 @@ class Launcher:
             uploads = {source: self.uploads.path(source) for source in uploads_of(spec)}
         except SourceError as error:
             raise TaskFailedError(str(error)) from None
-        plain = Spec.model_validate(spec.model_dump(exclude={"webhook"}))
+        plain = Spec.model_validate(spec.model_dump(include=set(Spec.model_fields)))
         backend = "cpu" if on_cpu else self.settings.backend
-        task = Task(plain, backend, monitor, self.settings.access, uploads)
+        task = Task(
+            plain,
+            backend,
+            monitor,
+            self.settings.access,
+            uploads,
+            0 if monitor else spec.worst_frames,
+        )
         async with contextlib.aclosing(self.workers.run(task)) as batches:
             async for batch in batches:
                 yield batch

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import math
 import time
+import uuid
 from typing import Any
 
 from starlette.exceptions import HTTPException
@@ -73,11 +74,10 @@ class Watch:
     def see(self, batch: Batch) -> None:
         journal = self.journal
         for record in batch.records:
-            if base := self._bases.get(record["rendition"]):
-                record |= {
-                    n: round(record[n] + base[n], 6) for n in _COUNTS if record.get(n) is not None
-                }
-            self._add(record)
+            self._add(record | self._renumbered(record))
+        if item := batch.evidence:
+            counts = self._renumbered(item.model_dump())
+            journal.keep(item.model_copy(update=counts | {"id": uuid.uuid4().hex[:16]}))
         if batch.status:
             self.gauges.see_status(batch.status)
             if batch.status["state"] != journal.row.state and (
@@ -85,6 +85,10 @@ class Watch:
             ):
                 journal.update(state=batch.status["state"], error=None)
         journal.publish()
+
+    def _renumbered(self, record: Json) -> Json:
+        base = self._bases.get(record["rendition"], {})
+        return {n: round(record[n] + base[n], 6) for n in base if record.get(n) is not None}
 
     def _add(self, record: Json) -> None:
         journal = self.journal

@@ -68,6 +68,7 @@ class ServiceSpec(Spec):
     )
 
     webhook: _Url | Webhook | None = None
+    worst_frames: int = Field(5, ge=0, le=20, description="How many a job keeps of each rendition")
 
     @property
     def hook(self) -> Webhook | None:

@@ -17,7 +17,6 @@ from vqmon.api.service import Service, running
 from vqmon.api.settings import Settings
 from vqmon.errors import UsageError
 from vqmon.workers.local import LocalWorkers
-from vqmon.workers.task import Workers
 
 # Runs beside the server, given the service and its address. The server ends when it does.
 Companion = Callable[[Service, str], Awaitable[None]]
@@ -33,16 +32,14 @@ class _Server(uvicorn.Server):
         yield
 
 
-def serve(
-    settings: Settings, companion: Companion | None = None, workers: Workers | None = None
-) -> None:
+def serve(settings: Settings, companion: Companion | None = None) -> None:
     logs.configure(settings.log_level)
     # Each feed and each worker takes a descriptor, and the usual limit is 1024.
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
     with _listen(settings) as listener:
-        workers = workers or LocalWorkers(settings.backend, settings.hang_seconds)
+        workers = LocalWorkers(settings.backend, settings.hang_seconds)
         asyncio.run(_serve(settings, listener, workers, companion))
 
 
@@ -68,7 +65,7 @@ def _listen(settings: Settings) -> socket.socket:
 
 
 async def _serve(
-    settings: Settings, listener: socket.socket, workers: Workers, companion: Companion | None
+    settings: Settings, listener: socket.socket, workers: LocalWorkers, companion: Companion | None
 ) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):

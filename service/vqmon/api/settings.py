@@ -35,7 +35,6 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     data_dir: Path = Path("vqmon-data")
-    database_url: SecretStr | None = None
     backend: Literal["auto", "cuda", "cpu", "numpy"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -42,8 +42,7 @@ class Sweeper:
                 await self._sweep()
             except (DBAPIError, OSError) as error:
                 _log.error("Old data could not be removed", extra={"cause": type(error).__name__})
-            # Measuring a PostgreSQL store reads all of it.
-            await asyncio.sleep(600 if self._settings.database_url else _SWEEP_SECONDS)
+            await asyncio.sleep(_SWEEP_SECONDS)
 
     def make_room_for_upload(self, size: int) -> None:
         for source, _ in self._spare_uploads():

@@ -65,6 +65,11 @@ def compare(
         Format | None, Option("--format", help="By default from the output's suffix, or table.")
     ] = None,
     output: Annotated[Path | None, Option("-o", "--output", help="Write the results here.")] = None,
+    report: Annotated[Path | None, Option(help="Also write a report as one HTML file.")] = None,
+    worst_frames: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the worst frames' pictures here.")
+    ] = None,
+    worst_count: Annotated[int, Option(min=0, max=20, help="How many for each rendition.")] = 5,
     gates: Annotated[
         list[str] | None,
         Option(
@@ -130,7 +135,8 @@ def compare(
         planes=planes.value,
         freeze_seconds=freeze_seconds,
     )
-    if not command.main(spec, backend.value, format_, output):
+    outputs = command.Outputs(format_, output, report, worst_frames, worst_count)
+    if not command.main(spec, backend.value, outputs):
         raise typer.Exit(1)
 
 
@@ -156,9 +162,6 @@ def serve(
         list[str] | None, Option("--allow-origin", help="Another site whose pages may open feeds.")
     ] = None,
     backend: Annotated[Backend | None, Option(help="What computes the scores.")] = None,
-    database_url: Annotated[
-        str | None, Option(help="postgresql://..., in place of SQLite.")
-    ] = None,
     tls_cert: Annotated[
         Path | None, Option(help="Serve HTTPS with this certificate chain.")
     ] = None,

@@ -4,7 +4,7 @@ import contextlib
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from pydantic import ValidationError
 
@@ -12,12 +12,13 @@ from vqmon._compare import spec_of
 from vqmon.errors import UsageError
 from vqmon.media.source import RAW_SUFFIXES, Source
 from vqmon.pipeline.comparison import Setting, run
-from vqmon.pipeline.records import Status
+from vqmon.pipeline.records import PICTURE_TYPES, EvidenceRecord, Status
 from vqmon.pipeline.report import Report, ReportBuilder
 from vqmon.pipeline.spec import Spec, explain
 from vqmon.pipeline.tables import frames_as_csv
+from vqmon.web.report_file import report_as_html
 
-__all__ = ["main", "sources_of", "spec_of"]
+__all__ = ["Outputs", "main", "sources_of", "spec_of"]
 
 
 def sources_of(
@@ -54,15 +55,28 @@ def sources_of(
     return reference, [source(name, of_distorted) for name in names[not no_reference :]]
 
 
-def main(spec: Spec, backend: str, format_: str | None, output: Path | None) -> bool:
+class Outputs(NamedTuple):
+    format: str | None
+    results: Path | None
+    html: Path | None
+    pictures: Path | None
+    worst_count: int
+
+
+def main(spec: Spec, backend: str, outputs: Outputs) -> bool:
     """Whether every gate passed."""
+    output = outputs.results
     by_suffix = {".json": "json", ".csv": "csv"}.get(output.suffix.lower() if output else "")
-    format_ = format_ or by_suffix or "table"
-    if output and output.resolve() in [Path(source.source).resolve() for source in spec.sources]:
-        raise UsageError(f"{output}: the output would overwrite a source")
-    if output and not output.parent.is_dir():
-        raise UsageError(f"{output}: there is no folder {output.parent}")
-    report = _compare(spec, backend, keep_frames=format_ != "table")
+    format_ = outputs.format or by_suffix or "table"
+    for path in filter(None, (output, outputs.html)):
+        if path.resolve() in [Path(source.source).resolve() for source in spec.sources]:
+            raise UsageError(f"{path}: the output would overwrite a source")
+        if not path.parent.is_dir():
+            raise UsageError(f"{path}: there is no folder {path.parent}")
+    setting = Setting(
+        backend, worst_frames=outputs.worst_count if outputs.html or outputs.pictures else 0
+    )
+    report, evidence = _compare(spec, setting, keep_frames=format_ != "table" or bool(outputs.html))
     with _opened(output) as file:
         if format_ == "table":
             from vqmon.cli import display
@@ -75,10 +89,29 @@ def main(spec: Spec, backend: str, format_: str | None, output: Path | None) -> 
             file.write(frames_as_csv(frames, spec.score_keys, header=True))
     if format_ != "table" or output:
         _print_troubles(report)
+    if outputs.html:
+        with _opened(outputs.html) as file:
+            file.write(report_as_html(report, evidence))
+    if outputs.pictures:
+        _write_pictures(outputs.pictures, evidence)
     return report.passed
 
 
-def _compare(spec: Spec, backend: str, *, keep_frames: bool) -> Report:
+def _write_pictures(folder: Path, evidence: list[EvidenceRecord]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for item in evidence:
+            for name, data in item.data.items():
+                suffix = PICTURE_TYPES[name].removeprefix("image/").replace("jpeg", "jpg")
+                (folder / f"{item.rendition}-{item.frame:06}-{name}.{suffix}").write_bytes(data)
+    except OSError as error:
+        raise UsageError(f"{folder}: {error.strerror}") from None
+
+
+def _compare(
+    spec: Spec, setting: Setting, *, keep_frames: bool
+) -> tuple[Report, list[EvidenceRecord]]:
+    evidence = []
     builder = ReportBuilder(spec, keep_frames=keep_frames)
     with contextlib.ExitStack() as stack:
         show = None
@@ -86,12 +119,14 @@ def _compare(spec: Spec, backend: str, *, keep_frames: bool) -> Report:
             from vqmon.cli import display
 
             show = stack.enter_context(display.progress_bar())
-        records = stack.enter_context(contextlib.closing(run(spec, Setting(backend))))
+        records = stack.enter_context(contextlib.closing(run(spec, setting)))
         status = None
         try:
             for record in records:
                 builder.add(record)
-                if isinstance(record, Status):
+                if isinstance(record, EvidenceRecord):
+                    evidence.append(record)
+                elif isinstance(record, Status):
                     status = record
                     if show:
                         show(status)
@@ -99,7 +134,7 @@ def _compare(spec: Spec, backend: str, *, keep_frames: bool) -> Report:
             # A live stream has no end of its own, so Ctrl-C is how it gets its report.
             if status is None or not status.live:
                 raise
-    return builder.build()
+    return builder.build(), evidence
 
 
 @contextlib.contextmanager

@@ -36,7 +36,6 @@ def main(port: int | None, seconds: float | None) -> None:
         flags = {
             "host": "127.0.0.1",
             "data_dir": Path(folder),
-            "database_url": None,
             "log_level": "warning",
         }
         settings = load_settings(None, flags | {"port": _usual_port() if port is None else port})

@@ -25,7 +25,7 @@ _HDR_TRANSFERS = {16: "PQ (SMPTE ST 2084)", 18: "HLG (ARIB STD-B67)"}
 _ASPECT_TOLERANCE = 0.02
 
 # A conversion changes its input's tags while it runs, and two threads may hold the same frame.
-_converting_rgb = threading.Lock()
+converting_shared_frame = threading.Lock()
 
 Size = tuple[int, int]
 
@@ -68,7 +68,7 @@ class Treatment:
     def _from_rgb(self, frame: av.VideoFrame) -> list[Plane]:
         if self.yuv is None:
             return [as_grey(np.stack(planes_of(frame)))]
-        with _converting_rgb:
+        with converting_shared_frame:
             converted = reformat(
                 frame,
                 format=self.yuv[0],
@@ -113,7 +113,8 @@ def _range_table(source: Levels, target: Levels, chroma: bool) -> Plane:
     (zero, span), (new_zero, new_span) = zero_and_span(source), zero_and_span(target)
     values = np.floor((np.arange(2**source.bit_depth) - zero) * new_span / span + new_zero + 0.5)
     dtype = np.uint8 if target.bit_depth == 8 else np.uint16
-    return values.clip(0, 2**target.bit_depth - 1).astype(dtype)
+    table: Plane = values.clip(0, 2**target.bit_depth - 1).astype(dtype)
+    return table
 
 
 @functools.lru_cache(maxsize=64)

@@ -16,6 +16,7 @@ from vqmon.media.source import Source
 
 _LONGEST_GAP_SECONDS = 10
 _CONNECTING_SECONDS = 3
+_LONGEST_DAMAGE_FRAMES = 300
 _MOST_REORDERED = 64
 
 
@@ -39,6 +40,8 @@ class Shot:
     resumed: bool
     # Packets that were damaged since the frame before.
     errors: int
+    # It may be built on a damaged or missing frame.
+    damaged: bool
 
 
 class Picture(NamedTuple):
@@ -67,6 +70,8 @@ class Decoder:
         self._last: Shot | None = None
         self._last_ticks: int | None = None
         self._skipped = 0
+        # The last packet at which an error showed, until a later keyframe.
+        self._damaged_at: int | None = None
         self._resumed = False
         self._signature: object = None
         self._format: Format | None = None
@@ -107,12 +112,18 @@ class Decoder:
     def _decode(self, connection: Connection, data: "av.Packet[Any] | None") -> Iterator[Picture]:
         frames, failed = decode_packet(connection.context, data)
         # A live stream is joined in the middle, where errors are normal.
-        if not connection.live or (self._last and not self._resumed):
-            self.errors += failed or (data is not None and data.is_corrupt)
+        joining = connection.live and (self._last is None or self._resumed)
+        if not joining and (failed or (data is not None and data.is_corrupt)):
+            self._count_error()
         for frame in frames:
             if (packet := self._pending.get(frame.pts or 0)) is not None:
-                self.errors += frame.is_corrupt and not packet.data.is_corrupt
+                if frame.is_corrupt and not packet.data.is_corrupt:
+                    self._count_error()
                 yield self._picture(frame, packet)
+
+    def _count_error(self) -> None:
+        self.errors += 1
+        self._damaged_at = max(self._pending, default=0)
 
     def _picture(self, frame: av.VideoFrame, packet: Packet) -> Picture:
         connection, last = packet.connection, self._last
@@ -121,6 +132,9 @@ class Decoder:
             self._signature = signature
             self._format = format_of(frame, self._source, connection.pixel_aspect)
         step, stamp = self._timing(packet, frame)
+        since_damage = packet.number - (self._damaged_at or 0)
+        if since_damage > (0 if packet.data.is_keyframe else _LONGEST_DAMAGE_FRAMES):
+            self._damaged_at = None
         restarts = last is None or self._resumed or packet.data.is_keyframe
         self._last = shot = Shot(
             number=last.number + 1 + self._skipped if last else 0,
@@ -134,6 +148,7 @@ class Decoder:
             key_packet=self._key_packet(packet) if restarts or last is None else last.key_packet,
             resumed=self._resumed,
             errors=self.errors,
+            damaged=self._damaged_at is not None,
         )
         self._skipped, self._resumed, self.errors = 0, False, 0
         try:

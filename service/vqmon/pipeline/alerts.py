@@ -7,11 +7,11 @@ from vqmon.pipeline.spec import Alert
 
 class AlertWatch:
     def __init__(self, alert: Alert) -> None:
-        self._alert = alert
+        self._alert, self.key = alert, alert.metric
         self._sign = 1 if metric_of(alert.metric).higher_is_better else -1
         self._low: EventRecord | None = None
         # The first frame of the present run on the other side of the threshold.
-        self._turn: FrameRecord | None = None
+        self.turn: FrameRecord | None = None
         self._latest = 0.0
 
     def see(self, frame: FrameRecord) -> list[EventRecord]:
@@ -21,7 +21,7 @@ class AlertWatch:
         self._latest = frame.time
         margin = self._sign * (score - alert.threshold)
         turning = margin >= alert.hysteresis if self._low else margin < 0
-        self._turn = turn = (self._turn or frame) if turning else None
+        self.turn = turn = (self.turn or frame) if turning else None
         if turn is None or frame.time - turn.time < alert.duration_seconds - 1e-6:
             return []
         event = EventRecord(
@@ -33,7 +33,7 @@ class AlertWatch:
             detail=f"{turn.scores[alert.metric]:.4g} against a threshold of {alert.threshold:g}",
         )
         ended = self.end(turn.time)
-        self._low, self._turn = None if ended else event, None
+        self._low, self.turn = None if ended else event, None
         return [*ended, event]
 
     def end(self, time: float) -> list[EventRecord]:

@@ -43,6 +43,8 @@ class Setting:
     uploads: Mapping[str, Path] = field(default_factory=dict)
     # A worker lets a CUDA fault end it, so that a fresh one can try the GPU again.
     survive_faults: bool = True
+    # How many of each rendition's worst frames to give pictures of, at the end.
+    worst_frames: int = 0
 
 
 def run(spec: Spec, setting: Setting) -> Generator[Record]:
@@ -65,7 +67,7 @@ def run(spec: Spec, setting: Setting) -> Generator[Record]:
             if opening.exception() is None:
                 resources.callback(opening.result().close)
         streams = [opening.result() for opening in openings]
-        comparison = _Comparison(spec, streams, measurer, wake, monitor=setting.monitor)
+        comparison = _Comparison(spec, streams, measurer, wake, setting)
         resources.callback(comparison.scorer.close)
         yield from comparison.records()
 
@@ -77,13 +79,15 @@ class _Comparison:
         streams: list[Stream],
         measurer: Measurer,
         wake: threading.Event,
-        *,
-        monitor: bool,
+        setting: Setting,
     ) -> None:
+        monitor = setting.monitor
         self._streams, self._measurer, self._wake, self._monitor = streams, measurer, wake, monitor
         self._reference = reference = None if spec.reference is None else streams[0]
         self._lanes = {
-            name: Lane(name, stream, reference, spec, monitor=monitor)
+            name: Lane(
+                name, stream, reference, spec, monitor=monitor, worst_frames=setting.worst_frames
+            )
             for name, stream in zip(spec.renditions, streams[reference is not None :], strict=True)
         }
         rate = next(
@@ -110,7 +114,7 @@ class _Comparison:
                 self._keep_up()
             for work in self.scorer.collect():
                 busy = True
-                self._lanes[work.record.rendition].scored(work.record, work.pixels)
+                self._lanes[work.record.rendition].scored(work)
                 yield work.record
             for lane in lanes:
                 if not lane.flowing and not lane.pairs:
@@ -228,7 +232,8 @@ class _Comparison:
         for lane in self._lanes.values():
             events, lane.events = lane.events, []
             for event in events:
-                yield event.model_copy(update={"at": datetime.now(UTC)}) if self._monitor else event
+                undated = self._monitor and event.at is None
+                yield event.model_copy(update={"at": datetime.now(UTC)}) if undated else event
 
     def _status(self) -> Status:
         lanes = self._lanes.values()

@@ -14,7 +14,16 @@ from vqmon.align.timeline import ByOrder, ByTimestamp, Unpaired
 from vqmon.align.track import Mark
 from vqmon.media.decoding import Shot
 from vqmon.pipeline.alerts import AlertWatch
-from vqmon.pipeline.records import Adjustment, EventKind, EventRecord, FrameRecord, RenditionStatus
+from vqmon.pipeline.evidence import WorstFrames, evidence_of
+from vqmon.pipeline.records import (
+    Adjustment,
+    EventKind,
+    EventRecord,
+    EvidenceRecord,
+    FrameRecord,
+    RenditionStatus,
+)
+from vqmon.pipeline.scoring import Work
 from vqmon.pipeline.spec import Spec
 from vqmon.pipeline.stream import Stream
 
@@ -45,7 +54,14 @@ def _aligner(spec: Spec, reference: Stream | None, stream: Stream, live: bool) -
 
 class Lane:
     def __init__(
-        self, name: str, stream: Stream, reference: Stream | None, spec: Spec, *, monitor: bool
+        self,
+        name: str,
+        stream: Stream,
+        reference: Stream | None,
+        spec: Spec,
+        *,
+        monitor: bool,
+        worst_frames: int,
     ) -> None:
         self.name, self.stream, self.reference = name, stream, reference
         self._monitor = monitor
@@ -53,7 +69,7 @@ class Lane:
         self.aligner = _aligner(spec, reference, stream, self._live)
         # Decided pairs that wait their turn, and events that wait to be sent.
         self.pairs: deque[Pair] = deque()
-        self.events: list[EventRecord] = []
+        self.events: list[EventRecord | EvidenceRecord] = []
         self.totals: Counter[str] = Counter()
         # The last pair that was taken, and the last that had a reference frame.
         self.last: Pair | None = None
@@ -65,6 +81,8 @@ class Lane:
         self._pictures = PictureWatch(spec.freeze_seconds if reference is None else None)
         self._continuity = ContinuityWatch()
         self._alerts = [AlertWatch(alert) for alert in spec.alerts]
+        self._turns: dict[AlertWatch, Work] = {}
+        self._worst = WorstFrames(spec.score_keys[0], worst_frames)
         self._errors: dict[Side, EventRecord] = {}
         self._outages: dict[Side, tuple[EventRecord, float]] = {}
         self._delays: deque[float] = deque(maxlen=50)
@@ -122,10 +140,23 @@ class Lane:
             at=_utc(pair.distorted.arrived) if self._monitor else None,
         )
 
-    def scored(self, frame: FrameRecord, pixels: int) -> None:
-        self.totals.update(frames_scored=1, pixels_scored=pixels)
+    def scored(self, work: Work) -> None:
+        self.totals.update(frames_scored=1, pixels_scored=work.pixels)
+        self._worst.see(work)
         for alert in self._alerts:
-            self.events += alert.see(frame)
+            events = alert.see(work.record)
+            self.events += events
+            # An event comes some time after the frame at which the quality turned.
+            turn = self._turns.get(alert, work)
+            if events and self._monitor:
+                low = events[-1].kind == "quality_low"
+                self.events.append(
+                    evidence_of(turn, alert.key, "quality_low" if low else "quality_restored")
+                )
+            if alert.turn is None:
+                self._turns.pop(alert, None)
+            else:
+                self._turns[alert] = turn
 
     def watch_signal(self) -> None:
         sides: dict[Side, Stream | None] = {"reference": self.reference, "rendition": self.stream}
@@ -161,6 +192,7 @@ class Lane:
                         else "No frame has a counterpart in the reference"
                     ]
                 )
+        self.events += self._worst.records()
         self.finished = True
 
     def status(self) -> RenditionStatus:

@@ -58,6 +58,24 @@ class EventRecord(Event):
     rendition: str
 
 
+Reason = Literal["worst", "quality_low", "quality_restored"]
+PICTURE_TYPES = {"reference": "image/jpeg", "distorted": "image/jpeg", "heat": "image/png"}
+
+
+class Evidence(Frame):
+    """A frame whose pictures were kept."""
+
+    id: str
+    rendition: str
+    reason: Reason
+    metric: str
+    pictures: list[str]
+
+
+class EvidenceRecord(Evidence):
+    data: dict[str, bytes] = Field(exclude=True)
+
+
 class Adjustment(BaseModel):
     kind: str
     detail: str
@@ -125,4 +143,4 @@ class Status(BaseModel):
     renditions: list[RenditionStatus]
 
 
-Record = FrameRecord | EventRecord | Status
+Record = FrameRecord | EventRecord | EvidenceRecord | Status

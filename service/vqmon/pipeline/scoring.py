@@ -5,7 +5,7 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from vqmon._arrays import Plane
@@ -19,17 +19,18 @@ from vqmon.pipeline.stages import Stages
 
 _T = TypeVar("_T")
 _MOST_THREADS = 6
-_VMAF_CHUNK_FRAMES = {False: 100, True: 25}
+# Frames wait for their chunk to end, and stay decoded meanwhile, as they may become evidence.
+_VMAF_CHUNK_FRAMES = 25
 _VMAF_QUEUE = 4
 
 
-@dataclass
+@dataclass(eq=False)
 class Work:
     """One rendition's frame on its way to becoming a record."""
 
     record: FrameRecord
     conversion: Conversion
-    frames: tuple[Frame | None, Frame] | None
+    frames: tuple[Frame | None, Frame]
     planes: tuple[list[Plane] | None, list[Plane]] | None = None
     # Scores that come from other threads, later.
     owed: list[Future[Scores]] = field(default_factory=list)
@@ -46,7 +47,7 @@ class _VmafLane:
     def __init__(self, selection: Selection, live: bool) -> None:
         self.thread = ThreadPoolExecutor(1, "vmaf")
         self.queued: deque[Future[None]] = deque()
-        self._run = VmafRun(1 if selection.every > (1 if live else 2) else _VMAF_CHUNK_FRAMES[live])
+        self._run = VmafRun(1 if selection.every > (1 if live else 2) else _VMAF_CHUNK_FRAMES)
         self._owed: deque[Future[Scores]] = deque()
 
     def push(self, x: Plane, y: Plane, bit_depth: int, owed: Future[Scores] | None) -> None:
@@ -129,7 +130,7 @@ class Scorer:
             while queue and _is_paid(queue[0]):
                 yield _settled(queue.popleft())
         paid = [work for work in self._late if _is_paid(work)]
-        self._late = [work for work in self._late if not any(work is other for other in paid)]
+        self._late = [work for work in self._late if work not in paid]
         yield from map(_settled, paid)
 
     def close(self) -> None:
@@ -151,7 +152,6 @@ class Scorer:
         # Renditions that need the same of the reference share it, and one call to the back end.
         batches: dict[object, list[Work]] = defaultdict(list)
         for work in works:
-            assert work.frames is not None
             due = tuple(_is_due(selection, work) for selection in self._in_line)
             batches[work.conversion.reference or id(work), id(work.frames[0]), due].append(work)
         for batch in batches.values():
@@ -164,11 +164,10 @@ class Scorer:
     def _normalise(self, batch: list[Work]) -> None:
         reference = None
         for work in batch:
-            assert work.frames is not None
             (x, y), conversion = work.frames, work.conversion
             if reference is None and x is not None and conversion.reference is not None:
                 reference = conversion.reference.apply(x)
-            work.planes, work.frames = (reference, conversion.distorted.apply(y)), None
+            work.planes = reference, conversion.distorted.apply(y)
 
     def _measure(self, selections: list[Selection], batch: list[Work]) -> list[Scores]:
         planes = [work.planes for work in batch if work.planes]
@@ -183,7 +182,7 @@ class Scorer:
         # A slow metric that is still busy with this rendition misses its turn.
         free = not any(late.record.rendition == name for late in self._late)
         if free and any(_is_due(selection, work) for selection in self._beside):
-            copy = Work(work.record, work.conversion, None, work.planes)
+            copy = replace(work)
             work.owed.append(
                 self._start(self._slow_pool, lambda: self._measure(self._beside, [copy])[0])
             )

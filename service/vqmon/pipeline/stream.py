@@ -123,6 +123,7 @@ class Stream:
                 shot.arrived,
                 shot.resumed,
                 shot.number,
+                shot.damaged,
             )
         )
         if track.end == 1:

@@ -19,9 +19,6 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 Operation = Callable[Concatenate[sa.Connection, _P], _T]
 
-# "vqmon" in ASCII.
-_ADVISORY_LOCK = 0x76716D6F6E
-
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
     # The driver's own transactions leave out schema changes, so they are begun by hand.
@@ -36,16 +33,13 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
 class Database:
     """Operations are functions of a connection. Each is one transaction, off the event loop."""
 
-    def __init__(self, data_dir: Path, url: str | None = None) -> None:
+    def __init__(self, data_dir: Path) -> None:
         self._resources = contextlib.ExitStack()
-        where = str(data_dir)
         try:
             # Sources' passwords are stored here.
             data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock_folder(data_dir)
-            if url:
-                where = sa.make_url(url).set(query={}).render_as_string()
-            self.engine = self._open_postgres(url) if url else self._open_sqlite(data_dir)
+            self.engine = self._open_sqlite(data_dir)
             with self.engine.begin() as connection:
                 config = Config(attributes={"connection": connection})
                 scripts = Path(__file__).with_name("migrations")
@@ -53,7 +47,7 @@ class Database:
                 command.upgrade(config, "head")
         except (OSError, sa.exc.SQLAlchemyError, CommandError, UsageError) as error:
             self._resources.close()
-            raise UsageError(f"{where}: {_cause(error)}") from None
+            raise UsageError(f"{data_dir}: {_cause(error)}") from None
         # One writer keeps the writes in order.
         self._writer = self._resources.enter_context(ThreadPoolExecutor(1, "store-write"))
         self._readers = self._resources.enter_context(ThreadPoolExecutor(3, "store-read"))
@@ -90,32 +84,10 @@ class Database:
         sa.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
         return engine
 
-    def _open_postgres(self, url: str) -> sa.Engine:
-        parsed = sa.make_url(url)
-        if parsed.get_backend_name() not in ("postgresql", "postgres"):
-            raise UsageError("give a postgresql:// URL, or none for SQLite in the data folder")
-        try:
-            engine = sa.create_engine(
-                parsed.set(drivername="postgresql+psycopg"),
-                hide_parameters=True,
-                pool_pre_ping=True,
-                isolation_level="REPEATABLE READ",
-            )
-        except ImportError:
-            raise UsageError('PostgreSQL needs psycopg: pip install ".[cluster]"') from None
-        self._resources.callback(engine.dispose)
-        holder = self._resources.enter_context(engine.connect())
-        if not holder.scalar(sa.select(sa.func.pg_try_advisory_lock(_ADVISORY_LOCK))):
-            raise UsageError("another vqmon server uses this database. Give each its own")
-        holder.commit()
-        return engine
-
 
 def _cause(error: Exception) -> str:
     if isinstance(error, CommandError):
         return "a newer vqmon wrote this database. Upgrade, or restore a backup"
     if isinstance(error, sa.exc.DBAPIError):
         return str(error.orig).partition("\n")[0]
-    if isinstance(error, sa.exc.ArgumentError):
-        return "the database URL is not valid"
     return (error.strerror if isinstance(error, OSError) else None) or str(error)

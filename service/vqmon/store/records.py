@@ -7,14 +7,15 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.dialects import sqlite
 
-from vqmon.store import comparisons, deliveries
+from vqmon.store import comparisons, deliveries, evidence, tables
 from vqmon.store.comparisons import Json
 from vqmon.store.deliveries import Delivery
+from vqmon.store.evidence import Item
 from vqmon.store.tables import batches, events, minutes
 
 # A frame is stored within this long of its arrival, even behind the longest delay.
@@ -53,6 +54,7 @@ class Increment:
     # With each one's type.
     others: list[tuple[str, Entry]] = field(default_factory=list)
     minutes: Steps = field(default_factory=dict)
+    evidence: list[Item] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
     # New values for the comparison's own row.
     changes: Json = field(default_factory=dict)
@@ -86,18 +88,18 @@ def append(connection: sa.Connection, increments: Sequence[Increment]) -> None:
             for (minute, name, key), figures in increment.minutes.items()
         ]
         deliveries.add(connection, increment.deliveries)
+        evidence.add(connection, owner, increment.evidence)
     for table, rows in ((batches, frame_rows), (events, event_rows)):
         if rows:
             connection.execute(table.insert(), rows)
     if minute_rows:
-        connection.execute(_add_to_minutes(connection), minute_rows)
+        connection.execute(_add_to_minutes(), minute_rows)
 
 
-def _add_to_minutes(connection: sa.Connection) -> sa.Insert:
-    dialect: Any = sqlite if connection.dialect.name == "sqlite" else postgresql
-    insert = dialect.insert(minutes)
+def _add_to_minutes() -> sa.Insert:
+    insert = sqlite.insert(minutes)
     old, new = minutes.c, insert.excluded
-    statement: sa.Insert = insert.on_conflict_do_update(
+    return insert.on_conflict_do_update(
         index_elements=list(minutes.primary_key),
         set_={
             "frames": old.frames + new.frames,
@@ -106,11 +108,10 @@ def _add_to_minutes(connection: sa.Connection) -> sa.Insert:
             "most": sa.case((new.most > old.most, new.most), else_=old.most),
         },
     )
-    return statement
 
 
 def clear(connection: sa.Connection, comparison: int) -> None:
-    for table in (batches, events):
+    for table in (batches, events, tables.evidence):
         connection.execute(table.delete().where(table.c.comparison == comparison))
 
 

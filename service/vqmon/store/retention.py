@@ -2,24 +2,20 @@
 
 import sqlalchemy as sa
 
-from vqmon.store.tables import batches, comparisons, events, metadata, minutes
+from vqmon.store.tables import batches, comparisons, events, evidence, minutes
 
 _MONITORS = sa.select(comparisons.c.id).filter_by(kind="monitor")
 
 
+def _pragma(connection: sa.Connection, name: str) -> int:
+    return int(connection.exec_driver_sql(f"PRAGMA {name}").scalar_one())
+
+
 def used_bytes(connection: sa.Connection) -> int:
-    if connection.dialect.name == "sqlite":
-        pages, free, size = (
-            connection.exec_driver_sql(f"PRAGMA {name}").scalar_one()
-            for name in ("page_count", "freelist_count", "page_size")
-        )
-        return int((pages - free) * size)
-    # PostgreSQL's files do not shrink when rows go, so the rows themselves are measured.
-    sizes = (
-        connection.scalar(sa.text(f"SELECT sum(pg_column_size(t.*)) FROM {name} t"))
-        for name in metadata.tables
+    pages, free, size = (
+        _pragma(connection, n) for n in ("page_count", "freelist_count", "page_size")
     )
-    return int(sum(size or 0 for size in sizes))
+    return (pages - free) * size
 
 
 def oldest(connection: sa.Connection) -> float | None:
@@ -37,12 +33,10 @@ def remove_until(connection: sa.Connection, time: float) -> None:
     for table, is_old in (
         (batches, batches.c.stored_at <= time),
         (events, events.c.stored_at <= time),
+        (evidence, evidence.c.stored_at <= time),
         (minutes, minutes.c.minute < int(time // 60)),
     ):
         connection.execute(table.delete().where(table.c.comparison.in_(_MONITORS), is_old))
-    if connection.dialect.name == "sqlite":
-        # Each step of this statement gives back one page.
-        for _ in range(
-            min(connection.exec_driver_sql("PRAGMA freelist_count").scalar_one(), 20_000)
-        ):
-            connection.exec_driver_sql("PRAGMA incremental_vacuum(1)")
+    # Python's driver steps this statement once, which gives back one page.
+    for _ in range(min(_pragma(connection, "freelist_count"), 20_000)):
+        connection.exec_driver_sql("PRAGMA incremental_vacuum(1)")

@@ -74,6 +74,18 @@ minutes = sa.Table(
     sa.Column("most", sa.Double, nullable=False),
 )
 
+evidence = sa.Table(
+    "evidence",
+    metadata,
+    _owner(),
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("stored_at", sa.Double, nullable=False),
+    sa.Column("record", sa.JSON, nullable=False),
+    sa.Column("reference", sa.LargeBinary),
+    sa.Column("distorted", sa.LargeBinary),
+    sa.Column("heat", sa.LargeBinary),
+)
+
 # Webhooks that have not been delivered yet.
 deliveries = sa.Table(
     "deliveries",

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from vqmon.errors import BackendError, VqmonError
 from vqmon.pipeline.comparison import Setting, run
-from vqmon.pipeline.records import Status
+from vqmon.pipeline.records import EvidenceRecord, Record, Status
 from vqmon.pipeline.report import ReportBuilder
 from vqmon.workers.task import Batch, Json, Task, TaskFailedError, WorkerLostError
 
@@ -29,12 +29,14 @@ class _Outbox:
         self._thread = threading.Thread(target=self._keep_sending, name="send", daemon=True)
         self._thread.start()
 
-    def add(self, record: Json, *, is_status: bool) -> None:
+    def add(self, record: Record) -> None:
         with self._lock:
-            if is_status:
-                self._status = record
+            if isinstance(record, EvidenceRecord):
+                self._send(Batch([], evidence=record))
+            elif isinstance(record, Status):
+                self._status = record.model_dump(mode="json")
             else:
-                self._records.append(record)
+                self._records.append(record.model_dump(mode="json"))
         # Sending blocks while the service is behind, and so holds the comparison back.
         if len(self._records) >= _LARGEST_BATCH:
             self._flush()
@@ -61,14 +63,21 @@ class _Outbox:
 
 def work(task: Task, send: Send) -> bool:
     """Whether the process is fit for another task."""
-    setting = Setting(task.backend, task.monitor, task.access, task.uploads, survive_faults=False)
+    setting = Setting(
+        task.backend,
+        task.monitor,
+        task.access,
+        task.uploads,
+        survive_faults=False,
+        worst_frames=task.worst_frames,
+    )
     builder = ReportBuilder(task.spec, keep_frames=False)
     try:
         with contextlib.closing(_Outbox(send)) as outbox:
             for record in run(task.spec, setting):
                 if not task.monitor:
                     builder.add(record)
-                outbox.add(record.model_dump(mode="json"), is_status=isinstance(record, Status))
+                outbox.add(record)
         send(Batch([], report=builder.build()))
     except BackendError as error:
         send(WorkerLostError(str(error)))

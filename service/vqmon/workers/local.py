@@ -88,6 +88,7 @@ class LocalWorkers:
         return capabilities
 
     async def run(self, task: Task) -> AsyncGenerator[Batch]:
+        """Closing the generator stops the work."""
         while self._warm and self._warm[-1].process.poll() is not None:
             await self._retire(self._warm.pop())
         warm = self._warm.pop() if self._warm and not task.monitor else None

@@ -1,12 +1,11 @@
 """What passes between the service and a worker."""
 
-from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from vqmon.media.access import Access
-from vqmon.pipeline.capabilities import Capabilities
+from vqmon.pipeline.records import EvidenceRecord
 from vqmon.pipeline.report import Report
 from vqmon.pipeline.spec import Spec
 
@@ -20,6 +19,7 @@ class Task:
     monitor: bool
     access: Access
     uploads: dict[str, Path]
+    worst_frames: int
 
 
 class Batch(NamedTuple):
@@ -29,6 +29,7 @@ class Batch(NamedTuple):
     status: Json | None = None
     # Only in a job's last batch.
     report: Report | None = None
+    evidence: EvidenceRecord | None = None
 
 
 class TaskFailedError(Exception):
@@ -37,12 +38,3 @@ class TaskFailedError(Exception):
 
 class WorkerLostError(Exception):
     """The worker crashed, hung or had a CUDA fault. A fresh one may do better."""
-
-
-class Workers(Protocol):
-    async def start(self) -> Capabilities: ...
-
-    def run(self, task: Task) -> AsyncGenerator[Batch]:
-        """Closing the generator stops the work."""
-
-    async def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""The frames, events and feed of a job or a monitor."""
+"""The frames, events, evidence and feed of a job or a monitor."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,16 @@ import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Query, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi import (
+    APIRouter,
+    Depends,
+    Path,
+    Query,
+    Request,
+    Response,
+    WebSocket,
+    WebSocketDisconnect,
+)
 from fastapi.responses import StreamingResponse
 from pydantic import AwareDatetime
 from starlette.exceptions import HTTPException
@@ -18,8 +27,9 @@ from vqmon.api.problems import busy, problem
 from vqmon.api.routes import LARGEST_PAGE, After, TheService
 from vqmon.api.schemas import Page, StoredEvent, StoredFrame
 from vqmon.api.service import Service
+from vqmon.pipeline.records import PICTURE_TYPES, Evidence
 from vqmon.pipeline.tables import frames_as_csv
-from vqmon.store import records
+from vqmon.store import evidence, records
 from vqmon.store.records import Entry, Span
 
 _USUAL_PAGE = 1000
@@ -136,6 +146,34 @@ def _routes(
             ),
             limit,
         )
+
+    @router.get("/evidence", name=f"list_{tag}_evidence")
+    async def list_evidence(
+        service: TheService,
+        journal: Annotated[Journal, Depends(find)],
+        limit: Annotated[int, Query(ge=1, le=LARGEST_PAGE)] = _USUAL_PAGE,
+    ) -> Page[Evidence]:
+        """A job's worst frames, or the frames at a monitor's latest quality events."""
+        items = await service.database.read(evidence.listed, journal.row.id, limit)
+        return Page(items=[Evidence(**item) for item in items], next=None)
+
+    @router.get(
+        "/evidence/{item}/{picture}",
+        name=f"get_{tag}_picture",
+        response_class=Response,
+        responses={200: {"content": {type_: {} for type_ in PICTURE_TYPES.values()}}},
+    )
+    async def get_picture(
+        service: TheService,
+        journal: Annotated[Journal, Depends(find)],
+        item: Annotated[str, Path(pattern="^[0-9a-f]+$")],
+        picture: Literal["reference", "distorted", "heat"],
+    ) -> Response:
+        """The heat map is transparent where the quality is good, to be laid over the others."""
+        data = await service.database.read(evidence.picture, journal.row.id, item, picture)
+        if data is None:
+            raise HTTPException(404, "There is no such picture, or it has expired")
+        return Response(data, media_type=PICTURE_TYPES[picture])
 
     @router.websocket("/feed")
     async def follow(socket: WebSocket, service: TheService, after: After = None) -> None:

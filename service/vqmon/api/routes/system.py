@@ -1,15 +1,22 @@
-"""Health, capabilities and Prometheus."""
+"""The page, health, capabilities and Prometheus."""
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse
+from fastapi.responses import FileResponse, PlainTextResponse
 from prometheus_client import generate_latest
 from starlette.exceptions import HTTPException
 
 from vqmon.api.routes import TheService
 from vqmon.api.schemas import Health
 from vqmon.pipeline.capabilities import Capabilities
+from vqmon.web import STATIC
 
 router = APIRouter(tags=["system"])
+
+
+@router.get("/", include_in_schema=False)
+async def page() -> FileResponse:
+    policy = "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'"
+    return FileResponse(STATIC / "index.html", headers={"Content-Security-Policy": policy})
 
 
 @router.get("/healthz")

@@ -58,6 +58,13 @@ def upgrade() -> None:
         _required("frames", sa.BigInteger),
         *(_required(name, sa.Double) for name in ("total", "least", "most")),
     )
+    _owned_table(
+        "evidence",
+        _required("id", sa.Text, primary_key=True),
+        _required("stored_at", sa.Double),
+        _required("record", sa.JSON),
+        *(sa.Column(name, sa.LargeBinary) for name in ("reference", "distorted", "heat")),
+    )
     op.create_table(
         "deliveries",
         _required("id", sa.Text, primary_key=True),

@@ -1,0 +1,44 @@
+"""Frames as pictures for people to look at."""
+
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.video.reformatter import ColorRange, Colorspace
+from numpy.typing import NDArray
+
+from vqmon.media.conversion import Treatment, converting_shared_frame, scaled
+from vqmon.media.picture import planes_of, reformat
+
+
+def jpeg_of(frame: av.VideoFrame, treatment: Treatment) -> bytes:
+    """In colour, and upright, cropped and scaled as it was scored."""
+    format_, size = treatment.format, treatment.sizes[0]
+    guessed = Colorspace.ITU709 if format_.height > 576 and format_.matrix == 2 else None
+    with converting_shared_frame:
+        converted = reformat(
+            frame,
+            format="yuv444p",
+            src_colorspace=guessed,
+            dst_colorspace=Colorspace.ITU601,
+            src_color_range=ColorRange.MPEG if format_.full_range is False else ColorRange.JPEG,
+            dst_color_range=ColorRange.JPEG,
+        )
+    still = av.VideoFrame(*size, "yuvj444p")
+    for out, plane in zip(planes_of(still, writeable=True), planes_of(converted), strict=True):
+        visible = np.ascontiguousarray(format_.visible(plane))
+        out[:] = visible if visible.shape == out.shape else scaled(visible, size, 8)
+    # Fine enough to add no artefact that could be taken for the rendition's.
+    return _encoded(still, "mjpeg", {"qmin": "2", "qmax": "2", "huffman": "default"})
+
+
+def png_of(rgba: NDArray[np.uint8]) -> bytes:
+    return _encoded(av.VideoFrame.from_ndarray(rgba, "rgba"), "png", {"compression_level": "1"})
+
+
+def _encoded(frame: av.VideoFrame, codec: str, options: dict[str, str]) -> bytes:
+    encoder = av.CodecContext.create(codec, "w")
+    assert isinstance(encoder, av.VideoCodecContext)
+    encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, frame.format.name
+    encoder.time_base, encoder.thread_count, encoder.options = Fraction(1), 1, options
+    return b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])

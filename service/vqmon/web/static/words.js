@@ -1,0 +1,35 @@
+// Numbers and records as people read them.
+
+export const withUnit = (metric) => (metric.startsWith("psnr") ? `${metric} (dB)` : metric);
+
+export const score = (value) => (value == null ? "–" : value.toFixed(Math.abs(value) < 2 ? 4 : 2));
+
+export const clock = (at) => new Date(at).toLocaleTimeString([], { hourCycle: "h23" });
+
+// A source, as text or as an object. An upload's id is cut short.
+export const short = (source) => (source?.source ?? source ?? "none").replace(/^(upload:.{8}).*/, "$1");
+
+export const spaced = (kind) => kind.replaceAll("_", " ");
+
+export function bitRate(bits) {
+  if (!bits) return "–";
+  return bits < 1e6 ? `${Math.round(bits / 1e3)} kbit/s` : `${(bits / 1e6).toFixed(1)} Mbit/s`;
+}
+
+export const format = (stream) =>
+  stream.width ? `${stream.width}×${stream.height} ${stream.codec}, ${stream.frame_rate} fps` : "–";
+
+export function details(event) {
+  const unit = event.kind === "decode_errors" ? "packet" : "frame";
+  return [
+    event.count && `${event.count} ${unit}${event.count > 1 ? "s" : ""}`,
+    event.duration_seconds != null && `lasted ${event.duration_seconds.toFixed(2)} s`,
+    event.stream && `in the ${event.stream}`,
+    event.metric && `${event.metric} ${event.detail}`,
+    !event.metric && event.detail,
+  ].filter(Boolean).join(", ");
+}
+
+const GOOD_NEWS = ["alignment_locked", "signal_restored", "quality_restored"];
+
+export const isFault = (event) => !GOOD_NEWS.includes(event.kind);
