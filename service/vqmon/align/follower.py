@@ -77,6 +77,19 @@ class Follower:
         reference, mark, before = self._reference, self._distorted[self._next], self._steps[-1]
         paths = before.paths
         due = reference.shown_at(mark.time + paths.best_offset)
+        if not reference.reaches(due + 2) and not reference.at_live_edge:
+            return False
+        calm = self.lock is Lock.HELD and not self._suspects and self._next >= self._hinted.stop
+        plain = calm and path.plain_step(
+            before, mark, reference, self._distorted, self._usual_error
+        )
+        if plain and plain.evidence:
+            self._steps.append(plain)
+            self._next += 1
+            self._learn(plain.evidence.least_error)
+            self._last_moving = plain.evidence.likest
+            return True
+
         # The timestamps may have jumped, or content may go on from where it stalled.
         centres = {due, int(paths.ends[paths.best]) + 1}
         if self._last_moving is not None and before.mute:
@@ -206,6 +219,10 @@ class Follower:
         waiting = len(self._steps) - 1
         if waiting <= (0 if flush else least_lag):
             return []
+        oldest = self._steps[1]
+        if len(oldest.paths.ends) == 1 and not self._suspects and not flush:
+            del self._steps[0]
+            return [self._pair(oldest, 0)]
         costs = self._steps[-1].paths.costs
         order = np.argsort(costs, kind="stable")
         routes = path.trace(self._steps, order[costs[order] < _RIVAL])

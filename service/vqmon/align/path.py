@@ -11,7 +11,8 @@ import numpy as np
 
 from vqmon._arrays import Floats
 from vqmon.align.evidence import Evidence, Positions, case_against
-from vqmon.align.track import Mark, Track
+from vqmon.align.search import NOISE_FLOOR
+from vqmon.align.track import Mark, Track, distances
 
 # Costs, on the scale of the evidence.
 JUMP = 1.0
@@ -21,6 +22,8 @@ _NUDGE = 0.4
 # A picture that is shown this many more times is followed. Any longer, it is frozen.
 LONGEST_REPEAT = 3
 _REPEAT_WEIGHT = 0.05
+# A plain match is within this factor of the usual error, and its neighbours are this much worse.
+_PLAIN = 2.0
 # A match within this factor of the usual error is a fair one.
 _FAIR = 1.3
 # With no reference frame within this many periods, a frame falls in a gap of the reference.
@@ -64,6 +67,37 @@ def first_step(mark: Mark, reference: Track, offset: float) -> Step:
     due = np.array([reference.shown_at(mark.time + offset) - 1])
     zero = np.zeros(1, np.int64)
     return Step(Paths(due, np.zeros(1), zero, np.array([offset]), zero), None)
+
+
+def plain_step(
+    before: Step, mark: Mark, reference: Track, distorted: Track, usual_error: float
+) -> Step | None:
+    """The step for a frame that plainly is the next one, as nearly all are. It has one path.
+
+    None if there is any room for doubt.
+    """
+    paths = before.paths
+    best = paths.best
+    due = int(paths.ends[best]) + 1
+    if before.mute or before.evidence is None or mark.damaged or mark.resumed:
+        return None
+    if not reference.start < due < reference.end - 1 or np.count_nonzero(paths.costs < JUMP) > 1:
+        return None
+    match, pace = reference[due], distorted.period_near(mark) / reference.period
+    lag = match.time - mark.time - paths.offsets[best]
+    if not _is_whole(pace) or round(pace) != 1 or abs(lag) > reference.period / 4 or match.damaged:
+        return None
+    earlier, error, later = distances(mark, reference.between(due - 1, due + 2)).tolist()
+    if error > _PLAIN * usual_error or min(earlier, later) < _PLAIN * (error + NOISE_FLOOR):
+        return None
+    ends, zero = np.array([due]), np.zeros(1)
+    offsets = np.array([match.time - mark.time])
+    paths = Paths(ends, zero, np.array([best]), offsets, np.zeros(1, np.int64))
+    return Step(paths, Evidence(mark, ends, np.array([error]), zero, due, black=False))
+
+
+def _is_whole(pace: float) -> bool:
+    return round(pace) >= 1 and abs(pace / round(pace) - 1) < 0.005
 
 
 def next_step(
@@ -145,7 +179,7 @@ def _transitions(
         again = (slips == paths.slips[:, None]) & (moves > 0)
         costs[(leaps & (moves == max(round(pace), 1))) | again | mark.resumed] = _LIKELY_JUMP
 
-    if round(pace) >= 1 and abs(pace / round(pace) - 1) < 0.005:
+    if _is_whole(pace):
         # Frame for frame: each pair sets the clock anew, which absorbs drift.
         kept = on_time & (np.abs(lags) > period / 2) & timed
         offsets = np.where(kept, paths.offsets[:, None], times - mark.time)
