@@ -127,7 +127,7 @@ __device__ void pool(const float* by_block, const Sample* x, const Sample* y, fl
                                                    const float* table, int pixels, Complex* out) { \
     to_lightness(x, y, table, pixels, out);                                                        \
   }                                                                                                \
-  extern "C" __global__ void to_complex_##suffix(const Sample* plane, double mean, float gain,      \
+  extern "C" __global__ void to_complex_##suffix(const Sample* plane, double mean, float gain,     \
                                                  int pixels, Complex* out) {                       \
     to_complex(plane, mean, gain, pixels, out);                                                    \
   }                                                                                                \

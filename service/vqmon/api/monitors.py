@@ -105,7 +105,10 @@ class Watch:
 
     def _renumber(self, why: str | None) -> None:
         """Goes on from where the streams would be by now, and so past all that a crash lost."""
-        for name, reached in list(self.journal.row.checkpoint.items()):
+        row = self.journal.row
+        for name in self.journal.spec.renditions if why else ():
+            row.checkpoint.setdefault(name, dict.fromkeys(_COUNTS, 0) | {"at": row.created_at})
+        for name, reached in list(row.checkpoint.items()):
             pause = max(time.time() - reached["at"], 0) + 1
             self._bases[name] = base = {"time": round(reached["time"] + pause, 3)}
             for count in ("frame", "reference_frame"):
