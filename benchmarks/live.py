@@ -17,7 +17,7 @@ from benchmarks.material import FFMPEG, FRAMES, copied, master, rendition
 from benchmarks.timing import machine, percentile, print_table
 from tests import clips, live
 from tests.live import RATE, Sender, wait_for
-from tests.server import Server, records
+from tests.server import Server, is_event, records
 
 
 @contextlib.contextmanager
@@ -48,6 +48,9 @@ def latency(server: Server) -> None:
             if record["type"] == "frame":
                 assert record["reference_frame"] == kept[record["frame"]]
                 heard[record["frame"]] = time.time()
+        y.muted, muted_at = True, time.time()
+        records(feed, is_event("signal_lost"))
+        noticed = time.time() - muted_at
     waits = {frame: at - y.sent_at[frame] for frame, at in heard.items()}
     steady = [wait for frame, wait in waits.items() if frame >= 75]
     print_table(
@@ -60,6 +63,7 @@ def latency(server: Server) -> None:
             ],
             ["Lost frames to the next right score", f"{waits[300]:.2f}", 1],
             ["A frame's sending to its score, p99", f"{percentile(steady, 99):.2f}", 0.5],
+            ["The last packet to signal_lost", f"{noticed:.2f}", 3],
         ],
     )
 

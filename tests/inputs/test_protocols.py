@@ -8,7 +8,7 @@ import os
 import pytest
 
 import vqmon
-from tests import live, needs, origins
+from tests import clips, live, needs, origins
 from tests.inputs.checks import adjustments, assert_exact, compare
 from tests.live import Sender, wait_for
 from tests.server import is_event, of_type, records
@@ -137,6 +137,25 @@ def test_a_job_on_live_streams_ends_when_they_do(channel, tmp_path):
     ]
     with Sender(paths[0], delay=1) as reference, Sender(paths[1], delay=1.3) as rendition:
         assert compare(reference.url, rendition.url).frames == compare(*paths).frames
+
+
+def test_a_live_stream_is_compared_with_a_file(channel, tmp_path):
+    part = live.transport_stream(tmp_path / "part.ts", channel.pictures[200:260], 28)
+    with Sender(part, delay=1.5) as sender:
+        assert (
+            compare(channel.reference, sender.url).frames == compare(channel.reference, part).frames
+        )
+
+
+def test_a_job_on_unrelated_live_streams_ends_with_nothing_scored(channel, pictures, tmp_path):
+    other = list(clips.moving_pictures(50, seed=4))
+    x, y = (
+        live.transport_stream(tmp_path / f"{n}.ts", p, 20) for n, p in enumerate((pictures, other))
+    )
+    with Sender(x, delay=1) as reference, Sender(y, delay=1) as sender:
+        rendition = compare(reference.url, sender.url)
+    assert (rendition.aligned, rendition.frames_scored) == (False, 0)
+    assert "No frame has a counterpart" in rendition.warnings[0]
 
 
 @contextlib.contextmanager

@@ -245,6 +245,7 @@ def test_a_large_offset_is_found_and_the_frames_are_decoded_again(tmp_path):
     assert_exact(compare(master, part), range(840, 900))
     assert_exact(compare(part, master))
     assert not compare(master, part, max_offset_seconds=10).aligned
+    assert_exact(compare(master, part, offset_seconds=27, max_offset_seconds=2), range(840, 900))
 
 
 def test_a_large_cut_in_the_middle_is_followed(tmp_path):

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import random
 import signal
 import time
@@ -65,12 +66,7 @@ def test_sigkill_at_random_moments_loses_no_job_and_stores_no_frame_twice(
             with server.feed(path) as feed:
                 fed += records(feed, is_frame)
                 jobs.append(server.submit(master, cut, wait=False))
-                left = itertools.count(luck.randrange(45), -1)
-                fed += (
-                    records(feed, lambda _, left=left: next(left) == 0)[:-1]
-                    if luck.random() < 0.8
-                    else []
-                )
+                fed += [json.loads(feed.recv(30)) for _ in range(luck.randrange(45))]
                 workers = server.workers()
                 server.kill()
             wait_for(lambda workers=workers: all(map(is_gone, workers)))

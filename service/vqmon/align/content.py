@@ -82,6 +82,7 @@ class ByContent:
         """Reads both files in step, since either may start first."""
         reference, distorted, prior = self._reference, self._distorted, self._given_offset
         while True:
+            self._probed[reference] = max(self._probed[reference], reference.start)
             ends = {track: probed + PROBE_FRAMES for track, probed in self._probed.items()}
             if not all([track.reaches(end + _BEYOND_PROBE) for track, end in ends.items()]):  # noqa: C419
                 return []
@@ -130,6 +131,9 @@ class ByContent:
                 recent = distorted.between(distorted.position_at(newest.time - 2), distorted.end)
                 if self._is_still(recent, prior):
                     return self._lock_live(prior, None, recent[0].time)
+            waited = reference[reference.end - 1].arrived - newest.arrived
+            if distorted.ended and (reference.ended or waited > self._max_offset):
+                return self._pass_over(distorted.end)
         return self._pass_over(distorted.position_at(newest.time - self._max_offset - 1))
 
     def _is_still(self, recent: Sequence[Mark], offset: float) -> bool:

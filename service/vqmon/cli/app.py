@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import io
 import os
 import sys
 from enum import StrEnum
@@ -221,6 +222,8 @@ def info(format_: Annotated[TextFormat, Option("--format")] = TextFormat.table) 
 def main() -> None:
     # No matrix here is large enough to repay starting a pool of threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="vqmon")
     except VqmonError as error:

@@ -99,6 +99,8 @@ class _Comparison:
         self._memory_seconds = (
             spec.max_offset_seconds + 3 if spec.align == "content" or self._live else 1
         )
+        # Where in a file's reference the first pair is expected.
+        self._start_seconds = spec.offset_seconds
         self._stages = Stages()
         self._fetcher = Fetcher(reference, spec.selections, measurer, chroma=spec.planes == "yuv")
         self.scorer = Scorer(spec.selections, measurer, self._stages, wake, live=self._live)
@@ -221,7 +223,12 @@ class _Comparison:
                 track = self._reference.track
                 waiting = [pair.reference for pair in lane.pairs if pair.reference]
                 marks = [*waiting, *filter(None, [lane.matched])] if lane.flowing else waiting
-                unbound = track.time_of(track.end - 1) - _MARGIN_SECONDS if self._live else 0
+                newest = track.time_of(track.end - 1)
+                unbound = (
+                    newest - _MARGIN_SECONDS
+                    if self._reference.live
+                    else min(self._start_seconds, newest)
+                )
                 needed.append(min((mark.time for mark in marks), default=unbound))
         if self._reference and needed:
             self._reference.forget(

@@ -38,7 +38,7 @@ _NOT_ALIGNED = (
 )
 
 
-def _aligner(spec: Spec, reference: Stream | None, stream: Stream, live: bool) -> Aligner:
+def _aligner(spec: Spec, reference: Stream | None, stream: Stream) -> Aligner:
     if reference is None:
         return Unpaired(stream.track)
     if spec.align == "order":
@@ -47,7 +47,8 @@ def _aligner(spec: Spec, reference: Stream | None, stream: Stream, live: bool) -
         reference.track,
         stream.track,
         offset_seconds=spec.offset_seconds,
-        live=live,
+        # Against a file, a live stream is searched as a file is: from both their starts.
+        live=bool(stream.live and reference.live),
         max_offset_seconds=spec.max_offset_seconds,
     )
 
@@ -66,7 +67,7 @@ class Lane:
         self.name, self.stream, self.reference = name, stream, reference
         self._monitor = monitor
         self._live = bool(stream.live or (reference and reference.live))
-        self.aligner = _aligner(spec, reference, stream, self._live)
+        self.aligner = _aligner(spec, reference, stream)
         # Decided pairs that wait their turn, and events that wait to be sent.
         self.pairs: deque[Pair] = deque()
         self.events: list[EventRecord | EvidenceRecord] = []
