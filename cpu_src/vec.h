@@ -15,8 +15,13 @@
 #error "vqmon's kernels need x86-64 or aarch64"
 #endif
 
-#define VQMON_INLINE inline __attribute__((always_inline))
+// With every access checked, the unrolled windows would take many minutes to compile.
+#if defined(__SANITIZE_ADDRESS__)
+#define VQMON_INLINE_LAMBDA
+#else
 #define VQMON_INLINE_LAMBDA __attribute__((always_inline))
+#endif
+#define VQMON_INLINE inline VQMON_INLINE_LAMBDA
 
 namespace vqmon::VQMON_ISA {
 

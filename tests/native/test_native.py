@@ -44,7 +44,7 @@ def assert_equal_to_the_module(output, names):
 
 
 def test_every_instruction_set_is_clean_under_the_sanitizers():
-    flags = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+    flags = "-Og -fsanitize=address,undefined -fno-sanitize-recover=all"
     output = needs.run(build("sanitized", f"-DCMAKE_CXX_FLAGS={flags}"))
     assert_equal_to_the_module(output, {table.name for table in _native.supported()})
 

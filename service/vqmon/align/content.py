@@ -84,7 +84,8 @@ class ByContent:
         while True:
             self._probed[reference] = max(self._probed[reference], reference.start)
             ends = {track: probed + PROBE_FRAMES for track, probed in self._probed.items()}
-            if not all([track.reaches(end + _BEYOND_PROBE) for track, end in ends.items()]):  # noqa: C419
+            ready = [track.reaches(end + _BEYOND_PROBE) for track, end in ends.items()]
+            if not all(ready):
                 return []
             if not distorted.end:
                 return []

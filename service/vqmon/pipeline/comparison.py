@@ -24,7 +24,7 @@ from vqmon.pipeline.stages import Stages
 from vqmon.pipeline.stream import Stream
 
 _STATUS_SECONDS = 0.25
-# Beyond the largest offset, streams are kept for this long: a search, and a group of pictures.
+# Beyond the largest offset, packets are kept for this long: a search, and a group of pictures.
 _MARGIN_SECONDS = 15
 # How far live work may fall behind before pairs, and then packets, are skipped.
 _SCORER_PATIENCE_SECONDS = 0.5
@@ -96,11 +96,6 @@ class _Comparison:
         for stream in streams:
             stream.counterpart_rate = rate or streams[0].declared_rate
         self._live = any(stream.live for stream in streams)
-        self._memory_seconds = (
-            spec.max_offset_seconds + 3 if spec.align == "content" or self._live else 1
-        )
-        # Where in a file's reference the first pair is expected.
-        self._start_seconds = spec.offset_seconds
         self._stages = Stages()
         self._fetcher = Fetcher(reference, spec.selections, measurer, chroma=spec.planes == "yuv")
         self.scorer = Scorer(spec.selections, measurer, self._stages, wake, live=self._live)
@@ -136,13 +131,16 @@ class _Comparison:
         yield self._status()
 
     def _align(self) -> bool:
-        busy = any([stream.feed() for stream in self._streams])  # noqa: C419
+        busy = self._feed()
         with self._stages.timing("align"):
             for lane in self._lanes.values():
                 if not lane.pairs and not lane.exhausted:
                     lane.pairs.extend(lane.aligner.advance())
                     busy |= bool(lane.pairs)
-        return any([stream.feed() for stream in self._streams]) or busy  # noqa: C419
+        return self._feed() or busy
+
+    def _feed(self) -> bool:
+        return sum(stream.feed() for stream in self._streams) > 0
 
     def _dispatch(self) -> bool:
         """Takes the pairs of the earliest reference frame, so that a ladder shares its decoding."""
@@ -214,26 +212,13 @@ class _Comparison:
                 supply.skip(behind)
 
     def _forget(self) -> None:
-        """Lets go of thumbnails that no search or waiting pair can need."""
-        needed = []
+        """Lets go of the thumbnails that no search or waiting pair can need."""
         for lane in self._lanes.values():
-            if lane.last:
-                lane.stream.forget(lane.last.distorted.position - 8)
-            if self._reference and self._reference.track.end and not lane.exhausted:
-                track = self._reference.track
-                waiting = [pair.reference for pair in lane.pairs if pair.reference]
-                marks = [*waiting, *filter(None, [lane.matched])] if lane.flowing else waiting
-                newest = track.time_of(track.end - 1)
-                unbound = (
-                    newest - _MARGIN_SECONDS
-                    if self._reference.live
-                    else min(self._start_seconds, newest)
-                )
-                needed.append(min((mark.time for mark in marks), default=unbound))
-        if self._reference and needed:
-            self._reference.forget(
-                self._reference.track.position_at(min(needed) - self._memory_seconds)
-            )
+            lane.forget_taken()
+        active = [lane for lane in self._lanes.values() if not lane.exhausted]
+        if self._reference and self._reference.track.end and active:
+            oldest = min(lane.oldest_reference_time() for lane in active)
+            self._reference.forget(self._reference.track.position_at(oldest))
 
     def _events(self) -> Iterator[Record]:
         for lane in self._lanes.values():

@@ -30,6 +30,8 @@ from vqmon.pipeline.stream import Stream
 Side = Literal["reference", "rendition"]
 
 _MOST_NOTES = 32
+# What alignment looks back on, beyond what it has decided and beyond the largest offset.
+_KEPT_MARKS, _SPARE_SECONDS = 8, 5
 # Damage within this time of the first is one event.
 _ERROR_BURST_SECONDS = 1.0
 _NOT_ALIGNED = (
@@ -65,7 +67,7 @@ class Lane:
         worst_frames: int,
     ) -> None:
         self.name, self.stream, self.reference = name, stream, reference
-        self._monitor = monitor
+        self._spec, self._monitor = spec, monitor
         self._live = bool(stream.live or (reference and reference.live))
         self.aligner = _aligner(spec, reference, stream)
         # Decided pairs that wait their turn, and events that wait to be sent.
@@ -103,6 +105,21 @@ class Lane:
         if not self._live:
             return not self.exhausted
         return not (self.exhausted or self.aligner.searching or self.stream.track.silent)
+
+    def forget_taken(self) -> None:
+        if self.last:
+            self.stream.forget(self.last.distorted.position - _KEPT_MARKS)
+
+    def oldest_reference_time(self) -> float:
+        """How far back in the reference this lane may still reach."""
+        assert self.reference is not None
+        spec, track = self._spec, self.reference.track
+        marks = [pair.reference for pair in self.pairs if pair.reference]
+        marks += [self.matched] if self.matched and self.flowing else []
+        newest = track.time_of(track.end - 1)
+        expected = newest if self.reference.live else min(spec.offset_seconds, newest)
+        reach = spec.max_offset_seconds if spec.align == "content" or self._live else 0
+        return min((mark.time for mark in marks), default=expected) - reach - _SPARE_SECONDS
 
     def note(
         self, adjustments: Iterable[tuple[str, str]] = (), warnings: Iterable[str] = ()

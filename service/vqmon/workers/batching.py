@@ -1,9 +1,9 @@
 """Runs a task, and sends its records in batches."""
 
 import contextlib
-import logging
 import threading
 import time
+import traceback
 from collections.abc import Callable
 
 from vqmon.errors import BackendError, VqmonError
@@ -14,7 +14,6 @@ from vqmon.workers.task import Batch, Json, Task, TaskFailedError, WorkerLostErr
 
 Send = Callable[[Batch | TaskFailedError | WorkerLostError], None]
 
-_log = logging.getLogger(__name__)
 _BATCH_SECONDS = 0.05
 _LARGEST_BATCH = 500
 
@@ -85,8 +84,12 @@ def work(task: Task, send: Send) -> bool:
     except VqmonError as error:
         send(TaskFailedError(str(error)))
     except Exception as error:
-        # Only the type is given out: the text of an FFmpeg error may hold a password.
-        _log.error("A comparison failed", exc_info=(type(error), None, error.__traceback__))  # type: ignore[arg-type]
-        send(WorkerLostError(f"an internal error ({type(error).__name__})"))
+        # The text is left out: that of an FFmpeg error may hold a password.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        send(
+            WorkerLostError(
+                f"an internal {type(error).__name__} in {place.name}, line {place.lineno}"
+            )
+        )
         return False
     return True
