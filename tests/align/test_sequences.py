@@ -54,3 +54,10 @@ def test_clock_drift_is_absorbed(drift):
 def test_aligned_streams_are_read_only_a_little_ahead():
     _, read_ahead = align(source(240), marks_of(noisy(range(240), 240), np.arange(240) / 25))
     assert read_ahead <= 20
+
+
+@pytest.mark.parametrize("early", range(1, 15))
+def test_a_rendition_that_starts_early_is_not_squeezed_into_the_reference(early):
+    reference = marks_of(thumbnails(240)[early:], np.arange(240 - early) / 25)
+    pairs, _ = align(reference, marks_of(noisy(range(100), 240), np.arange(100) / 25))
+    assert positions(pairs) == [None] * early + list(range(100 - early))

@@ -51,7 +51,7 @@ def test_a_recording_that_starts_late_is_found_and_its_offset_reported(clip, edi
     assert (rendition.reference_frames_unmatched, rendition.events) == (start, [])
 
 
-@pytest.mark.parametrize("start", [7, 35])
+@pytest.mark.parametrize("start", [1, 7, 35])
 def test_a_recording_that_starts_early_leaves_its_first_frames_unmatched(clip, edited, start):
     rendition = compare(edited(range(start, 60)), clip)
     assert_exact(rendition, range(60 - start))

@@ -5,6 +5,7 @@ import itertools
 import json
 import random
 import signal
+import statistics
 import time
 
 import psutil
@@ -209,8 +210,10 @@ def test_one_percent_packet_loss_gives_errors_and_keeps_the_lock(own_server, cha
     kinds = [event["kind"] for event in of_type(seen, "event")]
     assert "decode_errors" in kinds
     assert not {"alignment_lost", "signal_lost"} & set(kinds)
-    offsets = {round(f["reference_frame"] - f["time"] * live.RATE) for f in of_type(seen, "frame")}
-    assert len(offsets) == 1
+    frames = of_type(seen, "frame")
+    offsets = {f["frame"]: round(f["reference_frame"] - f["time"] * live.RATE) for f in frames}
+    usual = statistics.mode(offsets.values())
+    assert {frame: offset for frame, offset in offsets.items() if offset != usual} == {}
 
 
 @pytest.mark.slow

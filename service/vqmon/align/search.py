@@ -13,6 +13,7 @@ PROBE_FRAMES = 12
 NOISE_FLOOR = 0.02
 # Offsets whose errors differ by less than this factor cannot be told apart.
 _TIE = 1.1
+_OVERHANG = 3
 
 
 class Verdict(NamedTuple):
@@ -106,6 +107,11 @@ def locate(
     still_growing = not target.ended and marks[-1].position == target.end - 1
     if still_growing and best >= len(starts) - 2:
         return None
+    if best == 0 and marks[0].position == target.start and len(probe) > 2 * _OVERHANG:
+        # The probe may begin before the target does. Its later frames show whether it fits here.
+        rest = locate(probe[_OVERHANG:], target, prior=prior, reach=reach, trusted=trusted)
+        inside = rest and probe[_OVERHANG].time + rest.offset > times[0] + slack
+        return rest if inside else None
     return Match(
         float(offsets[best]), float(np.exp(costs[best])), judge(probe, target, offsets[best])
     )

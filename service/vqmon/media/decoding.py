@@ -132,8 +132,13 @@ class Decoder:
             self._signature = signature
             self._format = format_of(frame, self._source, connection.pixel_aspect)
         step, stamp = self._timing(packet, frame)
+        # A live frame that is lost whole may leave no trace but a gap in the timestamps.
+        gap = connection.live and last and last.step and step and step > 1.5 * last.step
+        if gap and not packet.data.is_keyframe:
+            self._damaged_at = max(self._damaged_at or 0, packet.number)
+        # An error can show one packet before the frame that it spoils.
         since_damage = packet.number - (self._damaged_at or 0)
-        if since_damage > (0 if packet.data.is_keyframe else _LONGEST_DAMAGE_FRAMES):
+        if since_damage > (1 if packet.data.is_keyframe else _LONGEST_DAMAGE_FRAMES):
             self._damaged_at = None
         restarts = last is None or self._resumed or packet.data.is_keyframe
         self._last = shot = Shot(
