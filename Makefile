@@ -30,8 +30,12 @@ $(BIN)/python:
 test: install .venv/.group-test
 	$(PYTEST) -n 3
 
+# Tests in real time run apart from those that keep every core busy.
+REAL_TIME := tests/inputs tests/service tests/web tests/test_deploy.py
+
 test-slow: install .venv/.group-test .venv/.group-slow
-	$(PYTEST) -n 2 -m "slow and not cuda"
+	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(addprefix --ignore=,$(REAL_TIME))
+	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(REAL_TIME)
 
 ifneq ($(shell command -v nvcc),)
 test-cuda: install .venv/.group-test

@@ -14,7 +14,7 @@ RATE = 25
 _DATAGRAM = 7 * 188
 
 
-def wait_for(condition, seconds=30):
+def wait_for(condition, seconds=60):
     """Polls until the condition gives something true, and returns that."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):

@@ -109,7 +109,7 @@ class Server:
         }
 
 
-def records(feed, until, seconds=40):
+def records(feed, until, seconds=60):
     """Reads a feed up to the first record for which `until` holds."""
     seen = []
 

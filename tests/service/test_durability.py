@@ -99,10 +99,10 @@ def test_a_crash_loses_at_most_the_last_second_of_a_monitor(own_server, channel)
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("harm", "said"), [(signal.SIGKILL, "ended (Killed)"), (signal.SIGSTOP, "hung for 3 s")]
+    ("harm", "said"), [(signal.SIGKILL, "ended (Killed)"), (signal.SIGSTOP, "hung for 8 s")]
 )
 def test_a_lost_worker_is_replaced_and_harms_no_other(own_server, channel, harm, said):
-    with own_server(hang_seconds=3) as server:
+    with own_server(hang_seconds=8) as server:
         (job_worker,) = server.workers()
         harmed = server.watch("harmed", None, str(channel.rendition))
         (_, monitor_worker) = wait_for(

@@ -115,6 +115,7 @@ class Watch:
                 base[count] = reached[count] + math.ceil(
                     pause * max(reached[count] / max(reached["time"], 1), 30)
                 )
+            reached |= base | {"at": time.time()}
             if why and name in self.journal.spec.renditions:
                 place = {"rendition": name, "frame": base["frame"], "time": base["time"]}
                 self._add(
