@@ -14,6 +14,8 @@ from benchmarks.material import FFMPEG, copied, master, rendition
 from benchmarks.timing import WORK, interleaved, machine, print_table, ratios, spread
 from tests import clips
 from tests.server import Server
+from vqmon._compare import spec_of
+from vqmon.pipeline.comparison import Setting, run
 
 VQMON = [Path(sys.executable).with_name("vqmon")]
 NULL = ["-f", "null", "-"]
@@ -52,7 +54,7 @@ def one_pair(rounds: int) -> None:
     runs = [{name: cost(*command) for name, command in commands.items()} for _ in range(rounds)]
 
     def of(name: str, figure: str = "wall") -> list[float]:
-        return [getattr(run[name], figure) for run in runs]
+        return [getattr(costs[name], figure) for costs in runs]
 
     print_table(
         ["One pair", "Measured", "Target"],
@@ -74,6 +76,17 @@ def one_pair(rounds: int) -> None:
             ],
         ],
     )
+
+
+def alignment_cost() -> None:
+    """From the comparison's own accounts, which a busy machine disturbs less than whole runs."""
+    rows = []
+    for align in ("content", "timestamps"):
+        pair = (copied(path, ".mp4", 500) for path in (master(), rendition()))
+        *_, status = run(spec_of(*pair, align=align), Setting("cpu"))
+        seconds = status.stage_seconds
+        rows.append([align, f"{seconds['align']:.2f}", f"{sum(seconds.values()):.1f}"])
+    print_table(["CPU seconds for 500 frames", "Aligning", "In all"], rows)
 
 
 def ladder_and_raw(rounds: int) -> None:
@@ -137,12 +150,14 @@ def fixed_costs() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["pair", "ladder", "fixed"])
+    parser.add_argument("parts", nargs="*", default=["pair", "align", "ladder", "fixed"])
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     print(f"{machine()}; medians with quartiles\n")
     if "pair" in arguments.parts:
         one_pair(arguments.rounds)
+    if "align" in arguments.parts:
+        alignment_cost()
     if "ladder" in arguments.parts:
         ladder_and_raw(arguments.rounds)
     if "fixed" in arguments.parts:

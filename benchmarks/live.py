@@ -42,17 +42,20 @@ def latency(server: Server) -> None:
         delay=8,
     )
     heard: dict[int, float] = {}
+    joined = 0
     with watched(server, "latency", x, y) as feed:
         while len(heard) < 600:
             record = json.loads(feed.recv(30))
             if record["type"] == "frame":
-                assert record["reference_frame"] == kept[record["frame"]]
-                heard[record["frame"]] = time.time()
+                # The receiver may have joined at a later keyframe, and counts from there.
+                joined = joined if heard else record["reference_frame"] - record["frame"]
+                assert record["reference_frame"] == kept[joined + record["frame"]], (joined, record)
+                heard[joined + record["frame"]] = time.time()
         y.muted, muted_at = True, time.time()
         records(feed, is_event("signal_lost"))
         noticed = time.time() - muted_at
     waits = {frame: at - y.sent_at[frame] for frame, at in heard.items()}
-    steady = [wait for frame, wait in waits.items() if frame >= 75]
+    steady = [wait for frame, wait in waits.items() if frame >= min(heard) + 75]
     print_table(
         ["Two UDP streams 8 s apart", "s", "Target"],
         [
