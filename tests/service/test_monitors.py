@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import json
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ import vqmon
 from tests import clips, live
 from tests.live import Sender, wait_for
 from tests.server import is_event, of_type, records
+
+moment = datetime.fromisoformat
 
 
 @pytest.fixture
@@ -77,10 +80,11 @@ def test_two_live_streams_give_a_score_for_each_frame_and_series_on_metrics(
 
     wait_for(lambda: len(server.items(f"{path}/frames")) > 100)
     assert server.items(f"{path}/frames")[:101] == frames
-    assert (
-        server.get(f"{path}/frames", start=frames[60]["at"], end=frames[70]["at"])["items"]
-        == frames[60:70]
-    )
+    # Frames can arrive within the same millisecond.
+    start, end = frames[60]["at"], frames[80]["at"]
+    in_span = [frame for frame in frames if moment(start) <= moment(frame["at"]) < moment(end)]
+    assert frames[60] in in_span
+    assert server.get(f"{path}/frames", start=start, end=end)["items"] == in_span
     for step in (1, 60):
         (history,) = server.get(f"{path}/history", step_seconds=step)["series"]
         stored = [frame["scores"]["fast_ms_ssim"] for frame in server.items(f"{path}/frames")]
