@@ -40,35 +40,77 @@ struct Span {
     first_weight = float(std::min<int64_t>(end, int64_t(first + 1) * cells) - start) / cells;
     last_weight = last > first ? float(end - int64_t(last) * cells) / cells : 0;
   }
+
+  float weight(int sample) const {
+    return sample == first ? first_weight : sample == last ? last_weight : sample < last;
+  }
 };
+
+// The sums of the lanes of `Count` vectors, as part(first) .. part(first + Count - 1) give them.
+template <int Count, class Part>
+VQMON_INLINE Vec lane_sums(int first, Part part) {
+  if constexpr (Count == 1) {
+    return part(first);
+  } else {
+    return pair_sums(lane_sums<Count / 2>(first, part),
+                     lane_sums<Count / 2>(first + Count / 2, part));
+  }
+}
+
+// Each column's sum over a span of rows.
+template <class Sample, class Sum>
+void sum_columns(Plane plane, Span rows, Sum* __restrict inner, float* __restrict sums) {
+  constexpr int kLine = 64 / sizeof(Sample);
+  const int columns = plane.width;
+  std::memset(inner, 0, columns * sizeof(Sum));
+  for (int r = rows.first + 1; r < rows.last; ++r) {
+    const Sample* row = row_of<Sample>(plane, r);
+    const Sample* ahead = row_of<Sample>(plane, std::min(r + 3, plane.height - 1));
+    int c = 0;
+    for (; c + kLine <= columns; c += kLine) {
+      __builtin_prefetch(ahead + c, 0, 2);
+      for (int i = 0; i < kLine; ++i) inner[c + i] += row[c + i];
+    }
+    for (; c < columns; ++c) inner[c] += row[c];
+  }
+  const Sample *first = row_of<Sample>(plane, rows.first), *last = row_of<Sample>(plane, rows.last);
+  for (int c = 0; c < columns; ++c) {
+    sums[c] = inner[c] + rows.first_weight * first[c] + rows.last_weight * last[c];
+  }
+}
 
 template <class Sample, class Sum>
 void shrink(Plane plane, float gain, float offset, int width, int height, int16_t* out) {
-  const int columns = plane.width;
-  Sum* __restrict inner = scratch_array<Sum>(0, columns);
-  float* __restrict sums = scratch_array<float>(1, columns);
-  Span* spans = scratch_array<Span>(2, width);
-  for (int j = 0; j < width; ++j) spans[j] = Span(j, width, columns);
+  // Every cell weighs the same number of columns, and those beyond its own weigh nothing.
+  const int columns = plane.width, cells = round_up(width, kLanes);
+  const int reach = round_up((columns + width - 1) / width + 1, kLanes);
+  Sum* inner = scratch_array<Sum>(0, columns);
+  float* sums = scratch_array<float>(1, columns + reach);
+  float* weights = scratch_array<float>(2, cells * reach);
+  int* starts = scratch_array<int>(3, cells);
+  std::fill_n(sums + columns, reach, 0.0f);
+  for (int j = 0; j < cells; ++j) {
+    const Span span(std::min(j, width - 1), width, columns);
+    starts[j] = span.first;
+    for (int c = 0; c < reach; ++c) weights[j * reach + c] = span.weight(span.first + c);
+  }
+  const auto weighed = [&](int j) VQMON_INLINE_LAMBDA {
+    Vec total{};
+    for (int c = 0; c < reach; c += kLanes) {
+      total = mul_add(load(sums + starts[j] + c), load(weights + j * reach + c), total);
+    }
+    return total;
+  };
   gain *= float(width) * height / (float(columns) * plane.height);
 
-  for (int i = 0; i < height; ++i) {
-    const Span rows(i, height, plane.height);
-    std::memset(inner, 0, columns * sizeof(Sum));
-    for (int r = rows.first + 1; r < rows.last; ++r) {
-      const Sample* row = row_of<Sample>(plane, r);
-      for (int c = 0; c < columns; ++c) inner[c] += row[c];
-    }
-    const Sample *first = row_of<Sample>(plane, rows.first),
-                 *last = row_of<Sample>(plane, rows.last);
-    for (int c = 0; c < columns; ++c) {
-      sums[c] = inner[c] + rows.first_weight * first[c] + rows.last_weight * last[c];
-    }
-    for (int j = 0; j < width; ++j) {
-      const Span& span = spans[j];
-      float sum = span.first_weight * sums[span.first] + span.last_weight * sums[span.last];
-#pragma GCC unroll 1
-      for (int c = span.first + 1; c < span.last; ++c) sum += sums[c];
-      *out++ = std::clamp(sum * gain + offset + 0.5f, 0.0f, 4095.0f);
+  for (int i = 0; i < height; ++i, out += width) {
+    sum_columns<Sample>(plane, Span(i, height, plane.height), inner, sums);
+    for (int j = 0; j < width; j += kLanes) {
+      float levels[kLanes];
+      store(levels, lane_sums<kLanes>(j, weighed) * gain + (offset + 0.5f));
+      for (int n = 0; n < std::min(kLanes, width - j); ++n) {
+        out[j + n] = std::clamp(int(levels[n]), 0, 4095);
+      }
     }
   }
 }

@@ -93,6 +93,9 @@ double sum_group(const Pass& pass, const Level& level, Prefetcher& shared_prefet
   for (int r = 0; r < kGroup; ++r) {
     counted_rows[r] = r < level.filled && level.top + r >= W::kRows - 1;
   }
+  // With luminance, deeper samples would overflow the product of two ratios' parts.
+  const bool paired =
+      counted_rows[0] && counted_rows[kGroup - 1] && (!W::kLuminance || pass.peak == 255);
   const Constants constants(pass.peak);
   const int columns = level.width - W::kPixelsRight;
   alignas(64) float buffer[2 * kGroup * kTileStride] = {};
@@ -110,14 +113,20 @@ double sum_group(const Pass& pass, const Level& level, Prefetcher& shared_prefet
     const int end = std::min(start + kTile, columns);
     for (int c = start; c < end; c += kLanes, pixels.first += kLanes, ++down) {
       prefetcher.fetch(samples_under_step);
-      Vec values[kGroup], sums[2] = {};
+      Ratio values[kGroup];
       W::step(*down, across, pixels, constants, values);
-      each_row([&](auto r) VQMON_INLINE_LAMBDA {
-        sums[r % 2] = mul_add(values[r], splat(counted_rows[r]), sums[r % 2]);
-      });
+      Vec sum{};
+      if (paired) {
+        sum = (sum_of(values[0], values[1]) + sum_of(values[2], values[3])) +
+              (sum_of(values[4], values[5]) + sum_of(values[6], values[7]));
+      } else {
+        each_row([&](auto r) VQMON_INLINE_LAMBDA {
+          sum = mul_add(divide(values[r].above, values[r].below), splat(counted_rows[r]), sum);
+        });
+      }
       // Keeps the compiler from shuffling all of `across` through registers at each turn.
       asm volatile("" : : "r"(&across) : "memory");
-      partial = mul_add(sums[0] + sums[1], load(counted + c), partial);
+      partial = mul_add(sum, load(counted + c), partial);
     }
     for (int lane = 0; lane < kLanes; ++lane) totals[lane] += partial[lane];
   }

@@ -25,8 +25,13 @@ struct Ratio {
 };
 
 template <bool Luminance>
-VQMON_INLINE Vec similarity(Ratio l, Ratio cs) {
-  return Luminance ? divide(l.above * cs.above, l.below * cs.below) : divide(cs.above, cs.below);
+VQMON_INLINE Ratio similarity(Ratio l, Ratio cs) {
+  return Luminance ? Ratio{l.above * cs.above, l.below * cs.below} : cs;
+}
+
+// Two ratios for the price of one division. Two ones still give exactly 2.
+VQMON_INLINE Vec sum_of(Ratio a, Ratio b) {
+  return mul_add(a.above, b.below, b.above * a.below) / (a.below * b.below);
 }
 
 // From the means of x and y. It keeps its precision near 0, which a power would magnify.
@@ -38,7 +43,7 @@ VQMON_INLINE Ratio luminance(Vec x, Vec y, float c1) {
 // From the means and variances of u = x + y and d = x - y. Full-size boxes of bytes are never
 // raised to a power, and take a `Quick` way to l.
 template <bool Luminance, bool Quick = false>
-VQMON_INLINE Vec ssim(Vec u, Vec d, Vec var_u, Vec var_d, float c1, float c2) {
+VQMON_INLINE Ratio ssim(Vec u, Vec d, Vec var_u, Vec var_d, float c1, float c2) {
   const Vec variance = var_u + 2 * c2, square = mul_add(u, u, splat(2 * c1));
   const Vec above = Quick ? mul_add(-d, d, square) : mul_add(u + d, u - d, splat(2 * c1));
   return similarity<Luminance>({above, mul_add(d, d, square)},
@@ -59,6 +64,11 @@ struct Pixels {
   }
   VQMON_INLINE Vec y(int row, int right = 0) const {
     return load(first + (2 * row + 1) * stride + right);
+  }
+  // Hidden from the compiler, which would keep every row's address, and run out of registers.
+  VQMON_INLINE void descend() {
+    first += 2 * stride;
+    asm("" : "+r"(first));
   }
 };
 
@@ -89,7 +99,6 @@ struct Spread {
 // subtracted, so no error is carried along as it would be in a running sum.
 template <class Cell>
 struct Square {
-  static constexpr float kWeight = 64;
   struct Down {
     Cell one[1], two[2], four[4];
   };
@@ -163,6 +172,7 @@ struct ExactSpread {
 template <bool Luminance, class Spreads>
 struct BoxWindow {
   static constexpr int kRows = 8, kColumns = 8, kPixelsRight = 0;
+  static constexpr bool kLuminance = Luminance;
   struct Down {
     typename Spreads::Down u, d;
   };
@@ -171,7 +181,7 @@ struct BoxWindow {
   };
 
   static VQMON_INLINE void step(Down& down, Across& across, Pixels p, Constants k,
-                                Vec (&out)[kGroup]) {
+                                Ratio (&out)[kGroup]) {
     Spread u[kGroup], d[kGroup];
     each_row([&](auto r) VQMON_INLINE_LAMBDA { u[r] = {{p.x(r) + p.y(r), Vec{}}}; });
     Spreads::slide(down.u, across.u, u);
@@ -189,6 +199,7 @@ struct BoxWindow {
 template <bool Luminance>
 struct GaussianWindow {
   static constexpr int kRows = 11, kColumns = 11, kPixelsRight = 0;
+  static constexpr bool kLuminance = Luminance;
   struct Down {
     Vec u[10], d[10];
   };
@@ -200,7 +211,7 @@ struct GaussianWindow {
   };
 
   static VQMON_INLINE void step(Down& down, Across& across, Pixels p, Constants k,
-                                Vec (&out)[kGroup]) {
+                                Ratio (&out)[kGroup]) {
     Moments u[kGroup], d[kGroup];
     filter(down.u, across.u, u, [&](int r) VQMON_INLINE_LAMBDA { return p.x(r) + p.y(r); });
     filter(down.d, across.d, d, [&](int r) VQMON_INLINE_LAMBDA { return p.x(r) - p.y(r); });
@@ -264,7 +275,6 @@ struct GaussianWindow {
 // Chen and Bovik's 8x8 integer approximation of a Gaussian. Going inwards, each of its columns is
 // twice the one before plus one more pair of rows.
 struct Diamond {
-  static constexpr float kWeight = 104;
   struct Down {
     Vec rows[7];
   };
@@ -294,6 +304,7 @@ struct Diamond {
 template <bool Luminance, class Weights>
 struct GradientWindow {
   static constexpr int kRows = 9, kColumns = 8, kPixelsRight = 1;
+  static constexpr bool kLuminance = Luminance;
   struct Above {
     Vec left, right;
   };
@@ -308,15 +319,17 @@ struct GradientWindow {
   };
 
   static VQMON_INLINE void step(Down& down, Across& across, Pixels p, Constants k,
-                                Vec (&out)[kGroup]) {
+                                Ratio (&out)[kGroup]) {
     Sum x[kGroup], y[kGroup], products[kGroup], gaps[kGroup];
     Above above_x = down.x, above_y = down.y;
     each_row([&](auto r) VQMON_INLINE_LAMBDA {
       x[r].v[0] = above_x.left;
       y[r].v[0] = above_y.left;
-      const Vec gx = gradient(above_x, p.x(r), p.x(r, 1));
-      const Vec gy = gradient(above_y, p.y(r), p.y(r, 1));
-      products[r].v[0] = gx * gy;
+      const Vec gx = gradient(above_x, p.x(0), p.x(0, 1));
+      const Vec gy = gradient(above_y, p.y(0), p.y(0, 1));
+      p.descend();
+      // Each product takes its share of the stabiliser, which saves adding it later.
+      products[r].v[0] = mul_add(gx, gy, splat(k.c2 / 2));
       gaps[r].v[0] = (gx - gy) * (gx - gy);
     });
     down.x = above_x;
@@ -328,9 +341,9 @@ struct GradientWindow {
       Square<Sum>::slide(down.light[1], across.light[1], y);
     }
     each_row([&](auto r) VQMON_INLINE_LAMBDA {
-      const Vec above = mul_add(products[r].v[0], splat(2), splat(k.c2 * Weights::kWeight));
+      const Vec above = products[r].v[0];
       out[r] = similarity<Luminance>(luminance(x[r].v[0], y[r].v[0], k.c1 * 64 * 64),
-                                     {above, above + gaps[r].v[0]});
+                                     {above, mul_add(gaps[r].v[0], splat(0.5f), above)});
     });
   }
 
