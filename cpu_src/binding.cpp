@@ -119,6 +119,8 @@ std::vector<double> distances(const Kernels& kernels, const Dense<const int16_t,
 }  // namespace
 
 NB_MODULE(_native, module) {
+  // Threads that are blocked in a read still hold the kernel table at exit.
+  nb::set_leak_warnings(false);
   // An output that was converted would be a copy, and the result lost.
   const auto out = nb::arg("out").noconvert();
   nb::class_<Kernels>(module, "Kernels")

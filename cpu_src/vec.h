@@ -1,4 +1,4 @@
-// A vector of floats, and the few operations on it that differ between instruction sets.
+// Vectors of floats, words and ints, and the few operations that differ between instruction sets.
 // Arithmetic uses the compiler's own vector operators.
 #pragma once
 
@@ -27,7 +27,9 @@ namespace vqmon::VQMON_ISA {
 
 // Every section defines:
 //   load(p)            kLanes samples as floats
-//   quad_sums(a, b)    the kLanes sums of 2x2 samples from two rows
+//   byte_pairs(p)      the sums of 2 kLanes pairs of adjacent bytes
+//   dot(a, b)          the sums of adjacent pairs of a * b
+//   pair_sums(a, b)    the sums of adjacent lanes, of a and then of b
 //   shift<N>(old, v)   v moved N lanes up, with the last N lanes of `old` coming in
 //   mul_add(a, b, c)   a * b + c, rounded once if kFused
 //   max_abs, min_abs   the larger and the smaller magnitude
@@ -35,25 +37,27 @@ namespace vqmon::VQMON_ISA {
 #if defined(__AVX512F__)
 
 using Vec = __m512;
+using Words = int16_t __attribute__((vector_size(64)));
+using Ints = int32_t __attribute__((vector_size(64)));
 constexpr bool kFused = true;
 
 // The unmasked forms of some intrinsics trip GCC 12's check for uninitialised values.
 constexpr __mmask16 kAll = 0xFFFF;
 
-VQMON_INLINE Vec to_floats(__m512i v) { return _mm512_maskz_cvtepi32_ps(kAll, v); }
+VQMON_INLINE Vec ints_to_floats(__m512i v) { return _mm512_maskz_cvtepi32_ps(kAll, v); }
 VQMON_INLINE __m256i load_half(const void* p) { return _mm256_loadu_si256((const __m256i*)p); }
 VQMON_INLINE Vec load(const float* p) { return _mm512_loadu_ps(p); }
 VQMON_INLINE Vec load(const uint8_t* p) {
-  return to_floats(_mm512_maskz_cvtepu8_epi32(kAll, _mm_loadu_si128((const __m128i*)p)));
+  return ints_to_floats(_mm512_maskz_cvtepu8_epi32(kAll, _mm_loadu_si128((const __m128i*)p)));
 }
 VQMON_INLINE Vec load(const uint16_t* p) {
-  return to_floats(_mm512_maskz_cvtepu16_epi32(kAll, load_half(p)));
+  return ints_to_floats(_mm512_maskz_cvtepu16_epi32(kAll, load_half(p)));
 }
-VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
-  const __m512i columns =
-      _mm512_add_epi16(_mm512_cvtepu8_epi16(load_half(a)), _mm512_cvtepu8_epi16(load_half(b)));
-  return to_floats(_mm512_madd_epi16(columns, _mm512_set1_epi16(1)));
+VQMON_INLINE Words byte_pairs(const uint8_t* p) {
+  return (Words)_mm512_maddubs_epi16(_mm512_loadu_si512(p), _mm512_set1_epi8(1));
 }
+VQMON_INLINE Ints dot(Words a, Words b) { return (Ints)_mm512_madd_epi16((__m512i)a, (__m512i)b); }
+VQMON_INLINE Words magnitude(Words v) { return (Words)_mm512_abs_epi16((__m512i)v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
   const __m512i even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
   const __m512i odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
@@ -70,6 +74,8 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm512_range_ps(a, b, 0b1010); }
 #elif defined(__AVX2__)
 
 using Vec = __m256;
+using Words = int16_t __attribute__((vector_size(32)));
+using Ints = int32_t __attribute__((vector_size(32)));
 constexpr bool kFused = true;
 
 VQMON_INLINE __m128i load_half(const void* p) { return _mm_loadu_si128((const __m128i*)p); }
@@ -80,11 +86,11 @@ VQMON_INLINE Vec load(const uint8_t* p) {
 VQMON_INLINE Vec load(const uint16_t* p) {
   return _mm256_cvtepi32_ps(_mm256_cvtepu16_epi32(load_half(p)));
 }
-VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
-  const __m256i columns =
-      _mm256_add_epi16(_mm256_cvtepu8_epi16(load_half(a)), _mm256_cvtepu8_epi16(load_half(b)));
-  return _mm256_cvtepi32_ps(_mm256_madd_epi16(columns, _mm256_set1_epi16(1)));
+VQMON_INLINE Words byte_pairs(const uint8_t* p) {
+  return (Words)_mm256_maddubs_epi16(_mm256_loadu_si256((const __m256i*)p), _mm256_set1_epi8(1));
 }
+VQMON_INLINE Ints dot(Words a, Words b) { return (Ints)_mm256_madd_epi16((__m256i)a, (__m256i)b); }
+VQMON_INLINE Words magnitude(Words v) { return (Words)_mm256_abs_epi16((__m256i)v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
   return (Vec)_mm256_permute4x64_pd((__m256d)_mm256_hadd_ps(low, high), 0b11011000);
 }
@@ -103,6 +109,8 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm256_min_ps(magnitude(a), magn
 #elif defined(__x86_64__)
 
 using Vec = __m128;
+using Words = int16_t __attribute__((vector_size(16)));
+using Ints = int32_t __attribute__((vector_size(16)));
 constexpr bool kFused = false;
 
 VQMON_INLINE __m128i load_half(const void* p) { return _mm_loadl_epi64((const __m128i*)p); }
@@ -117,10 +125,12 @@ VQMON_INLINE Vec load(const uint8_t* p) {
   return words_to_floats(widen_bytes(_mm_cvtsi32_si128(bytes)));
 }
 VQMON_INLINE Vec load(const uint16_t* p) { return words_to_floats(load_half(p)); }
-VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
-  const __m128i columns = _mm_add_epi16(widen_bytes(load_half(a)), widen_bytes(load_half(b)));
-  return _mm_cvtepi32_ps(_mm_madd_epi16(columns, _mm_set1_epi16(1)));
+VQMON_INLINE Words byte_pairs(const uint8_t* p) {
+  const __m128i bytes = _mm_loadu_si128((const __m128i*)p);
+  return ((Words)bytes & 0xFF) + (Words)_mm_srli_epi16(bytes, 8);
 }
+VQMON_INLINE Ints dot(Words a, Words b) { return (Ints)_mm_madd_epi16((__m128i)a, (__m128i)b); }
+VQMON_INLINE Words magnitude(Words v) { return (Words)_mm_max_epi16((__m128i)v, (__m128i)-v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
   return _mm_shuffle_ps(low, high, 0b10001000) + _mm_shuffle_ps(low, high, 0b11011101);
 }
@@ -137,6 +147,8 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm_min_ps(magnitude(a), magnitu
 #else
 
 using Vec = float32x4_t;
+using Words = int16x8_t;
+using Ints = int32x4_t;
 constexpr bool kFused = true;
 
 VQMON_INLINE Vec words_to_floats(uint16x4_t v) { return vcvtq_f32_u32(vmovl_u16(v)); }
@@ -147,9 +159,11 @@ VQMON_INLINE Vec load(const uint8_t* p) {
   return words_to_floats(vget_low_u16(vmovl_u8(vcreate_u8(bytes))));
 }
 VQMON_INLINE Vec load(const uint16_t* p) { return words_to_floats(vld1_u16(p)); }
-VQMON_INLINE Vec quad_sums(const uint8_t* a, const uint8_t* b) {
-  return vcvtq_f32_u32(vpaddlq_u16(vaddl_u8(vld1_u8(a), vld1_u8(b))));
+VQMON_INLINE Words byte_pairs(const uint8_t* p) { return (Words)vpaddlq_u8(vld1q_u8(p)); }
+VQMON_INLINE Ints dot(Words a, Words b) {
+  return vpaddq_s32(vmull_s16(vget_low_s16(a), vget_low_s16(b)), vmull_high_s16(a, b));
 }
+VQMON_INLINE Words magnitude(Words v) { return vabsq_s16(v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) { return vpaddq_f32(low, high); }
 template <int N>
 VQMON_INLINE Vec shift(Vec old, Vec v) {
@@ -176,6 +190,23 @@ VQMON_INLINE Vec divide(Vec a, Vec b) {
 
 VQMON_INLINE Vec splat(float value) { return value - Vec{}; }
 VQMON_INLINE void store(float* p, Vec v) { std::memcpy(p, &v, sizeof v); }
+VQMON_INLINE void store(int16_t* p, Words v) { std::memcpy(p, &v, sizeof v); }
+VQMON_INLINE Vec to_floats(Ints v) { return __builtin_convertvector(v, Vec); }
+
+VQMON_INLINE Words load_words(const int16_t* p) {
+  Words v;
+  std::memcpy(&v, p, sizeof v);
+  return v;
+}
+
+// The sums of 2x2 samples from two rows. Those of bytes stay words, and all others are floats.
+VQMON_INLINE Words quad_sums(const uint8_t* a, const uint8_t* b) {
+  return byte_pairs(a) + byte_pairs(b);
+}
+
+VQMON_INLINE Vec quad_sums(const int16_t* a, const int16_t* b) {
+  return to_floats(dot(load_words(a) + load_words(b), Words{} + 1));
+}
 
 template <class Sample>
 VQMON_INLINE Vec quad_sums(const Sample* a, const Sample* b) {

@@ -29,9 +29,11 @@ VQMON_INLINE Ratio similarity(Ratio l, Ratio cs) {
   return Luminance ? Ratio{l.above * cs.above, l.below * cs.below} : cs;
 }
 
+VQMON_INLINE Vec value_of(Ratio ratio) { return divide(ratio.above, ratio.below); }
+
 // Two ratios for the price of one division. Two ones still give exactly 2.
-VQMON_INLINE Vec sum_of(Ratio a, Ratio b) {
-  return mul_add(a.above, b.below, b.above * a.below) / (a.below * b.below);
+VQMON_INLINE Ratio operator+(Ratio a, Ratio b) {
+  return {mul_add(a.above, b.below, b.above * a.below), a.below * b.below};
 }
 
 // From the means of x and y. It keeps its precision near 0, which a power would magnify.
@@ -99,6 +101,7 @@ struct Spread {
 // subtracted, so no error is carried along as it would be in a running sum.
 template <class Cell>
 struct Square {
+  static constexpr float kWeight = 64;
   struct Down {
     Cell one[1], two[2], four[4];
   };
@@ -275,6 +278,7 @@ struct GaussianWindow {
 // Chen and Bovik's 8x8 integer approximation of a Gaussian. Going inwards, each of its columns is
 // twice the one before plus one more pair of rows.
 struct Diamond {
+  static constexpr float kWeight = 104;
   struct Down {
     Vec rows[7];
   };
@@ -328,8 +332,7 @@ struct GradientWindow {
       const Vec gx = gradient(above_x, p.x(0), p.x(0, 1));
       const Vec gy = gradient(above_y, p.y(0), p.y(0, 1));
       p.descend();
-      // Each product takes its share of the stabiliser, which saves adding it later.
-      products[r].v[0] = mul_add(gx, gy, splat(k.c2 / 2));
+      products[r].v[0] = gx * gy;
       gaps[r].v[0] = (gx - gy) * (gx - gy);
     });
     down.x = above_x;
@@ -341,7 +344,7 @@ struct GradientWindow {
       Square<Sum>::slide(down.light[1], across.light[1], y);
     }
     each_row([&](auto r) VQMON_INLINE_LAMBDA {
-      const Vec above = products[r].v[0];
+      const Vec above = products[r].v[0] + k.c2 * (Weights::kWeight / 2);
       out[r] = similarity<Luminance>(luminance(x[r].v[0], y[r].v[0], k.c1 * 64 * 64),
                                      {above, mul_add(gaps[r].v[0], splat(0.5f), above)});
     });

@@ -112,6 +112,13 @@ def test_identical_planes_score_exactly_one(backend, metric, depth):
     assert score_on(NumpyBackend(), metric, x, x.copy(), depth) == 1
 
 
+@pytest.mark.parametrize("shift", [0, 1, 2])
+def test_the_steepest_gradients_at_half_size_do_not_overflow(backend, shift):
+    x = (np.indices((70, 150))[1] // 2 % 2 * 255).astype(np.uint8)
+    for y in (np.roll(x, shift, axis=1), 0 * x):
+        assert_agrees(backend, "fast_ms_ssim", x, y, 8)
+
+
 def test_upside_down_rows_are_read_in_place(backend):
     x, y = make_pair("smooth", 40, 50, 8)
     assert_agrees(backend, "fast_ms_ssim", x[::-1], y[::-1], 8)

@@ -11,6 +11,7 @@ import typer
 from typer import Argument, Option
 
 import vqmon
+from vqmon._process import importing, reuse_frame_memory
 from vqmon.errors import VqmonError
 
 app = typer.Typer(
@@ -109,7 +110,9 @@ def compare(
     ] = None,
 ) -> None:
     """Score renditions against their reference."""
-    from vqmon.cli import compare as command
+    reuse_frame_memory()
+    with importing():
+        from vqmon.cli import compare as command
 
     reference, distorted = command.sources_of(
         sources,

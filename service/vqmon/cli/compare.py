@@ -16,7 +16,6 @@ from vqmon.pipeline.records import PICTURE_TYPES, EvidenceRecord, Status
 from vqmon.pipeline.report import Report, ReportBuilder
 from vqmon.pipeline.spec import Spec, explain
 from vqmon.pipeline.tables import frames_as_csv
-from vqmon.web.report_file import report_as_html
 
 __all__ = ["Outputs", "main", "sources_of", "spec_of"]
 
@@ -90,6 +89,8 @@ def main(spec: Spec, backend: str, outputs: Outputs) -> bool:
     if format_ != "table" or output:
         _print_troubles(report)
     if outputs.html:
+        from vqmon.web.report_file import report_as_html
+
         with _opened(outputs.html) as file:
             file.write(report_as_html(report, evidence))
     if outputs.pictures:

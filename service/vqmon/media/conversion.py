@@ -52,7 +52,7 @@ class Treatment:
     def apply(self, frame: av.VideoFrame) -> list[Plane]:
         if self.keeps_rgb:
             return [np.stack([self.format.visible(plane) for plane in planes_of(frame)])]
-        planes = self._from_rgb(frame) if self.format.family == "rgb" else planes_of(frame)
+        planes = self._from_rgb(frame) if self.format.family == "rgb" else planes_of(frame, len(self.sizes))
         treated = []
         for index, size in enumerate(self.sizes):
             plane = self.format.visible(planes[index])
@@ -88,6 +88,11 @@ class Conversion(NamedTuple):
     @property
     def bit_depth(self) -> int:
         return self.distorted.target_levels.bit_depth
+
+    @property
+    def is_plain(self) -> bool:
+        """The decoded planes are scored as they are."""
+        return not self.adjustments
 
 
 def scaled(plane: Plane, size: Size, bit_depth: int) -> Plane:

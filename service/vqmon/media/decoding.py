@@ -11,8 +11,9 @@ from vqmon._arrays import Thumbnail
 from vqmon.errors import SourceError
 from vqmon.media.opening import MOST_PIXELS
 from vqmon.media.packets import Connection, Packet
-from vqmon.media.picture import Format, format_of, made_planar, planes_of, thumbnail_of
+from vqmon.media.picture import Format, format_of, made_planar
 from vqmon.media.source import Source
+from vqmon.media.thumbnails import blank_thumbnails, thumbnail_of
 
 _LONGEST_GAP_SECONDS = 10
 _CONNECTING_SECONDS = 3
@@ -50,6 +51,22 @@ class Picture(NamedTuple):
     thumbnail: Thumbnail
 
 
+class _Sent(NamedTuple):
+    """A packet in the decoder. Its data is not kept: in raw video, that is a whole frame."""
+
+    number: int
+    ticks: int | None
+    arrived: float
+    connection: Connection
+    is_keyframe: bool
+    is_corrupt: bool
+
+    @classmethod
+    def of(cls, packet: Packet) -> "_Sent":
+        number, data, ticks, arrived, connection = packet
+        return cls(number, ticks, arrived, connection, data.is_keyframe, data.is_corrupt)
+
+
 def _configure(context: av.VideoCodecContext) -> av.VideoCodecContext:
     # The kind of threading changes how damage is concealed, so it never depends on the machine.
     context.thread_type = "FRAME"
@@ -66,7 +83,7 @@ class Decoder:
         # Damaged packets that no picture has reported yet.
         self.errors = 0
         self.packet_bytes = 0
-        self._pending: dict[int, Packet] = {}
+        self._pending: dict[int, _Sent] = {}
         self._last: Shot | None = None
         self._last_ticks: int | None = None
         self._skipped = 0
@@ -75,29 +92,28 @@ class Decoder:
         self._resumed = False
         self._signature: object = None
         self._format: Format | None = None
+        self._blanks = blank_thumbnails()
 
     def pictures(self, packets: Iterable[Packet | None]) -> Iterator[Picture]:
-        previous: Packet | None = None
+        """None marks the end of a connection."""
+        previous: _Sent | None = None
         flushed = True
         for packet in packets:
-            changes = not (packet and previous) or packet.connection is not previous.connection
-            if (
-                previous
-                and not flushed
-                and (changes or (packet and packet.number > previous.number + 1))
-            ):
+            same_connection = packet and previous and packet.connection is previous.connection
+            skipped = packet.number - previous.number - 1 if packet and previous else 0
+            if previous and not flushed and (skipped or not same_connection):
                 yield from self._flush(previous.connection)
                 flushed = True
             if packet is None:
                 continue
-            if flushed and previous:
+            if previous and flushed:
                 self._resumed = True
-                self._skipped += 0 if changes else packet.number - previous.number - 1
-            if changes:
+                self._skipped += skipped if same_connection else 0
+            if not same_connection:
                 _configure(packet.connection.context)
-            previous, flushed = packet, False
+            previous, flushed = _Sent.of(packet), False
             self.packet_bytes += packet.data.size
-            self._pending[packet.number] = packet
+            self._pending[packet.number] = previous
             self._pending.pop(packet.number - _MOST_REORDERED, None)
             yield from self._decode(packet.connection, packet.data)
         if previous and not flushed:
@@ -117,7 +133,7 @@ class Decoder:
             self._count_error()
         for frame in frames:
             if (packet := self._pending.get(frame.pts or 0)) is not None:
-                if frame.is_corrupt and not packet.data.is_corrupt:
+                if frame.is_corrupt and not packet.is_corrupt:
                     self._count_error()
                 yield self._picture(frame, packet)
 
@@ -125,7 +141,7 @@ class Decoder:
         self.errors += 1
         self._damaged_at = max(self._pending, default=0)
 
-    def _picture(self, frame: av.VideoFrame, packet: Packet) -> Picture:
+    def _picture(self, frame: av.VideoFrame, packet: _Sent) -> Picture:
         connection, last = packet.connection, self._last
         signature = (frame.width, frame.height, frame.format.name, frame.color_range, connection)
         if self._format is None or signature != self._signature:
@@ -134,13 +150,13 @@ class Decoder:
         step, stamp = self._timing(packet, frame)
         # A live frame that is lost whole may leave no trace but a gap in the timestamps.
         gap = connection.live and last and last.step and step and step > 1.5 * last.step
-        if gap and not packet.data.is_keyframe:
+        if gap and not packet.is_keyframe:
             self._damaged_at = max(self._damaged_at or 0, packet.number)
         # An error can show one packet before the frame that it spoils.
         since_damage = packet.number - (self._damaged_at or 0)
-        if since_damage > (1 if packet.data.is_keyframe else _LONGEST_DAMAGE_FRAMES):
+        if since_damage > (1 if packet.is_keyframe else _LONGEST_DAMAGE_FRAMES):
             self._damaged_at = None
-        restarts = last is None or self._resumed or packet.data.is_keyframe
+        restarts = last is None or self._resumed or packet.is_keyframe
         self._last = shot = Shot(
             number=last.number + 1 + self._skipped if last else 0,
             format=self._format,
@@ -162,12 +178,14 @@ class Decoder:
             raise SourceError(
                 f"{self._source.shown}: the pixel format {frame.format.name} is not supported"
             ) from None
-        return Picture(shot, frame, thumbnail_of(planes_of(frame), shot.format))
+        thumbnail = next(self._blanks)
+        thumbnail[:] = thumbnail_of(frame, shot.format)
+        return Picture(shot, frame, thumbnail)
 
-    def _key_packet(self, packet: Packet) -> int:
-        return packet.number if packet.data.is_keyframe else min(self._pending)
+    def _key_packet(self, packet: _Sent) -> int:
+        return packet.number if packet.is_keyframe else min(self._pending)
 
-    def _timing(self, packet: Packet, frame: av.VideoFrame) -> tuple[float | None, float | None]:
+    def _timing(self, packet: _Sent, frame: av.VideoFrame) -> tuple[float | None, float | None]:
         connection, last = packet.connection, self._last
         ticks = frame.dts if connection.unordered else packet.ticks
         before, self._last_ticks = self._last_ticks, ticks

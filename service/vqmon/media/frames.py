@@ -8,8 +8,9 @@ import numpy as np
 
 from vqmon._arrays import Thumbnail
 from vqmon.media.decoding import Shot, decode_again
-from vqmon.media.picture import made_planar, planes_of, thumbnail_of
+from vqmon.media.picture import made_planar
 from vqmon.media.supply import FileSupply, Supply
+from vqmon.media.thumbnails import thumbnail_of
 
 Frame = av.VideoFrame
 
@@ -108,4 +109,4 @@ class Frames:
 def _matches(frame: Frame, shot: Shot, thumbnail: Thumbnail) -> bool:
     if (frame.width, frame.height) != (shot.format.width, shot.format.height):
         return False
-    return np.array_equal(thumbnail_of(planes_of(frame), shot.format), thumbnail)
+    return np.array_equal(thumbnail_of(frame, shot.format), thumbnail)

@@ -10,13 +10,9 @@ import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
 
-from vqmon import _simd
-from vqmon._arrays import Plane, Thumbnail
-from vqmon._grey import GREY_WEIGHTS
+from vqmon._arrays import Plane
 from vqmon.errors import SourceError
 from vqmon.media.source import Source
-
-THUMBNAIL_SHAPE = (72, 128)
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray|gbra?p)(\d+le)?")
 _per_thread = threading.local()
@@ -98,11 +94,11 @@ def reformat(frame: av.VideoFrame, **target: Any) -> av.VideoFrame:
     return converter.reformat(frame, interpolation="BICUBIC", threads=1, **target)
 
 
-def planes_of(frame: av.VideoFrame, *, writeable: bool = False) -> list[Plane]:
-    """Views of a planar frame's planes, without alpha."""
+def planes_of(frame: av.VideoFrame, count: int = 3, *, writeable: bool = False) -> list[Plane]:
+    """Views of a planar frame's first planes."""
     dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
     planes = []
-    for plane in frame.planes[:3]:
+    for plane in frame.planes[:count]:
         view: Plane = np.ndarray(
             (plane.height, plane.width),
             dtype,
@@ -181,24 +177,3 @@ def _orientation_of(frame: av.VideoFrame) -> Orientation:
     if abs(a) >= abs(b):
         return Orientation(False, a < 0, d < 0)
     return Orientation(True, c < 0, b < 0)
-
-
-def thumbnail_of(planes: list[Plane], format_: Format) -> Thumbnail:
-    """The visible luma on a fixed grid, in sixteenths of a limited-range 8-bit level."""
-    if format_.family != "rgb":
-        return _shrunk(planes[0], format_)
-    parts = (
-        weight * _shrunk(plane, format_) for weight, plane in zip(GREY_WEIGHTS, planes, strict=True)
-    )
-    return np.rint(sum(parts)).astype(np.int16)
-
-
-def _shrunk(plane: Plane, format_: Format) -> Thumbnail:
-    gain, offset = 16 / 2 ** (format_.bit_depth - 8), 0
-    if format_.full_range:
-        gain, offset = 16 * 219 / (2**format_.bit_depth - 1), 16 * 16
-    # The kernel reads coded rows, so it is the small picture that is turned.
-    orientation = format_.orientation
-    out = np.empty(THUMBNAIL_SHAPE[:: -1 if orientation.transpose else 1], np.int16)
-    _simd.kernels().thumbnail(orientation.undo(format_.visible(plane)), gain, offset, out=out)
-    return np.ascontiguousarray(orientation.apply(out))

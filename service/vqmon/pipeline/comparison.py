@@ -132,11 +132,10 @@ class _Comparison:
 
     def _align(self) -> bool:
         busy = self._feed()
-        with self._stages.timing("align"):
-            for lane in self._lanes.values():
-                if not lane.pairs and not lane.exhausted:
-                    lane.pairs.extend(lane.aligner.advance())
-                    busy |= bool(lane.pairs)
+        for lane in self._lanes.values():
+            if not lane.pairs and not lane.exhausted:
+                lane.pairs.extend(lane.aligner.advance())
+                busy |= bool(lane.pairs)
         return self._feed() or busy
 
     def _feed(self) -> bool:

@@ -9,7 +9,7 @@ from vqmon.errors import SourceError, UsageError
 from vqmon.media.conversion import Conversion, conversion
 from vqmon.media.deinterlace import Deinterlacer
 from vqmon.media.frames import Frame
-from vqmon.media.picture import planes_of, thumbnail_of
+from vqmon.media.thumbnails import thumbnail_of
 from vqmon.metrics.metric import Geometry, Selection
 from vqmon.pipeline.lane import Lane
 from vqmon.pipeline.measuring import Measurer
@@ -103,7 +103,7 @@ class Fetcher:
         due, other = fields[::-1] if repeats else fields
         of_due, of_other = (
             np.square(
-                thumbnail_of(planes_of(field), format_) - pair.distorted.thumbnail, dtype=float
+                thumbnail_of(field, format_) - pair.distorted.thumbnail, dtype=float
             ).sum()
             for field in (due, other)
         )

@@ -1,5 +1,6 @@
 """Scores pairs on a pool of threads, and gives the frames back in order."""
 
+import contextlib
 import os
 import threading
 from collections import defaultdict, deque
@@ -44,9 +45,11 @@ class Work:
 class _VmafLane:
     """One rendition's libvmaf, which needs its pairs in order."""
 
-    def __init__(self, selection: Selection, live: bool) -> None:
-        self.thread = ThreadPoolExecutor(1, "vmaf")
+    def __init__(self, selection: Selection, stages: Stages, live: bool) -> None:
+        self.thread = ThreadPoolExecutor(1, "vmaf", stages.join_scoring)
         self.queued: deque[Future[None]] = deque()
+        # The last frame that was queued, and whether its score waits for the next.
+        self.last_frame, self.awaits_neighbour = -1, False
         self._run = VmafRun(1 if selection.every > (1 if live else 2) else _VMAF_CHUNK_FRAMES)
         self._owed: deque[Future[Scores]] = deque()
 
@@ -56,6 +59,11 @@ class _VmafLane:
 
     def finish(self) -> None:
         self._pay(self._run.finish())
+
+    def abandon(self) -> None:
+        """Gives no score to the frames that wait."""
+        for _ in self._run.finish():
+            self._owed.popleft().set_result({})
 
     def _pay(self, scores: list[float]) -> None:
         for score in scores:
@@ -82,8 +90,8 @@ class Scorer:
         # A GPU overlaps one frame's upload with another's kernels, if it is given several.
         fewest = 3 if measurer.backend.name == "cuda" else 1
         threads = min(max(len(os.sched_getaffinity(0)), fewest), _MOST_THREADS)
-        self._pool = ThreadPoolExecutor(threads, "score")
-        self._slow_pool = ThreadPoolExecutor(1, "score-slowly")
+        self._pool = ThreadPoolExecutor(threads, "score", stages.join_scoring)
+        self._slow_pool = ThreadPoolExecutor(1, "score-slowly", stages.join_scoring)
         self._room = threads + 1
         self._running: deque[Future[list[Work]]] = deque()
         self._vmaf_lanes: dict[str, _VmafLane] = {}
@@ -155,7 +163,8 @@ class Scorer:
             due = tuple(_is_due(selection, work) for selection in self._in_line)
             batches[work.conversion.reference or id(work), id(work.frames[0]), due].append(work)
         for batch in batches.values():
-            with self._stages.timing("normalise"):
+            plain = all(work.conversion.is_plain for work in batch)
+            with contextlib.nullcontext() if plain else self._stages.normalising():
                 self._normalise(batch)
             for work, scores in zip(batch, self._measure(self._in_line, batch), strict=True):
                 work.record.scores.update(scores)
@@ -172,10 +181,9 @@ class Scorer:
     def _measure(self, selections: list[Selection], batch: list[Work]) -> list[Scores]:
         planes = [work.planes for work in batch if work.planes]
         due = [selection for selection in selections if _is_due(selection, batch[0])]
-        with self._stages.timing("score"):
-            return self._measurer.measure(
-                due, planes[0][0], [y for _, y in planes], batch[0].conversion.bit_depth
-            )
+        return self._measurer.measure(
+            due, planes[0][0], [y for _, y in planes], batch[0].conversion.bit_depth
+        )
 
     def _pass_on(self, work: Work) -> None:
         name = work.record.rendition
@@ -200,19 +208,23 @@ class Scorer:
         name, (x, y) = work.record.rendition, work.planes
         assert x is not None
         if name not in self._vmaf_lanes:
-            self._vmaf_lanes[name] = _VmafLane(vmaf, self._live)
+            self._vmaf_lanes[name] = _VmafLane(vmaf, self._stages, self._live)
         lane = self._vmaf_lanes[name]
-        if self._vmaf_is_beside and len(lane.queued) >= _VMAF_QUEUE:
-            return False
-        owed: Future[Scores] | None = Future() if free and _is_due(vmaf, work) else None
+        wanted = free and _is_due(vmaf, work)
+        if self._vmaf_is_beside:
+            # The motion feature would be wrong with any neighbours but the frame's own.
+            follows = work.record.frame == lane.last_frame + 1
+            if lane.awaits_neighbour and not follows:
+                lane.queued.append(self._start(lane.thread, lane.abandon))
+            elif len(lane.queued) >= _VMAF_QUEUE and not lane.awaits_neighbour:
+                return False
+            wanted &= follows
+        lane.last_frame, lane.awaits_neighbour = work.record.frame, wanted
+        owed: Future[Scores] | None = Future() if wanted else None
         work.owed += [owed] if owed else []
-
-        def push() -> None:
-            with self._stages.timing("score"):
-                lane.push(x[0], y[0], work.conversion.bit_depth, owed)
-
-        lane.queued.append(self._start(lane.thread, push))
-        return owed is not None
+        depth = work.conversion.bit_depth
+        lane.queued.append(self._start(lane.thread, lane.push, x[0], y[0], depth, owed))
+        return wanted
 
 
 def _is_due(selection: Selection, work: Work) -> bool:

@@ -6,7 +6,7 @@ import pickle
 import socket
 import sys
 
-from vqmon._process import die_with_parent
+from vqmon._process import die_with_parent, importing, reuse_frame_memory
 from vqmon.errors import VqmonError
 from vqmon.workers.task import TaskFailedError
 
@@ -14,8 +14,10 @@ from vqmon.workers.task import TaskFailedError
 def main(descriptor: int, backend: str, niceness: int) -> None:
     die_with_parent()
     os.nice(niceness)
-    from vqmon.pipeline.capabilities import capabilities
-    from vqmon.workers.batching import work
+    reuse_frame_memory()
+    with importing():
+        from vqmon.pipeline.capabilities import capabilities
+        from vqmon.workers.batching import work
 
     channel = socket.socket(fileno=descriptor)
     channel.setblocking(True)
@@ -32,8 +34,6 @@ def main(descriptor: int, backend: str, niceness: int) -> None:
     except VqmonError as error:
         send(TaskFailedError(str(error)))
         return
-    # Collections then need not walk through everything that was imported.
-    gc.freeze()
     with channel.makefile("rb") as tasks:
         while tasks.peek(1) and work(pickle.load(tasks), send):
             gc.collect()
