@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -9,7 +10,6 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import material
 from benchmarks.material import FFMPEG, copied, master, rendition
 from benchmarks.timing import WORK, interleaved, machine, print_table, ratios, spread
 from tests import clips
@@ -38,43 +38,53 @@ def cost(*command: object) -> Cost:
     )
 
 
+def decoding(x: Path, y: Path, *flags: str) -> list[object]:
+    return [*FFMPEG, *flags, "-i", x, *flags, "-i", y, "-map", "0", *NULL, "-map", "1", *NULL]
+
+
+def start_up() -> float:
+    """A whole run on one small picture."""
+    path = clips.h264(WORK / "one.mp4", clips.moving_pictures(1))
+    return statistics.median(cost(*VQMON, "compare", path, path).wall for _ in range(5))
+
+
 def one_pair(rounds: int) -> None:
     x, y = master(), rendition()
-    both, short = (
-        ["-i", x, "-i", y],
-        [copied(path, ".mp4", material.FRAMES // 10) for path in (x, y)],
-    )
     commands = {
-        "decode": [*FFMPEG, *both, "-map", "0", *NULL, "-map", "1", *NULL],
+        "decode": decoding(x, y),
         "content": [*VQMON, "compare", x, y],
-        "ffmpeg": [*FFMPEG, *both, "-lavfi", "ssim", *NULL],
-        "timestamps": [*VQMON, "compare", x, y, "--align", "timestamps"],
-        "short": [*VQMON, "compare", *short],
+        "ffmpeg": [*FFMPEG, "-i", x, "-i", y, "-lavfi", "ssim", *NULL],
     }
+    fixed = start_up()
     runs = [{name: cost(*command) for name, command in commands.items()} for _ in range(rounds)]
-
-    def of(name: str, figure: str = "wall") -> list[float]:
-        return [getattr(costs[name], figure) for costs in runs]
-
+    decode, ours, ffmpeg = ([costs[name].wall for costs in runs] for name in commands)
+    running = [seconds - fixed for seconds in ours]
     print_table(
-        ["One pair", "Measured", "Target"],
+        ["One pair", "Whole process", f"Less {fixed:.2f} s of start-up", "Target"],
         [
-            ["vqmon compare, s", spread(of("content")), ""],
-            ["over only decoding", spread(ratios(of("content"), of("decode"))), "at most 1.15"],
-            ["over ffmpeg -lavfi ssim", spread(ratios(of("content"), of("ffmpeg"))), "at most 1"],
-            [
-                "CPU of content over timestamps",
-                spread(ratios(of("content", "cpu"), of("timestamps", "cpu"))),
-                "at most 1.05",
-            ],
-            ["peak MB, 100 frames", spread(of("short", "megabytes")), "under 400"],
-            ["peak MB, 1000 frames", spread(of("content", "megabytes")), "the same"],
-            [
-                "peak MB, 30 s offset",
-                f"{cost(*VQMON, 'compare', x, copied(y, '.mp4', 250, 30)).megabytes:.0f}",
-                "under 600",
-            ],
+            ["vqmon compare, s", spread(ours), spread(running), ""],
+            *(
+                [name, spread(ratios(ours, peer)), spread(ratios(running, peer)), target]
+                for name, peer, target in (
+                    ("over only decoding", decode, 1.15),
+                    ("over ffmpeg -lavfi ssim", ffmpeg, 1),
+                )
+            ),
         ],
+    )
+
+
+def memory() -> None:
+    x, y = master(), rendition()
+    pairs = {
+        "100 frames": [copied(path, ".mp4", 100) for path in (x, y)],
+        "1,000 frames": [x, y],
+        "An offset of 30 s": [x, copied(y, ".mp4", 250, 30)],
+        "1,000 frames of .y4m": [copied(path, ".y4m") for path in (x, y)],
+    }
+    print_table(
+        ["Peak memory", "MB"],
+        [[name, f"{cost(*VQMON, 'compare', *pair).megabytes:.0f}"] for name, pair in pairs.items()],
     )
 
 
@@ -89,33 +99,34 @@ def alignment_cost() -> None:
     print_table(["CPU seconds for 500 frames", "Aligning", "In all"], rows)
 
 
-def ladder_and_raw(rounds: int) -> None:
-    ladder = [rendition(height) for height in (1080, 720, 540, 360)]
+def ladder(rounds: int) -> None:
+    rungs = [rendition(height) for height in (1080, 720, 540, 360)]
     graph = ["-lavfi", "[1]scale=1920:1080:flags=bicubic[y];[0][y]ssim"]
-    raw = [*VQMON, "compare", *(copied(path, ".y4m") for path in (master(), rendition()))]
-    cores = sorted(os.sched_getaffinity(0))
-    times = interleaved(
-        {
-            "ffmpeg": lambda: sum(
-                cost(*FFMPEG, "-i", master(), "-i", y, *graph, *NULL).wall for y in ladder
-            ),
-            "ladder": lambda: cost(*VQMON, "compare", master(), *ladder).wall,
-            "one": lambda: cost("taskset", "-c", cores[0], *raw).wall,
-            "two": lambda: cost("taskset", "-c", f"{cores[0]},{cores[-1]}", *raw).wall,
-        },
-        rounds,
-        warm_up=False,
-    )
+    rivals = {
+        "ffmpeg": lambda: sum(
+            cost(*FFMPEG, "-i", master(), "-i", y, *graph, *NULL).wall for y in rungs
+        ),
+        "ours": lambda: cost(*VQMON, "compare", master(), *rungs).wall,
+    }
+    times = interleaved(rivals, rounds, warm_up=False)
     print_table(
-        ["Work", "Times as fast", "Target"],
-        [
-            [
-                "A ladder of 4, against 4 FFmpeg runs",
-                spread(ratios(times["ffmpeg"], times["ladder"])),
-                "1.4",
-            ],
-            ["A .y4m pair, 2 cores against 1", spread(ratios(times["one"], times["two"])), "1.6"],
-        ],
+        ["A ladder of 4", "s", "Times as fast as 4 FFmpeg runs", "Target"],
+        [["vqmon compare", spread(times["ours"]), spread(ratios(*times.values())), 1.4]],
+    )
+
+
+def raw(rounds: int) -> None:
+    command = [*VQMON, "compare", *(copied(path, ".y4m") for path in (master(), rendition()))]
+    cores, fixed = sorted(os.sched_getaffinity(0)), start_up()
+    rivals = {
+        "one": lambda: cost("taskset", "-c", cores[0], *command).wall,
+        "two": lambda: cost("taskset", "-c", f"{cores[0]},{cores[-1]}", *command).wall,
+    }
+    one, two = interleaved(rivals, rounds).values()
+    running = ([seconds - fixed for seconds in samples] for samples in (one, two))
+    print_table(
+        ["A .y4m pair", "s", "2 cores over 1", f"Less {fixed:.2f} s of start-up", "Target"],
+        [["vqmon compare", spread(two), spread(ratios(one, two)), spread(ratios(*running)), 1.6]],
     )
 
 
@@ -150,18 +161,22 @@ def fixed_costs() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["pair", "align", "ladder", "fixed"])
+    parts = {
+        "pair": lambda: one_pair(arguments.rounds),
+        "ladder": lambda: ladder(arguments.rounds),
+        "raw": lambda: raw(2 * arguments.rounds),
+        "fixed": fixed_costs,
+        "memory": memory,
+        "align": alignment_cost,
+    }
+    parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
+    # An installed package has its bytecode.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     print(f"{machine()}; medians with quartiles\n")
-    if "pair" in arguments.parts:
-        one_pair(arguments.rounds)
-    if "align" in arguments.parts:
-        alignment_cost()
-    if "ladder" in arguments.parts:
-        ladder_and_raw(arguments.rounds)
-    if "fixed" in arguments.parts:
-        fixed_costs()
+    for part in arguments.parts:
+        parts[part]()
 
 
 if __name__ == "__main__":

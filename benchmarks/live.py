@@ -12,8 +12,8 @@ from typing import Any
 
 import psutil
 
-from benchmarks.end_to_end import NULL, cost
-from benchmarks.material import FFMPEG, FRAMES, copied, master, rendition
+from benchmarks.end_to_end import cost, decoding
+from benchmarks.material import FRAMES, copied, master, rendition
 from benchmarks.timing import machine, percentile, print_table
 from tests import clips, live
 from tests.live import RATE, Sender, wait_for
@@ -112,10 +112,7 @@ def cpu_cost(server: Server) -> None:
         records(feed, lambda record: record.get("frame", 0) >= 800, seconds=60)
         ours = (used() - before) / 600
     # In real time too, since a core that keeps going to sleep does less for each second.
-    theirs = (
-        cost(*FFMPEG, "-re", "-i", x, "-re", "-i", y, "-map", "0", *NULL, "-map", "1", *NULL).cpu
-        / FRAMES
-    )
+    theirs = cost(*decoding(x, y, "-re")).cpu / FRAMES
     print(
         f"A locked 1080p25 monitor: {ours * RATE:.2f} cores, "
         f"{ours / theirs:.2f} times only decoding (target 1.3)\n"

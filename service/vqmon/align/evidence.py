@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
 
     @property
     def least_error(self) -> float:
-        return float(self.errors.min())
+        return float(min(self.errors.tolist()))
 
 
 def case_against(errors: Floats | float, least: float) -> Floats:

@@ -46,7 +46,8 @@ class Paths(NamedTuple):
 
     @property
     def best(self) -> int:
-        return int(self.costs.argmin())
+        # NumPy gives up the GIL for this, however few the paths are.
+        return int(self.costs.argmin()) if len(self.costs) > 1 else 0
 
     @property
     def best_offset(self) -> float:
@@ -81,7 +82,8 @@ def plain_step(
     due = int(paths.ends[best]) + 1
     if before.mute or before.evidence is None or mark.damaged or mark.resumed:
         return None
-    if not reference.start < due < reference.end - 1 or np.count_nonzero(paths.costs < JUMP) > 1:
+    has_rival = sum(cost < JUMP for cost in paths.costs.tolist()) > 1
+    if has_rival or not reference.start < due < reference.end - 1:
         return None
     match, pace = reference[due], distorted.period_near(mark) / reference.period
     lag = match.time - mark.time - paths.offsets[best]

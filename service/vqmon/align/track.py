@@ -53,13 +53,18 @@ def distances(probe: Mark, others: Sequence[Mark]) -> Floats:
 
 
 def distance(a: Mark, b: Mark) -> float:
-    return float(distances(a, [b])[0])
+    (total,) = _simd.kernels().distances(a.thumbnail, [b.thumbnail])
+    return total / (a.thumbnail.size * STEPS_PER_LEVEL**2)
 
 
 def is_black(mark: Mark) -> bool:
     """Nearly all dark, so that a small logo does not hide a black picture."""
-    sample = mark.thumbnail[::3, ::3]
-    return int(np.count_nonzero(sample > 26 * STEPS_PER_LEVEL)) <= 0.02 * sample.size
+    sample, dark = mark.thumbnail[::3, ::3], 26 * STEPS_PER_LEVEL
+    allowed = 0.02 * sample.size
+    # The middle row settles it for most pictures.
+    if sum(level > dark for level in sample[len(sample) // 2].tolist()) > allowed:
+        return False
+    return int(np.count_nonzero(sample > dark)) <= allowed
 
 
 class Track:

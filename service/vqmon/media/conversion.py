@@ -52,7 +52,11 @@ class Treatment:
     def apply(self, frame: av.VideoFrame) -> list[Plane]:
         if self.keeps_rgb:
             return [np.stack([self.format.visible(plane) for plane in planes_of(frame)])]
-        planes = self._from_rgb(frame) if self.format.family == "rgb" else planes_of(frame, len(self.sizes))
+        planes = (
+            self._from_rgb(frame)
+            if self.format.family == "rgb"
+            else planes_of(frame, len(self.sizes))
+        )
         treated = []
         for index, size in enumerate(self.sizes):
             plane = self.format.visible(planes[index])

@@ -68,7 +68,7 @@ class _Sent(NamedTuple):
 
 
 def _configure(context: av.VideoCodecContext) -> av.VideoCodecContext:
-    # The kind of threading changes how damage is concealed, so it never depends on the machine.
+    # Slice threads would turn off the concealment of damage.
     context.thread_type = "FRAME"
     context.thread_count = min(max(len(os.sched_getaffinity(0)), 2), 6)
     context.options = {"max_pixels": str(MOST_PIXELS)}

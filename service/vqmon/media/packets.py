@@ -103,10 +103,11 @@ def read_packets(
         # Every stream is read: asking for video alone would block for as long as audio flows.
         for data in opened.container.demux():
             now = time.monotonic()
-            if data.pts is not None and data.time_base:
+            if data.pts is not None and opened.repeatable and (tick := data.time_base):
                 last_byte = (data.pos or 0) + data.size
                 last_second = max(
-                    last_second, (data.pts + (data.duration or 0)) * float(data.time_base)
+                    last_second,
+                    (data.pts + (data.duration or 0)) * tick.numerator / tick.denominator,
                 )
             if data.stream_index != opened.video.index or not data.size:
                 if connection.live and now - last_video > connection.silence_seconds:

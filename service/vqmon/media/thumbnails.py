@@ -31,7 +31,8 @@ def thumbnail_of(frame: av.VideoFrame, format_: Format) -> Thumbnail:
     if format_.family != "rgb":
         return _shrunk(planes_of(frame, 1)[0], format_)
     parts = (
-        weight * _shrunk(plane, format_) for weight, plane in zip(GREY_WEIGHTS, planes_of(frame), strict=True)
+        weight * _shrunk(plane, format_)
+        for weight, plane in zip(GREY_WEIGHTS, planes_of(frame), strict=True)
     )
     return np.rint(sum(parts)).astype(np.int16)
 

@@ -102,9 +102,7 @@ class Fetcher:
         format_ = self._reference.frames.shots[pair.reference.position].format
         due, other = fields[::-1] if repeats else fields
         of_due, of_other = (
-            np.square(
-                thumbnail_of(field, format_) - pair.distorted.thumbnail, dtype=float
-            ).sum()
+            np.square(thumbnail_of(field, format_) - pair.distorted.thumbnail, dtype=float).sum()
             for field in (due, other)
         )
         return other if 1.5 * of_other < of_due else due

@@ -20,6 +20,7 @@ from vqmon.pipeline.stages import Stages
 
 _T = TypeVar("_T")
 _MOST_THREADS = 6
+_FILE_BACKLOG = 4
 # Frames wait for their chunk to end, and stay decoded meanwhile, as they may become evidence.
 _VMAF_CHUNK_FRAMES = 25
 _VMAF_QUEUE = 4
@@ -92,7 +93,7 @@ class Scorer:
         threads = min(max(len(os.sched_getaffinity(0)), fewest), _MOST_THREADS)
         self._pool = ThreadPoolExecutor(threads, "score", stages.join_scoring)
         self._slow_pool = ThreadPoolExecutor(1, "score-slowly", stages.join_scoring)
-        self._room = threads + 1
+        self._threads, self._room = threads, threads + (1 if live else _FILE_BACKLOG)
         self._running: deque[Future[list[Work]]] = deque()
         self._vmaf_lanes: dict[str, _VmafLane] = {}
         self._in_order: dict[str, deque[Work]] = defaultdict(deque)
@@ -118,7 +119,9 @@ class Scorer:
 
     def submit(self, works: list[Work]) -> None:
         """The renditions' frames that go with one reference frame."""
-        self._running.append(self._start(self._pool, self._score, works))
+        future = self._pool.submit(self._score, works)
+        self._running.append(future)
+        future.add_done_callback(self._wake_if_short_of_work)
 
     def flush(self, rendition: str) -> None:
         """Stops waiting for a rendition's next frames, once those before have been measured."""
@@ -155,6 +158,10 @@ class Scorer:
         future = pool.submit(task, *arguments)
         future.add_done_callback(lambda _: self._wake.set())
         return future
+
+    def _wake_if_short_of_work(self, _: Future[list[Work]]) -> None:
+        if self._live or sum(not future.done() for future in list(self._running)) <= self._threads:
+            self._wake.set()
 
     def _score(self, works: list[Work]) -> list[Work]:
         # Renditions that need the same of the reference share it, and one call to the back end.

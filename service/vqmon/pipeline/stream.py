@@ -16,7 +16,7 @@ from vqmon.media.packets import Packet, declared_rate, has_timestamps
 from vqmon.media.source import Source
 from vqmon.media.supply import FileSupply, LiveSupply, Open, PipeSupply, Supply
 
-_QUEUE_FRAMES = 4
+_QUEUE_FRAMES = 8
 _RATE_SECONDS = 5
 
 
@@ -30,7 +30,7 @@ class Stream:
         monitor: bool,
         keep_seconds: float,
     ) -> None:
-        """Blocks until the source is open, except for a monitor. `wake` is set for each frame."""
+        """Blocks until the source is open, except for a monitor. `wake` is set as frames come."""
         self.source = source
         opened = None if monitor else open_()
         self.declared_rate = declared_rate(opened) if opened else None
@@ -164,7 +164,9 @@ class Stream:
                     if self._closed:
                         return
                     self._queue.put(picture)
-                    self._wake.set()
+                    # A file's frames are taken several at a time, which costs less for each.
+                    if self.live or self._queue.qsize() >= _QUEUE_FRAMES // 2:
+                        self._wake.set()
         except Exception as error:
             last = error
         if not self._closed:
