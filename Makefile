@@ -66,3 +66,4 @@ format: .venv/.group-lint
 bench: install .venv/.group-test .venv/.group-bench
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.end_to_end
+	$(BIN)/python -m benchmarks.live

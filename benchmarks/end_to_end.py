@@ -150,9 +150,10 @@ def fixed_costs() -> None:
             "vqmon --help": lambda: cost(*VQMON, "--help").wall,
             "A 10-frame job, 360p": lambda: job(pair),
             "A 10-frame job, 1080p": lambda: job(large),
+            "Only decoding that pair": lambda: cost(*decoding(*large)).wall,
         }
         times = interleaved(rivals, 9)
-    targets = (0.3, 0.2, 0.2)
+    targets = (0.3, 0.2, 0.2, "")
     print_table(
         ["Fixed cost", "s", "Target"],
         [[n, spread(s), t] for (n, s), t in zip(times.items(), targets, strict=True)],

@@ -165,7 +165,8 @@ class Stream:
                         return
                     self._queue.put(picture)
                     # A file's frames are taken several at a time, which costs less for each.
-                    if self.live or self._queue.qsize() >= _QUEUE_FRAMES // 2:
+                    enough = self.live or self._queue.qsize() >= _QUEUE_FRAMES // 2
+                    if enough and self.track.end < self.track.wanted:
                         self._wake.set()
         except Exception as error:
             last = error

@@ -14,7 +14,7 @@ from vqmon.workers.task import Batch, Json, Task, TaskFailedError, WorkerLostErr
 
 Send = Callable[[Batch | TaskFailedError | WorkerLostError], None]
 
-_BATCH_SECONDS = 0.05
+_BATCH_SECONDS = 0.1
 _LARGEST_BATCH = 500
 
 
