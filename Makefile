@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q
 NATIVE := $(wildcard cpu_src/* cuda_src/*)
 RIG := $(BIN)/python -m tests.cuda_rig.run
 
-.PHONY: demo install test test-slow test-cuda lint format bench
+.PHONY: demo install test test-slow test-cluster test-cuda lint format bench
 
 demo: install
 	$(BIN)/vqmon demo
@@ -37,6 +37,13 @@ test-slow: install .venv/.group-test .venv/.group-slow
 	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(addprefix --ignore=,$(REAL_TIME))
 	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(REAL_TIME)
 
+.venv/.extra-cluster: pyproject.toml constraints.txt | .venv/.installed
+	$(PIP) -e ".[cluster]"
+	@touch $@
+
+test-cluster: install .venv/.group-test .venv/.group-cluster .venv/.extra-cluster
+	$(PYTEST) -m cluster
+
 ifneq ($(shell command -v nvcc),)
 test-cuda: install .venv/.group-test
 	$(BIN)/python tests/cuda_rig/build_pycuda.py build/wheels
@@ -51,7 +58,7 @@ endif
 
 C_FILES := $(NATIVE) $(wildcard tests/*/*.cpp tests/*/*.cu tests/*/*.h)
 
-lint: install .venv/.group-lint
+lint: install .venv/.group-lint .venv/.extra-cluster
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -67,3 +74,4 @@ bench: install .venv/.group-test .venv/.group-bench
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.end_to_end
 	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.fleet

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests import clips, live
+from tests.postgres import Postgres
 from tests.server import Server
 
 
@@ -46,3 +47,9 @@ def server(tmp_path_factory):
         tmp_path_factory.mktemp("server"), "--media-root", tmp_path_factory.getbasetemp()
     ) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as postgres:
+        yield postgres

@@ -1,7 +1,9 @@
 """The real `vqmon serve`, as a process."""
 
+import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -20,11 +22,13 @@ def vqmon(*arguments, **options):
 
 
 class Server:
-    def __init__(self, folder, *flags, verify=True, **settings):
-        """Settings go in as VQMON_* variables."""
+    program = VQMON
+
+    def __init__(self, folder, *flags, verify=True, data_dir="data", **settings):
+        """It runs in the folder. Settings go in as VQMON_* variables."""
         self.folder, self._flags, self._verify = folder, [str(flag) for flag in flags], verify
         self._env = os.environ | {f"VQMON_{k.upper()}": str(v) for k, v in settings.items()}
-        self.process = None
+        self._data_dir, self.process = folder / data_dir, None
         folder.mkdir(exist_ok=True)
 
     def __enter__(self):
@@ -35,8 +39,10 @@ class Server:
 
     def start(self):
         with (self.folder / "log").open("w") as log:
-            command = [*VQMON, "serve", "--port", "0", "--data-dir", self.folder / "data"]
-            self.process = subprocess.Popen([*command, *self._flags], stderr=log, env=self._env)
+            command = [*self.program, "serve", "--port", "0", "--data-dir", self._data_dir]
+            self.process = subprocess.Popen(
+                [*command, *self._flags], stderr=log, env=self._env, cwd=self.folder
+            )
 
         def address():
             assert self.process.poll() is None, self.log_text()
@@ -50,6 +56,14 @@ class Server:
         self.process.kill()
         self.process.wait()
         self.http.close()
+
+    @contextlib.contextmanager
+    def suspended(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def log_text(self):
         return (self.folder / "log").read_text()

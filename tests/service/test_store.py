@@ -1,30 +1,185 @@
+"""The store's own tests, the same for both kinds of database."""
+
+import asyncio
 import contextlib
-import sqlite3
+import json
+import random
+import time
+from datetime import UTC, datetime
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from vqmon import UsageError
+from vqmon.store import comparisons, deliveries, evidence, records, retention
+from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
+from vqmon.store.deliveries import Delivery
+from vqmon.store.records import Entry, Figures, Increment, Span
 from vqmon.store.tables import metadata
 
 
-def test_the_migrations_build_the_schema_that_the_code_uses(tmp_path):
-    with (
-        contextlib.closing(Database(tmp_path)) as database,
-        database.engine.connect() as connection,
-    ):
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
-        assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+@pytest.fixture
+def minute():
+    return int(time.time() // 60) - 3
 
 
-def test_a_database_from_a_newer_version_is_refused(tmp_path):
-    Database(tmp_path).close()
-    with contextlib.closing(sqlite3.connect(tmp_path / "vqmon.db", isolation_level=None)) as raw:
-        raw.execute("UPDATE alembic_version SET version_num = '9999'")
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.cluster)])
+def url(request):
+    return None if request.param == "sqlite" else request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def store(tmp_path, url):
+    with contextlib.closing(Database(tmp_path, url)) as database:
+        yield Store(database)
+
+
+class Store:
+    def __init__(self, database):
+        self.database = database
+
+    def write(self, *call, **options):
+        return asyncio.run(self.database.write(*call, **options))
+
+    def read(self, *call, **options):
+        return asyncio.run(self.database.read(*call, **options))
+
+    def add(self, kind, name, **fields):
+        return self.write(comparisons.add, Comparison(kind, name, {"é": 1}, "queued", **fields))
+
+
+def increment(minute, owner, seqs):
+    """A frame for each second from that minute on, which scores its seq."""
+    new = Increment(owner, changes={"last_seq": seqs[-1], "checkpoint": {"to": seqs[-1]}})
+    for seq in seqs:
+        at = datetime.fromtimestamp(60 * minute + seq % 1000, UTC).isoformat()
+        frame = {"seq": seq, "rendition": "né", "at": at, "scores": {"psnr": seq % 1000}}
+        new.frames.append(Entry(seq, json.dumps(frame)))
+        key = minute + seq % 1000 // 60, "né", "psnr"
+        new.minutes.setdefault(key, Figures()).add(seq % 1000)
+    return new
+
+
+def test_the_migrations_build_the_schema_that_the_code_uses(store):
+    assert store.read(lambda c: compare_metadata(MigrationContext.configure(c), metadata)) == []
+
+
+def test_a_database_from_a_newer_version_is_refused(store, tmp_path, url):
+    store.write(lambda c: c.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'"))
+    store.database.close()
     with pytest.raises(UsageError, match="a newer vqmon wrote this database"):
-        Database(tmp_path)
+        Database(tmp_path, url)
+
+
+def test_a_second_server_is_refused_until_the_first_has_gone(store, tmp_path, url):
+    folder, id_ = tmp_path / "other" if url else tmp_path, store.add("job", "kept")
+    with pytest.raises(UsageError, match="another vqmon server uses this") as refusal:
+        Database(folder, url)
+    assert "hunter2" not in str(refusal.value)
+    store.database.close()
+    with contextlib.closing(Database(folder, url)) as second:
+        assert Store(second).read(comparisons.find_job, name="kept").id == id_
+
+
+def test_jobs_are_found_and_paged(store):
+    ids = [store.add("job", f"j{n}", idempotency_key=f"k{n}") for n in range(5)]
+    done = {"state": "failed", "finished_at": 1.5, "report": {"a": [1e-300]}}
+    store.write(comparisons.update, {ids[1]: done, ids[3]: done, ids[4]: {"state": "running"}})
+    assert [job.id for job in store.read(comparisons.unfinished, "job")] == ids[::2]
+    assert [job.name for job in store.read(comparisons.jobs, ids[4], 2, None)] == ["j3", "j2"]
+    assert [job.name for job in store.read(comparisons.jobs, 2**52, 9, "failed")] == ["j3", "j1"]
+    found = store.read(comparisons.find_job, idempotency_key="k1")
+    assert (found.name, found.spec, found.report) == ("j1", {"é": 1}, {"a": [1e-300]})
+
+
+def test_records_come_back_by_seq_by_time_and_in_steps(store, minute):
+    owner, base = store.add("monitor", "m"), 2**40 // 1000 * 1000
+    first, second = (increment(minute, owner, range(base + n, base + n + 45)) for n in (1, 47))
+    second.others.append(("event", Entry(base + 46, '{"kind": "freeze"}')))
+    for new in (first, second):
+        store.write(records.append, [new])
+    assert store.read(records.frames, owner, base + 43, 3) == [*first.frames[43:], second.frames[0]]
+    assert [e.seq - base for e in store.read(records.everything, owner, base + 44, 3)] == [
+        45,
+        46,
+        47,
+    ]
+    span = Span(60 * minute + 10, 60 * minute + 13)
+    assert store.read(records.frames, owner, 0, 99, span) == first.frames[9:12]
+    assert store.read(records.last_event, owner) == {"kind": "freeze"}
+    span = Span(60 * minute, 60 * minute + 600)
+    assert store.read(records.history, owner, span, 60) == {
+        (60 * minute, "né", "psnr"): Figures(58, sum(range(60)) - 46, 1, 59),
+        (60 * minute + 60, "né", "psnr"): Figures(32, sum(range(60, 92)), 60, 91),
+    }
+    for step in (7, 300):
+        steps = store.read(records.history, owner, span, step)
+        assert sum(figures.frames for figures in steps.values()) == 90
+        assert {start % step for start, _, _ in steps} == {0}
+
+
+def test_storing_the_same_twice_or_for_a_deleted_monitor_changes_nothing(store, minute):
+    owner, gone = store.add("monitor", "m"), store.add("monitor", "gone")
+    store.write(comparisons.remove, gone)
+    new = increment(minute, owner, range(1, 11))
+    new.deliveries.append(Delivery("http://localhost/", None, "{}"))
+    for _ in range(2):
+        store.write(records.append, [increment(minute, gone, range(1, 11)), new])
+    assert store.read(records.frames, owner, 0, 99) == new.frames
+    (figures,) = store.read(records.history, owner, Span(0, time.time()), 60).values()
+    assert figures == Figures(10, 55, 1, 10)
+    assert store.read(deliveries.due, [], 9) == new.deliveries
+
+
+def test_webhooks_wait_their_turn(store):
+    a, b = (Delivery(f"http://localhost/{name}", None, "{}") for name in "ab")
+    store.write(deliveries.add, [a, b])
+    assert store.read(deliveries.due, [a.url], 9) == [b]
+    store.write(deliveries.postpone, b, 100)
+    assert store.read(deliveries.due, [], 9) == [a]
+    store.write(deliveries.remove, a)
+    assert store.read(deliveries.due, [], 9) == []
+
+
+def test_retention_frees_what_is_old_and_the_size_shows_it_at_once(store, minute):
+    used_bytes = store.database.engines.used_bytes
+    monitor, running = store.add("monitor", "m"), store.add("job", "running")
+    ended, empty = store.add("job", "ended", finished_at=5.0), store.read(used_bytes)
+    picture = random.Random(0).randbytes(1_000_000)
+    for owner in (monitor, running, ended):
+        new = increment(minute, owner, range(1, 11))
+        new.evidence += [evidence.Item({"id": "a"}, {"heat": picture})] * 2
+        store.write(records.append, [new])
+    assert store.read(used_bytes) - empty == pytest.approx(3e6, rel=0.05)
+    assert store.read(retention.oldest) == 5
+
+    store.write(retention.remove_until, time.time())
+    store.write(store.database.engines.shrink)
+    assert store.read(used_bytes) - empty == pytest.approx(1e6, rel=0.05)
+    assert [len(store.read(records.frames, n, 0, 99)) for n in (monitor, running, ended)] == [
+        0,
+        10,
+        0,
+    ]
+    assert store.read(evidence.picture, running, "a", "heat") == picture
+    assert store.read(evidence.listed, running, 9) == [{"id": "a"}]
+    assert store.read(retention.oldest) is None
+
+
+def test_the_size_of_many_rows_is_about_right(store, minute):
+    owner, luck = store.add("monitor", "m"), random.Random(0)
+    new = increment(minute, owner, [20_000])
+    new.others += [("event", Entry(seq, luck.randbytes(300).hex())) for seq in range(20_000)]
+    store.write(records.append, [new])
+    assert store.read(store.database.engines.used_bytes) == pytest.approx(14e6, rel=0.2)
+
+
+def test_sqlite_is_in_wal_mode(tmp_path):
+    with contextlib.closing(Database(tmp_path)) as database:
+        mode = Store(database).read(lambda c: c.exec_driver_sql("PRAGMA journal_mode").scalar())
+    assert mode == "wal"
 
 
 def test_a_file_that_is_no_database_is_refused_and_left_alone(tmp_path):
@@ -32,3 +187,18 @@ def test_a_file_that_is_no_database_is_refused_and_left_alone(tmp_path):
     with pytest.raises(UsageError, match="not a database"):
         Database(tmp_path)
     assert (tmp_path / "vqmon.db").read_text() == "notes " * 99
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        "hunter2",
+        "mysql://u:hunter2@127.0.0.1/d",
+        "postgresql://u:a@hunter2@127.0.0.1/d",
+        "postgresql://u@127.0.0.1:hunter2/d",
+    ],
+)
+def test_a_bad_url_is_refused_without_showing_it(tmp_path, bad):
+    with pytest.raises(UsageError, match=r"^database_url: give postgresql://") as refusal:
+        Database(tmp_path, bad)
+    assert "hunter2" not in str(refusal.value)

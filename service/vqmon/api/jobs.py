@@ -16,7 +16,7 @@ from vqmon.api.schemas import Job, JobState, ServiceSpec
 from vqmon.store import comparisons, records
 from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.database import Database
-from vqmon.workers.task import TaskFailedError, WorkerLostError
+from vqmon.workers.task import Place, TaskFailedError, WorkerLostError
 
 _log = logging.getLogger(__name__)
 _MOST_ATTEMPTS = 4
@@ -78,7 +78,9 @@ class Jobs:
         row = journal.row
         progress = 1.0 if row.state == "succeeded" else self._progress.get(row.name, 0.0)
         return Job.model_validate(
-            vars(row) | {"id": row.name, "spec": journal.spec.shown(), "progress": progress}
+            vars(row)
+            | journal.place._asdict()
+            | {"id": row.name, "spec": journal.spec.shown(), "progress": progress}
         )
 
     async def page(self, before: int | None, limit: int, state: JobState | None) -> list[Journal]:
@@ -124,7 +126,6 @@ class Jobs:
 
     async def _run(self, journal: Journal) -> None:
         async with self._turns:
-            journal.update(state="running", started_at=time.time())
             outcome: Json
             try:
                 outcome = {"report": await self._attempts(journal)}
@@ -167,6 +168,8 @@ class Jobs:
             self._launcher.run(journal.spec, monitor=False, on_cpu=on_cpu)
         ) as batches:
             async for batch in batches:
+                if batch.place:
+                    _move(journal, batch.place)
                 for record in batch.records:
                     if _is_new(record, row.checkpoint, seen):
                         journal.add(record)
@@ -185,6 +188,7 @@ class Jobs:
 
     async def _end(self, journal: Journal, state: JobState, **outcome: object) -> None:
         name = journal.row.name
+        journal.move(Place())
         journal.update(state=state, finished_at=time.time(), **outcome)
         journal.notify(f"job.{state}", self.describe(journal).model_dump(mode="json"))
         await self._recorder.flush()
@@ -193,6 +197,14 @@ class Jobs:
         self.ended[state] += 1
         journal.close()
         _log.info("A job ended", extra={"job": name, "state": state, "cause": journal.row.error})
+
+
+def _move(journal: Journal, place: Place) -> None:
+    journal.move(place)
+    if place.waiting:
+        journal.update(state="queued")
+    elif journal.row.state != "running":
+        journal.update(state="running", started_at=time.time())
 
 
 def _is_new(record: Json, checkpoint: Json, seen: Counter[str]) -> bool:

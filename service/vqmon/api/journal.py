@@ -17,6 +17,7 @@ from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.database import Database
 from vqmon.store.deliveries import Delivery
 from vqmon.store.records import Entry, Figures, Increment
+from vqmon.workers.task import Place
 
 _log = logging.getLogger(__name__)
 
@@ -42,6 +43,7 @@ class Journal:
         # Records up to this one are not among the recent, and those up to this one are stored.
         self.floor = self.stored_seq = row.last_seq
         self.closed = False
+        self.place = Place()
         self._recorder = recorder
         self._increment = Increment(row.id)
         self._changed = asyncio.Event()
@@ -86,6 +88,11 @@ class Journal:
         if new_state:
             self.add(self.state_record())
             self.publish()
+
+    def move(self, place: Place) -> None:
+        self.place = place
+        if place.node:
+            _log.info("Work was placed", extra={self.row.kind: self.row.name, "node": place.node})
 
     def state_record(self) -> Json:
         error = {"error": self.row.error} if self.row.error else {}

@@ -5,16 +5,15 @@ import contextlib
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 
-from vqmon.api.schemas import ServiceSpec
+from vqmon.api.schemas import Resources, ServiceSpec
 from vqmon.api.settings import Settings
 from vqmon.api.uploads import PREFIX, Uploads
-from vqmon.errors import SourceError
+from vqmon.errors import SourceError, UsageError
 from vqmon.media.access import RefusedError
 from vqmon.media.source import Source
 from vqmon.media.srt import relay_program
 from vqmon.pipeline.spec import Spec
-from vqmon.workers.local import LocalWorkers
-from vqmon.workers.task import Batch, Task, TaskFailedError
+from vqmon.workers.task import Batch, Needs, Task, TaskFailedError, Workers
 
 
 def uploads_of(spec: Spec) -> list[str]:
@@ -24,11 +23,15 @@ def uploads_of(spec: Spec) -> list[str]:
 @dataclass
 class Launcher:
     settings: Settings
-    workers: LocalWorkers
+    workers: Workers
     uploads: Uploads
 
     async def check(self, spec: ServiceSpec) -> None:
         """Refuses at once what a worker would refuse later. The worker checks again."""
+        if spec.resources and not self.settings.ray:
+            raise UsageError(
+                "resources: these are for a cluster. Leave them out, or serve with --ray"
+            )
         for source in spec.sources:
             await asyncio.to_thread(self._check_source, source)
         if spec.hook:
@@ -67,10 +70,16 @@ class Launcher:
             self.settings.access,
             uploads,
             0 if monitor else spec.worst_frames,
+            self._needs(spec.resources or Resources(), monitor=monitor),
         )
         async with contextlib.aclosing(self.workers.run(task)) as batches:
             async for batch in batches:
                 yield batch
+
+    def _needs(self, asked: Resources, *, monitor: bool) -> Needs:
+        settings = self.settings
+        cpus = asked.cpus or (settings.ray_monitor_cpus if monitor else settings.ray_job_cpus)
+        return Needs(cpus, settings.ray_gpus if asked.gpus is None else asked.gpus, asked.label)
 
 
 class Faults:

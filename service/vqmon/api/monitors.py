@@ -19,7 +19,7 @@ from vqmon.errors import UsageError, VqmonError
 from vqmon.store import comparisons, records
 from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.database import Database
-from vqmon.workers.task import Batch, TaskFailedError, WorkerLostError
+from vqmon.workers.task import Batch, Place, TaskFailedError, WorkerLostError
 
 _log = logging.getLogger(__name__)
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 30.0
@@ -50,13 +50,18 @@ class Watch:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
+        self._lose_worker()
+
+    def _lose_worker(self) -> None:
         self.gauges.lose_worker()
+        self.journal.move(Place())
 
     def describe(self) -> Monitor:
         row, status = self.journal.row, self.gauges.status or {}
         errors = [stream["error"] for stream in self.gauges.streams().values() if stream["error"]]
         return Monitor.model_validate(
             vars(row)
+            | self.journal.place._asdict()
             | {
                 "spec": self.journal.spec.shown(),
                 "backend": status.get("backend"),
@@ -73,6 +78,8 @@ class Watch:
 
     def see(self, batch: Batch) -> None:
         journal = self.journal
+        if batch.place:
+            journal.move(batch.place)
         for record in batch.records:
             self._add(record | self._renumbered(record))
         if item := batch.evidence:
@@ -142,7 +149,7 @@ class Watch:
                 _log.exception("A monitor could not be run", extra={"monitor": journal.row.name})
                 why = "an internal error"
             _log.warning("A monitor stopped", extra={"monitor": journal.row.name, "cause": why})
-            self.gauges.lose_worker()
+            self._lose_worker()
             journal.update(state="reconnecting", error=why)
             if time.monotonic() - started > _LAST_RETRY_SECONDS:
                 pause = _FIRST_RETRY_SECONDS

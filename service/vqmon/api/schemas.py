@@ -47,6 +47,30 @@ class Webhook(Strict):
     _check_secret = field_validator("secret")(check_webhook_secret)
 
 
+class Resources(Strict):
+    """What to ask of a Ray cluster."""
+
+    label: str | None = Field(
+        None, pattern=r"^[!-~]+$", max_length=128, description="A resource that the node must have"
+    )
+    cpus: float | None = Field(None, ge=0.01, le=1024, description="By default, the server's")
+    gpus: float | None = Field(None, ge=0, le=1, description="A share of one; 0 runs on cpu")
+
+    @field_validator("label")
+    @classmethod
+    def _check_label(cls, label: str | None) -> str | None:
+        if label in ("CPU", "GPU", "memory", "object_store_memory", "bundle"):
+            raise ValueError(f"Ray keeps the name {label} for itself")
+        return label
+
+    @field_validator("gpus")
+    @classmethod
+    def _check_gpus(cls, gpus: float | None) -> float | None:
+        if gpus and gpus < 0.01:
+            raise ValueError("give 0, or at least 0.01")
+        return gpus
+
+
 class ServiceSpec(Spec):
     model_config = ConfigDict(
         title="Spec",
@@ -69,6 +93,7 @@ class ServiceSpec(Spec):
 
     webhook: _Url | Webhook | None = None
     worst_frames: int = Field(5, ge=0, le=20, description="How many a job keeps of each rendition")
+    resources: Resources | None = None
 
     @property
     def hook(self) -> Webhook | None:
@@ -104,7 +129,12 @@ class ServiceSpec(Spec):
         return shown
 
 
-class Job(BaseModel):
+class Placed(BaseModel):
+    node: str | None = Field(description="The Ray node that runs it just now")
+    waiting: str | None = Field(description="Why Ray has not started it")
+
+
+class Job(Placed):
     id: str
     state: JobState
     progress: float | None = Field(description="From 0 to 1, where the length is known")
@@ -128,7 +158,7 @@ class MonitoredRendition(RenditionStatus):
     scores: dict[str, float] = Field(description="The latest; empty while the stream is down")
 
 
-class Monitor(BaseModel):
+class Monitor(Placed):
     name: str
     state: State
     created_at: datetime

@@ -17,6 +17,7 @@ from vqmon.api.service import Service, running
 from vqmon.api.settings import Settings
 from vqmon.errors import UsageError
 from vqmon.workers.local import LocalWorkers
+from vqmon.workers.task import Workers
 
 # Runs beside the server, given the service and its address. The server ends when it does.
 Companion = Callable[[Service, str], Awaitable[None]]
@@ -32,6 +33,16 @@ class _Server(uvicorn.Server):
         yield
 
 
+def workers_of(settings: Settings) -> Workers:
+    if settings.ray is None:
+        return LocalWorkers(settings.backend, settings.hang_seconds)
+    try:
+        from vqmon.workers.cluster import RayWorkers
+    except ModuleNotFoundError:
+        raise UsageError('--ray needs Ray: pip install ".[cluster]"') from None
+    return RayWorkers(settings.ray, settings.backend, settings.hang_seconds)
+
+
 def serve(settings: Settings, companion: Companion | None = None) -> None:
     logs.configure(settings.log_level)
     # Each feed and each worker takes a descriptor, and the usual limit is 1024.
@@ -39,8 +50,7 @@ def serve(settings: Settings, companion: Companion | None = None) -> None:
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
     with _listen(settings) as listener:
-        workers = LocalWorkers(settings.backend, settings.hang_seconds)
-        asyncio.run(_serve(settings, listener, workers, companion))
+        asyncio.run(_serve(settings, listener, workers_of(settings), companion))
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -65,7 +75,7 @@ def _listen(settings: Settings) -> socket.socket:
 
 
 async def _serve(
-    settings: Settings, listener: socket.socket, workers: LocalWorkers, companion: Companion | None
+    settings: Settings, listener: socket.socket, workers: Workers, companion: Companion | None
 ) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -16,7 +16,7 @@ from vqmon.api.uploads import Uploads
 from vqmon.api.webhooks import Courier
 from vqmon.pipeline.capabilities import Capabilities
 from vqmon.store.database import Database
-from vqmon.workers.local import LocalWorkers
+from vqmon.workers.task import Workers
 
 _log = logging.getLogger(__name__)
 _LAST_FLUSH_SECONDS = 3
@@ -45,9 +45,10 @@ class Service:
 
 
 @contextlib.asynccontextmanager
-async def running(settings: Settings, workers: LocalWorkers) -> AsyncIterator[Service]:
+async def running(settings: Settings, workers: Workers) -> AsyncIterator[Service]:
     async with contextlib.AsyncExitStack() as stack:
-        database = stack.enter_context(contextlib.closing(Database(settings.data_dir)))
+        url = settings.database_url and settings.database_url.get_secret_value()
+        database = stack.enter_context(contextlib.closing(Database(settings.data_dir, url or None)))
         stack.push_async_callback(workers.close)
         capabilities = await workers.start()
         backend = capabilities.backend

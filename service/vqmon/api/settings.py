@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -27,6 +28,11 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def _usual_running_jobs(earlier: dict[str, Any]) -> int:
+    """On a cluster, Ray says how many run. This only bounds how many are put to it at once."""
+    return 200 if earlier.get("ray") else max(len(os.sched_getaffinity(0)) // 2, 1)
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix="VQMON_", env_ignore_empty=True, extra="forbid", hide_input_in_errors=True
@@ -37,6 +43,12 @@ class Settings(BaseSettings):
     data_dir: Path = Path("vqmon-data")
     backend: Literal["auto", "cuda", "cpu", "numpy"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    database_url: SecretStr | None = None
+
+    ray: str | None = None
+    ray_monitor_cpus: float = Field(1, ge=0.01, le=1024)
+    ray_job_cpus: float = Field(2, ge=0.01, le=1024)
+    ray_gpus: float = Field(0.25, ge=0.01, le=1)
 
     media_roots: Annotated[list[Path], NoDecode] = []
     allow_hosts: Annotated[list[str], NoDecode] = []
@@ -51,9 +63,7 @@ class Settings(BaseSettings):
     retention_days: float = Field(30, gt=0, le=36_500)
     max_data_size: ByteSize = Field(ByteSize(100 * 10**9), gt=0)
     max_upload_size: ByteSize = Field(ByteSize(50 * 10**9), gt=0)
-    max_running_jobs: int = Field(
-        default_factory=lambda: max(len(os.sched_getaffinity(0)) // 2, 1), ge=1
-    )
+    max_running_jobs: int = Field(default_factory=_usual_running_jobs, ge=1)
     max_queued_jobs: int = Field(10_000, ge=1)
     max_monitors: int = Field(500, ge=0)
     max_feed_clients: int = Field(1000, ge=0)
@@ -63,7 +73,7 @@ class Settings(BaseSettings):
 
     @property
     def access(self) -> Access:
-        return Access(tuple(self.media_roots), tuple(self.allow_hosts))
+        return Access(tuple(root.absolute() for root in self.media_roots), tuple(self.allow_hosts))
 
     @field_validator(*_LISTS, mode="before")
     @classmethod
@@ -73,6 +83,13 @@ class Settings(BaseSettings):
             if isinstance(value, str)
             else value
         )
+
+    @field_validator("ray")
+    @classmethod
+    def _check_ray(cls, address: str | None) -> str | None:
+        if address is not None and not re.fullmatch(r"auto|[^/\s]+:[0-9]{1,5}", address):
+            raise ValueError("give the head's HOST:PORT, as for `ray start --address`, or auto")
+        return address
 
     @model_validator(mode="after")
     def _check(self) -> Self:

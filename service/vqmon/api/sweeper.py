@@ -63,7 +63,7 @@ class Sweeper:
         keep_seconds = self._settings.retention_days * 86_400
         if time.monotonic() >= self._next_by_age:
             self._next_by_age = time.monotonic() + min(keep_seconds / 10, 600)
-            await self._database.write(retention.remove_until, time.time() - keep_seconds)
+            await self._remove_until(time.time() - keep_seconds)
             for source, _ in self._spare_uploads(keep_seconds):
                 self._uploads.remove(source)
         while await self._is_over_quota():
@@ -73,10 +73,16 @@ class Sweeper:
             elif oldest is not None:
                 # A little at a time, so that new records do not wait long for the store.
                 until = oldest + min((time.time() - oldest) / 20, 3600)
-                await self._database.write(retention.remove_until, until)
+                await self._remove_until(until)
             else:
                 return
 
+    async def _remove_until(self, until: float) -> None:
+        await self._database.write(retention.remove_until, until)
+        await self._database.write(self._database.engines.shrink)
+
     async def _is_over_quota(self) -> bool:
-        used = await self._database.read(retention.used_bytes) + self._uploads.used_bytes
+        used = (
+            await self._database.read(self._database.engines.used_bytes) + self._uploads.used_bytes
+        )
         return used > self._settings.max_data_size

@@ -166,6 +166,12 @@ def serve(
         list[str] | None, Option("--allow-origin", help="Another site whose pages may open feeds.")
     ] = None,
     backend: Annotated[Backend | None, Option(help="What computes the scores.")] = None,
+    ray: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run comparisons on this Ray cluster.")
+    ] = None,
+    database_url: Annotated[
+        str | None, Option(metavar="URL", help="Store in PostgreSQL, in place of SQLite.")
+    ] = None,
     tls_cert: Annotated[
         Path | None, Option(help="Serve HTTPS with this certificate chain.")
     ] = None,

@@ -149,6 +149,8 @@ def explain(errors: ValidationError | list[Any]) -> str:
     """Pydantic's errors as sentences. They never quote the input, which may hold a password."""
     sentences = []
     for error in errors.errors() if isinstance(errors, ValidationError) else errors:
+        if error["type"] == "default_factory_not_called":
+            continue
         place = ".".join(str(part) for part in error["loc"] if part not in (*_TAGS, "body"))
         message = error["msg"].removeprefix("Value error, ")
         if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):

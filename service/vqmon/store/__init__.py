@@ -1,1 +1,1 @@
-"""Jobs, monitors, scores and events, in SQLite. Everything here blocks."""
+"""Jobs, monitors, scores and events, in SQLite or PostgreSQL. Everything here blocks."""

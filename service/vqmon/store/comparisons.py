@@ -1,6 +1,8 @@
 """Jobs and monitors."""
 
 import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
@@ -40,10 +42,21 @@ def add(connection: sa.Connection, comparison: Comparison) -> int:
     return int(connection.execute(query).scalar_one())
 
 
-def update(connection: sa.Connection, id_: int, **values: Any) -> bool:
-    """Whether it still exists."""
-    query = comparisons.update().where(comparisons.c.id == id_)
-    return connection.execute(query, values).rowcount > 0
+def last_seqs(connection: sa.Connection, ids: Sequence[int]) -> dict[int, int]:
+    """Of those that still exist."""
+    query = sa.select(comparisons.c.id, comparisons.c.last_seq).where(comparisons.c.id.in_(ids))
+    return {row.id: row.last_seq for row in connection.execute(query)}
+
+
+def update(connection: sa.Connection, changes: Mapping[int, Json]) -> None:
+    """New values, by id. Rows that change alike go in one statement."""
+    alike = defaultdict(list)
+    for id_, values in changes.items():
+        alike[frozenset(values)].append(values | {"row": id_})
+    for rows in alike.values():
+        connection.execute(
+            comparisons.update().where(comparisons.c.id == sa.bindparam("row")), rows
+        )
 
 
 def remove(connection: sa.Connection, id_: int) -> None:

@@ -6,7 +6,7 @@ import fcntl
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 import sqlalchemy as sa
 from alembic import command
@@ -14,59 +14,54 @@ from alembic.config import Config
 from alembic.util import CommandError
 
 from vqmon.errors import UsageError
+from vqmon.store.engine import Engines
+from vqmon.store.sqlite import Sqlite
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 Operation = Callable[Concatenate[sa.Connection, _P], _T]
 
 
-def _prepare_sqlite(connection: Any, _: object) -> None:
-    # The driver's own transactions leave out schema changes, so they are begun by hand.
-    connection.isolation_level = None
-    if not connection.execute("PRAGMA page_count").fetchone()[0]:
-        connection.execute("PRAGMA auto_vacuum=INCREMENTAL")
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "busy_timeout=10000"):
-        connection.execute(f"PRAGMA {pragma}")
-    connection.execute(f"PRAGMA journal_size_limit={4 << 20}")
-
-
 class Database:
     """Operations are functions of a connection. Each is one transaction, off the event loop."""
 
-    def __init__(self, data_dir: Path) -> None:
-        self._resources = contextlib.ExitStack()
+    def __init__(self, data_dir: Path, url: str | None = None) -> None:
+        """With no URL, the database is SQLite in the data folder."""
+        self._resources, where = contextlib.ExitStack(), str(data_dir)
         try:
             # Sources' passwords are stored here.
             data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock_folder(data_dir)
-            self.engine = self._open_sqlite(data_dir)
-            with self.engine.begin() as connection:
-                config = Config(attributes={"connection": connection})
-                scripts = Path(__file__).with_name("migrations")
-                config.set_main_option("script_location", str(scripts).replace("%", "%%"))
-                command.upgrade(config, "head")
+            if url:
+                where = "database_url"
+            self.engines = _postgres(url) if url else Sqlite(data_dir / "vqmon.db")
+            self._resources.callback(self.engines.writer.dispose)
+            self._resources.callback(self.engines.reader.dispose)
+            with self.engines.writer.begin() as connection:
+                _migrate(connection)
+                self.engines.claim(connection)
         except (OSError, sa.exc.SQLAlchemyError, CommandError, UsageError) as error:
             self._resources.close()
-            raise UsageError(f"{data_dir}: {_cause(error)}") from None
+            raise UsageError(f"{where}: {_cause(error)}") from None
         # One writer keeps the writes in order.
         self._writer = self._resources.enter_context(ThreadPoolExecutor(1, "store-write"))
         self._readers = self._resources.enter_context(ThreadPoolExecutor(3, "store-read"))
 
     async def write(self, operation: Operation[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
         """Goes through even if the caller is cancelled."""
-        future = self._writer.submit(self._run, lambda c: operation(c, *args, **kwargs))
+        future = self._writer.submit(
+            _run, self.engines.writer, lambda c: operation(c, *args, **kwargs)
+        )
         return await asyncio.shield(asyncio.wrap_future(future))
 
     async def read(self, operation: Operation[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        future = self._readers.submit(self._run, lambda c: operation(c, *args, **kwargs))
+        future = self._readers.submit(
+            _run, self.engines.reader, lambda c: operation(c, *args, **kwargs)
+        )
         return await asyncio.wrap_future(future)
 
     def close(self) -> None:
         self._resources.close()
-
-    def _run(self, operation: Callable[[sa.Connection], _T]) -> _T:
-        with self.engine.begin() as connection:
-            return operation(connection)
 
     def _lock_folder(self, data_dir: Path) -> None:
         lock = self._resources.enter_context((data_dir / "lock").open("w"))
@@ -75,14 +70,39 @@ class Database:
         except BlockingIOError:
             raise UsageError("another vqmon server uses this folder. Give each its own") from None
 
-    def _open_sqlite(self, data_dir: Path) -> sa.Engine:
-        path = data_dir / "vqmon.db"
-        path.touch(mode=0o600)
-        engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)), hide_parameters=True)
-        self._resources.callback(engine.dispose)
-        sa.event.listen(engine, "connect", _prepare_sqlite)
-        sa.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
-        return engine
+
+def _run(engine: sa.Engine, operation: Callable[[sa.Connection], _T]) -> _T:
+    with engine.begin() as connection:
+        return operation(connection)
+
+
+def _postgres(text: str) -> Engines:
+    try:
+        url = sa.make_url(text)
+    except (ValueError, sa.exc.ArgumentError):
+        url = None
+    # What follows an @ in a password would be taken for the host, and shown in errors.
+    if (
+        url is None
+        or url.get_backend_name() not in ("postgresql", "postgres")
+        or "@" in (url.host or "")
+    ):
+        raise UsageError(
+            "give postgresql://USER:PASSWORD@HOST/DATABASE, with special characters "
+            "percent-encoded; or nothing, for SQLite in the data folder"
+        )
+    try:
+        from vqmon.store.postgres import Postgres
+    except ImportError:
+        raise UsageError('PostgreSQL needs psycopg: pip install ".[cluster]"') from None
+    return Postgres(url)
+
+
+def _migrate(connection: sa.Connection) -> None:
+    config = Config(attributes={"connection": connection})
+    scripts = Path(__file__).with_name("migrations")
+    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    command.upgrade(config, "head")
 
 
 def _cause(error: Exception) -> str:

@@ -1,5 +1,6 @@
 """The records of jobs and monitors. They are stored as the JSON that the feed sent."""
 
+import functools
 import json
 import math
 import time
@@ -10,7 +11,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import sqlite
+from sqlalchemy.dialects import postgresql, sqlite
 
 from vqmon.store import comparisons, deliveries, evidence, tables
 from vqmon.store.comparisons import Json
@@ -59,14 +60,24 @@ class Increment:
     # New values for the comparison's own row.
     changes: Json = field(default_factory=dict)
 
+    def is_within(self, last_seq: int) -> bool:
+        """Whether it has records, and those up to `last_seq` include them."""
+        return bool(self.frames or self.others) and self.changes["last_seq"] <= last_seq
+
 
 def append(connection: sa.Connection, increments: Sequence[Increment]) -> None:
+    """Safe to repeat, as a connection can break after a commit and before its answer."""
+    stored = comparisons.last_seqs(connection, [new.comparison for new in increments])
+    increments = [
+        new
+        for new in increments
+        if new.comparison in stored and not new.is_within(stored[new.comparison])
+    ]
+    comparisons.update(connection, {new.comparison: new.changes for new in increments})
     now = time.time()
     frame_rows, event_rows, minute_rows = [], [], []
     for increment in increments:
         owner = increment.comparison
-        if not comparisons.update(connection, owner, **increment.changes):
-            continue
         for start in range(0, len(increment.frames), 1000):
             part = increment.frames[start : start + 1000]
             data = zlib.compress("\n".join(entry.text for entry in part).encode())
@@ -93,11 +104,12 @@ def append(connection: sa.Connection, increments: Sequence[Increment]) -> None:
         if rows:
             connection.execute(table.insert(), rows)
     if minute_rows:
-        connection.execute(_add_to_minutes(), minute_rows)
+        connection.execute(_add_to_minutes(connection.dialect.name), minute_rows)
 
 
-def _add_to_minutes() -> sa.Insert:
-    insert = sqlite.insert(minutes)
+@functools.cache
+def _add_to_minutes(dialect: str) -> sa.Insert:
+    insert = sqlite.insert(minutes) if dialect == "sqlite" else postgresql.insert(minutes)
     old, new = minutes.c, insert.excluded
     return insert.on_conflict_do_update(
         index_elements=list(minutes.primary_key),

@@ -7,17 +7,6 @@ from vqmon.store.tables import batches, comparisons, events, evidence, minutes
 _MONITORS = sa.select(comparisons.c.id).filter_by(kind="monitor")
 
 
-def _pragma(connection: sa.Connection, name: str) -> int:
-    return int(connection.exec_driver_sql(f"PRAGMA {name}").scalar_one())
-
-
-def used_bytes(connection: sa.Connection) -> int:
-    pages, free, size = (
-        _pragma(connection, n) for n in ("page_count", "freelist_count", "page_size")
-    )
-    return (pages - free) * size
-
-
 def oldest(connection: sa.Connection) -> float | None:
     """The time of the oldest thing that could be removed."""
     times = [connection.scalar(sa.select(sa.func.min(comparisons.c.finished_at)))]
@@ -37,6 +26,3 @@ def remove_until(connection: sa.Connection, time: float) -> None:
         (minutes, minutes.c.minute < int(time // 60)),
     ):
         connection.execute(table.delete().where(table.c.comparison.in_(_MONITORS), is_old))
-    # Python's driver steps this statement once, which gives back one page.
-    for _ in range(min(_pragma(connection, "freelist_count"), 20_000)):
-        connection.exec_driver_sql("PRAGMA incremental_vacuum(1)")

@@ -10,9 +10,9 @@ import sqlalchemy as sa
 metadata = sa.MetaData()
 
 
-def _owner() -> sa.Column[Any]:
-    owner = sa.ForeignKey("comparisons.id", ondelete="CASCADE")
-    return sa.Column("comparison", sa.Integer, owner, primary_key=True)
+def _comparison() -> sa.Column[Any]:
+    key = sa.ForeignKey("comparisons.id", ondelete="CASCADE")
+    return sa.Column("comparison", sa.Integer, key, primary_key=True)
 
 
 comparisons = sa.Table(
@@ -41,7 +41,7 @@ comparisons = sa.Table(
 batches = sa.Table(
     "batches",
     metadata,
-    _owner(),
+    _comparison(),
     sa.Column("last_seq", sa.BigInteger, primary_key=True),
     sa.Column("stored_at", sa.Double, nullable=False),
     sa.Column("frames", sa.LargeBinary, nullable=False),
@@ -53,7 +53,7 @@ batches = sa.Table(
 events = sa.Table(
     "events",
     metadata,
-    _owner(),
+    _comparison(),
     sa.Column("seq", sa.BigInteger, primary_key=True),
     sa.Column("type", sa.Text, nullable=False),
     sa.Column("stored_at", sa.Double, nullable=False),
@@ -64,7 +64,7 @@ events = sa.Table(
 minutes = sa.Table(
     "minutes",
     metadata,
-    _owner(),
+    _comparison(),
     sa.Column("minute", sa.BigInteger, primary_key=True),
     sa.Column("rendition", sa.Text, primary_key=True),
     sa.Column("metric", sa.Text, primary_key=True),
@@ -77,7 +77,7 @@ minutes = sa.Table(
 evidence = sa.Table(
     "evidence",
     metadata,
-    _owner(),
+    _comparison(),
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("stored_at", sa.Double, nullable=False),
     sa.Column("record", sa.JSON, nullable=False),
@@ -97,3 +97,6 @@ deliveries = sa.Table(
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("due_at", sa.Double, nullable=False, index=True),
 )
+
+# In PostgreSQL, the server that started last. One that reconnects must still be that one.
+owner = sa.Table("owner", metadata, sa.Column("token", sa.Text, primary_key=True))

@@ -13,10 +13,8 @@ from collections.abc import AsyncGenerator
 
 from vqmon.errors import BackendError
 from vqmon.pipeline.capabilities import Capabilities
-from vqmon.workers.task import Batch, Task, TaskFailedError, WorkerLostError
+from vqmon.workers.task import JOB_NICENESS, Batch, Place, Task, TaskFailedError, WorkerLostError
 
-# Jobs yield the processor to monitors.
-_JOB_NICENESS = 10
 # The first start on a GPU compiles the kernels.
 _START_SECONDS = 300
 
@@ -78,7 +76,7 @@ class LocalWorkers:
         self._warm: list[_Worker] = []
 
     async def start(self) -> Capabilities:
-        worker = self._spawn(self._backend, _JOB_NICENESS)
+        worker = self._spawn(self._backend, JOB_NICENESS)
         try:
             capabilities = await worker.connect()
         except (TaskFailedError, WorkerLostError) as error:
@@ -88,11 +86,11 @@ class LocalWorkers:
         return capabilities
 
     async def run(self, task: Task) -> AsyncGenerator[Batch]:
-        """Closing the generator stops the work."""
+        yield Batch([], place=Place())
         while self._warm and self._warm[-1].process.poll() is not None:
             await self._retire(self._warm.pop())
         warm = self._warm.pop() if self._warm and not task.monitor else None
-        worker = warm or self._spawn(task.backend, 0 if task.monitor else _JOB_NICENESS)
+        worker = warm or self._spawn(task.backend, 0 if task.monitor else JOB_NICENESS)
         reusable = False
         try:
             if not warm:

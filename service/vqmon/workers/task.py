@@ -1,15 +1,29 @@
 """What passes between the service and a worker."""
 
+from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from vqmon.media.access import Access
+from vqmon.pipeline.capabilities import Capabilities
 from vqmon.pipeline.records import EvidenceRecord
 from vqmon.pipeline.report import Report
 from vqmon.pipeline.spec import Spec
 
 Json = dict[str, Any]
+
+
+# Jobs yield the processor to monitors.
+JOB_NICENESS = 10
+
+
+class Needs(NamedTuple):
+    """What a task asks of a cluster. The share of a GPU applies only on the CUDA back end."""
+
+    cpus: float
+    gpus: float
+    label: str | None
 
 
 @dataclass(frozen=True)
@@ -20,6 +34,13 @@ class Task:
     access: Access
     uploads: dict[str, Path]
     worst_frames: int
+    needs: Needs
+
+
+class Place(NamedTuple):
+    # The cluster's node on which a task has started, or why it has not started.
+    node: str | None = None
+    waiting: str | None = None
 
 
 class Batch(NamedTuple):
@@ -30,6 +51,8 @@ class Batch(NamedTuple):
     # Only in a job's last batch.
     report: Report | None = None
     evidence: EvidenceRecord | None = None
+    # Alone, in the first batch and each time that it changes.
+    place: Place | None = None
 
 
 class TaskFailedError(Exception):
@@ -38,3 +61,12 @@ class TaskFailedError(Exception):
 
 class WorkerLostError(Exception):
     """The worker crashed, hung or had a CUDA fault. A fresh one may do better."""
+
+
+class Workers(Protocol):
+    async def start(self) -> Capabilities: ...
+
+    def run(self, task: Task) -> AsyncGenerator[Batch]:
+        """Raises the errors above. Closing the generator stops the work."""
+
+    async def close(self) -> None: ...

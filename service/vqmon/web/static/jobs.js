@@ -16,7 +16,7 @@ function distorted({ distorted }) {
 function result(job) {
   if (job.state === "running") return progress(job);
   const [key] = Object.keys(job.report?.renditions[0].summary ?? {});
-  if (!key) return job.error ?? "";
+  if (!key) return job.error ?? job.waiting ?? "";
   return `${key} ${job.report.renditions.map(({ summary }) => score(summary[key]?.mean)).join(", ")}`;
 }
 
@@ -58,7 +58,7 @@ export async function jobView(main, signal, id) {
       for (const rendition of job.report.renditions) rendition.frames = frames.filter((frame) => frame.rendition === rendition.name);
       fill(body, reportView(job.report, evidence.items, picturesOf(path, signal)));
     } else {
-      const waiting = { queued: "Waiting for a free worker.", running: progress(job), cancelled: "The job was cancelled." };
+      const waiting = { queued: job.waiting ?? "Waiting for a free worker.", running: progress(job), cancelled: "The job was cancelled." };
       fill(body, h("div", { class: "card empty" }, problem(job.error) || waiting[job.state]));
     }
     return Boolean(job.finished_at);

@@ -42,7 +42,7 @@ function summary(monitor, series) {
     h("div", { class: "row" }, h("h2", {}, monitor.name), h("span", { class: "push" }), badge(monitor.state)),
     sparkline(series ?? [], now() - SPARK_SECONDS, now()),
     table(["Rendition", withUnit(metric), "Delay"], monitor.renditions.map(row)),
-    problem(monitor.error),
+    problem(monitor.waiting ?? monitor.error),
     h("p", { class: event && isFault(event) ? "warn" : "dim" }, event ? `${clock(event.at)} ${event.rendition}: ${spaced(event.kind)}` : "No events yet"),
   ];
 }
@@ -165,7 +165,7 @@ export async function monitorView(main, signal, name) {
   await repeat(1000, signal, async () => {
     monitor = await get(path);
     fill(state, badge(monitor.state));
-    fill(error, problem(monitor.error));
+    fill(error, problem(monitor.waiting ?? monitor.error));
     fill(streamCard, streams(monitor, metric));
     const latest = [...events.values()].sort((a, b) => seconds(b.at) - seconds(a.at)).slice(0, 30);
     const rows = latest.map((e) => [clock(e.at), e.rendition, h("span", { class: isFault(e) ? "warn" : "good" }, spaced(e.kind)), details(e)]);

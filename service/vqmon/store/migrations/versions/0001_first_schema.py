@@ -73,3 +73,4 @@ def upgrade() -> None:
         _required("attempts", sa.Integer),
         _required("due_at", sa.Double, index=True),
     )
+    op.create_table("owner", _required("token", sa.Text, primary_key=True))

@@ -1,0 +1,20 @@
+"""What differs between the kinds of database."""
+
+from typing import Protocol
+
+import sqlalchemy as sa
+
+
+class Engines(Protocol):
+    # The writer is used by one thread, and keeps other servers out.
+    writer: sa.Engine
+    reader: sa.Engine
+
+    def claim(self, connection: sa.Connection) -> None:
+        """Marks the database as this server's, once its schema is up to date."""
+
+    def used_bytes(self, connection: sa.Connection) -> int:
+        """Goes down as soon as rows are removed."""
+
+    def shrink(self, connection: sa.Connection) -> None:
+        """Gives the room of removed rows back to the disk."""

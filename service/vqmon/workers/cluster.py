@@ -1,0 +1,196 @@
+"""Workers on a Ray cluster: an actor for each task, which Ray places.
+
+The actors belong to the server's process, so Ray ends them when it ends, however it ends.
+"""
+
+import asyncio
+import contextlib
+import logging
+import pickle
+import socket
+import time
+from collections.abc import AsyncGenerator, AsyncIterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import ray
+from ray.exceptions import RayError
+
+import vqmon
+from vqmon.errors import UsageError
+from vqmon.pipeline.capabilities import Capabilities, capabilities
+from vqmon.workers.actor import Actor
+from vqmon.workers.placing import Resources, request_of, why_waiting
+from vqmon.workers.task import Batch, Place, Task, TaskFailedError, WorkerLostError
+
+_CHUNK_BYTES = 4 << 20
+_LOOK_SECONDS = 1.0
+_KILL_SECONDS = 3
+# A call costs the server more than the records in it, so many monitors are each asked less often.
+_CALLS_PER_SECOND = 400
+
+_RemoteActor: Any = ray.remote(Actor)
+
+
+class _Node(NamedTuple):
+    name: str
+    resources: Resources
+
+
+class RayWorkers:
+    def __init__(self, address: str, backend: str, hang_seconds: float) -> None:
+        """Connects. That takes over SIGTERM, so it must come before the server's own handlers."""
+        self._backend, self._hang_seconds = backend, hang_seconds
+        self._nodes: dict[str, _Node] = {}
+        self._looked_at = -_LOOK_SECONDS
+        self._looking = asyncio.Lock()
+        self._running = 0
+        _connect(address)
+
+    async def start(self) -> Capabilities:
+        gpus = sum(node.get("GPU", 0) for node in await self._resources())
+        reason = "asked for by name"
+        if self._backend == "auto":
+            reason = f"the Ray cluster has {gpus:g} GPUs"
+        backend = {"auto": "cuda" if gpus else "cpu"}.get(self._backend, self._backend)
+        return capabilities("cpu").model_copy(update={"backend": backend, "backend_reason": reason})
+
+    async def run(self, task: Task) -> AsyncGenerator[Batch]:
+        node = None
+        try:
+            while node is None:
+                request = request_of(task.needs, task.backend, await self._resources())
+                async with _actor_with(request) as (actor, greeting):
+                    async for why in self._waits(task, request, greeting):
+                        yield Batch([], place=Place(waiting=why))
+                    if not greeting.done():
+                        continue
+                    node = await self._node_of(*greeting.result())
+                    yield Batch([], place=Place(node=node))
+                    await self._begin(actor, node, task, has_gpu="GPU" in request)
+                    async with contextlib.aclosing(self.batches(actor.take.remote)) as batches:
+                        async for batch in batches:
+                            yield batch
+        except RayError as error:
+            raise WorkerLostError(_loss(error, node)) from None
+
+    async def batches(self, take: Any) -> AsyncGenerator[Batch]:
+        """Asks an actor for its messages, up to a job's report."""
+        self._running += 1
+        try:
+            while True:
+                messages = pickle.loads(await self._answer(take()))
+                for message in messages:
+                    if isinstance(message, Exception):
+                        raise message
+                    yield message
+                    if message.report is not None:
+                        return
+                await asyncio.sleep(self._running / _CALLS_PER_SECOND)
+        finally:
+            self._running -= 1
+
+    async def close(self) -> None:
+        ray.shutdown()
+
+    async def _waits(
+        self, task: Task, request: Resources, greeting: asyncio.Future[Any]
+    ) -> AsyncIterator[str]:
+        """Each new reason, until the actor starts or a change of GPUs changes the request."""
+        said = None
+        while not (await asyncio.wait([greeting], timeout=_LOOK_SECONDS))[0]:
+            nodes = await self._resources()
+            if request_of(task.needs, task.backend, nodes) != request:
+                return
+            if (why := why_waiting(request, nodes)) != said:
+                yield (said := why)
+
+    async def _begin(self, actor: Any, node: str, task: Task, *, has_gpu: bool) -> None:
+        for upload, path in task.uploads.items():
+            await self._send_upload(actor, node, upload, path)
+        if not has_gpu and task.backend != "numpy":
+            task = replace(task, backend="cpu")
+        await self._answer(actor.start.remote(task, node))
+
+    async def _answer(self, call: Any) -> Any:
+        try:
+            async with asyncio.timeout(self._hang_seconds):
+                return await call
+        except TimeoutError:
+            raise WorkerLostError(f"the worker hung for {self._hang_seconds:g} s") from None
+
+    async def _send_upload(self, actor: Any, node: str, upload: str, path: Path) -> None:
+        with path.open("rb") as file:
+            while chunk := await asyncio.to_thread(file.read, _CHUNK_BYTES):
+                if failure := await self._answer(actor.receive.remote(upload, chunk)):
+                    raise WorkerLostError(f"the Ray node {node} could not keep {upload}: {failure}")
+
+    async def _node_of(self, node_id: str, version: str) -> str:
+        if node_id not in self._nodes:
+            await self._resources(fresh=True)
+        name = self._nodes[node_id].name if node_id in self._nodes else node_id
+        if version != vqmon.__version__:
+            raise TaskFailedError(
+                f"The Ray node {name} has vqmon {version}, and the server {vqmon.__version__}. "
+                "Install the same version everywhere"
+            )
+        return name
+
+    async def _resources(self, *, fresh: bool = False) -> list[Resources]:
+        """Those of each living node, busy or not."""
+        async with self._looking:
+            if fresh or time.monotonic() - self._looked_at >= _LOOK_SECONDS:
+                self._nodes = {
+                    node["NodeID"]: _Node(node["NodeName"], node["Resources"])
+                    for node in await asyncio.to_thread(ray.nodes)
+                    if node["Alive"]
+                }
+                self._looked_at = time.monotonic()
+        return [node.resources for node in self._nodes.values()]
+
+
+@contextlib.asynccontextmanager
+async def _actor_with(request: Resources) -> AsyncIterator[tuple[Any, asyncio.Future[Any]]]:
+    """An actor, and its greeting, which comes once Ray has found it a place."""
+    labels = dict(request)
+    actor = _RemoteActor.options(
+        num_cpus=labels.pop("CPU"),
+        num_gpus=labels.pop("GPU", 0),
+        resources=labels,
+        scheduling_strategy="SPREAD",
+        enable_task_events=False,
+    ).remote()
+    greeting = asyncio.ensure_future(actor.greet.remote())
+    try:
+        yield actor, greeting
+    finally:
+        greeting.cancel()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.to_thread(ray.kill, actor), _KILL_SECONDS)
+
+
+def _connect(address: str) -> None:
+    # Ray's lines join the server's own, as JSON.
+    log = logging.getLogger("ray")
+    log.handlers, log.propagate = [], True
+    log.setLevel(logging.WARNING)
+    try:
+        if address != "auto":
+            # Ray itself would go on trying for minutes.
+            host, _, port = address.rpartition(":")
+            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+        ray.init(address, configure_logging=False, log_to_driver=False)
+    except (OSError, RuntimeError, ValueError, RayError) as error:
+        cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0]
+        raise UsageError(
+            f"Cannot join the Ray cluster at {address}: {cause.rstrip('.')}. Give its head's "
+            "address, and first make this machine a node: ray start --address=HEAD --num-cpus=0"
+        ) from None
+
+
+def _loss(error: RayError, node: str | None) -> str:
+    """Ray's own text runs to pages, and may quote a spec with its passwords."""
+    if node is None:
+        return "Ray could not start a worker. Check that every node has vqmon, and see Ray's logs"
+    return f"the worker on the Ray node {node} was lost ({type(error).__name__})"
