@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import os
+import sqlite3
 import sys
 import tempfile
 import threading
@@ -81,23 +82,27 @@ def step(server: Server, count: int, seconds: float) -> tuple[list[object], bool
 
 def disk_bytes(server: Server, url: str | None) -> int:
     if url is None:
-        return (server.folder / "data" / "vqmon.db").stat().st_size
+        with contextlib.closing(sqlite3.connect(server.folder / "data" / "vqmon.db")) as raw:
+            query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+            return raw.execute(query).fetchone()[0]
     return int(needs.run("psql", url, "-Atc", "SELECT pg_database_size(current_database())"))
 
 
-def climb(server: Server, counts: list[int], seconds: float, url: str | None) -> None:
-    rows, empty = [], disk_bytes(server, url)
+def climb(server: Server, counts: list[int], seconds: float) -> Iterator[list[object]]:
     for fewer, count in zip([0, *counts], counts, strict=False):
         # Not one by one, as each waits for the store.
-        with ThreadPoolExecutor(40) as pool:
+        with ThreadPoolExecutor(50) as pool:
             list(pool.map(lambda n: server.watch(f"m{n}", SOURCE, SOURCE), range(fewer, count)))
         row, holds = step(server, count, seconds)
-        rows.append(row)
-        if not holds:
-            break
-    lags = ["Feed lag, p99", "Store lag, most", "Scrape, most", "`/healthz`, p99"]
-    print_table(["Monitors", "Cores", "MB", *lags, "Holds"], rows)
+        yield row
+        if not holds and count >= 500:
+            return
 
+
+def report(server: Server, counts: list[int], seconds: float, url: str | None) -> None:
+    empty = disk_bytes(server, url)
+    lags = ["Feed lag, p99", "Store lag, most", "Scrape, most", "`/healthz`, p99"]
+    print_table(["Monitors", "Cores", "MB", *lags, "Holds"], climb(server, counts, seconds))
     size, lines = disk_bytes(server, url) - empty, server.http.get("/metrics").text.splitlines()
     scored = sum(float(n.split()[-1]) for n in lines if n.startswith("vqmon_frames_scored_total"))
     series = sum('monitor="m0"' in line for line in lines)
@@ -107,7 +112,7 @@ def climb(server: Server, counts: list[int], seconds: float, url: str | None) ->
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("counts", nargs="*", type=int, default=[200, 500, 750, 1000, 1500, 2000])
+    parser.add_argument("counts", nargs="*", type=int, default=range(200, 1001, 100))
     parser.add_argument("--seconds", type=float, default=30, help="at each count")
     parser.add_argument("--cluster", action="store_true", help="through Ray, into PostgreSQL")
     arguments = parser.parse_args()
@@ -124,7 +129,7 @@ def main() -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         os.environ["PYTHONPATH"] = str(needs.ROOT)
         server = stack.enter_context(Simulated(folder, *flags, max_monitors=max(arguments.counts)))
-        climb(server, arguments.counts, arguments.seconds, url)
+        report(server, arguments.counts, arguments.seconds, url)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,13 @@ each monitor, or with --ray by calls to an actor.
 """
 
 import asyncio
-import contextlib
+import functools
 import itertools
 import multiprocessing
 import os
 import pickle
 import random
+import socket
 import sys
 import time
 from collections.abc import AsyncGenerator
@@ -22,6 +23,9 @@ from vqmon.api.settings import Settings
 from vqmon.cli.app import main
 from vqmon.pipeline.capabilities import Capabilities, capabilities
 from vqmon.pipeline.records import FrameRecord, ReferenceStatus, RenditionStatus, Status
+from vqmon.workers import local
+from vqmon.workers.channel import Inbox, framed
+from vqmon.workers.rounds import Message, Rounds
 from vqmon.workers.task import Batch, Task, Workers
 
 RATE = 30
@@ -68,13 +72,15 @@ async def _feed(address: str) -> None:
     """In ten groups, which take turns, as real workers are not in step."""
     groups: list[list[asyncio.StreamWriter]] = [[] for _ in range(10)]
     turns = itertools.cycle(groups)
-    async with await asyncio.start_unix_server(lambda _, to: next(turns).append(to), address):
+    async with await asyncio.start_unix_server(
+        lambda _, to: next(turns).append(to), address, backlog=4096
+    ):
         for tick in itertools.count(ticks_ended()):
-            data = pickle.dumps(batch_at(tick))
+            data = framed(batch_at(tick))
             for turn, group in enumerate(groups):
                 await asyncio.sleep(_STARTED + (tick + 1 + turn / 10) * TICK_SECONDS - time.time())
                 for writer in group:
-                    writer.write(len(data).to_bytes(4) + data)
+                    writer.write(data)
 
 
 def _run_feeder(address: str) -> None:
@@ -85,6 +91,7 @@ def _run_feeder(address: str) -> None:
 class OverSockets:
     def __init__(self) -> None:
         self._address = f"\0vqmon-simulated-{os.getpid()}"
+        self._rounds = Rounds(local.VISITS_PER_SECOND, 30)
         forking = multiprocessing.get_context("fork")
         forking.Process(target=_run_feeder, args=[self._address], daemon=True).start()
 
@@ -92,12 +99,9 @@ class OverSockets:
         return capabilities("cpu")
 
     async def run(self, task: Task) -> AsyncGenerator[Batch]:
-        reader, writer = await asyncio.open_unix_connection(self._address)
-        with contextlib.closing(writer):
-            while True:
-                async with asyncio.timeout(30):
-                    size = int.from_bytes(await reader.readexactly(4))
-                    batch = pickle.loads(await reader.readexactly(size))
+        with socket.socket(socket.AF_UNIX) as channel:
+            channel.connect(self._address)
+            async for batch in self._rounds.batches(Inbox(channel).take):
                 yield batch
 
     async def close(self) -> None:
@@ -121,12 +125,14 @@ class Stand:
 def over_ray(settings: Settings) -> Workers:
     import ray
 
-    from vqmon.workers.cluster import RayWorkers
+    from vqmon.workers import cluster
 
-    class OverRay(RayWorkers):
+    async def take(monitor: int) -> list[Message]:
+        return pickle.loads(await stand.take.remote(monitor))
+
+    class OverRay(cluster.RayWorkers):
         def run(self, task: Task) -> AsyncGenerator[Batch]:
-            monitor = next(numbers)
-            return self.batches(lambda: stand.take.remote(monitor))
+            return self._rounds.batches(functools.partial(take, next(numbers)))
 
     workers = OverRay(str(settings.ray), "cpu", 30)
     stand, numbers = ray.remote(Stand).remote(), itertools.count()

@@ -1,5 +1,6 @@
 """Measures rivals in turns, so that a busy machine slows them all alike."""
 
+import itertools
 import os
 import platform
 import re
@@ -50,6 +51,6 @@ def percentile(samples: Samples, percent: int) -> float:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (headings, ["---"] * len(headings), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
+    for row in itertools.chain([headings, ["---"] * len(headings)], rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print(flush=True)

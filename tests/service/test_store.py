@@ -58,7 +58,7 @@ def increment(minute, owner, seqs):
         frame = {"seq": seq, "rendition": "né", "at": at, "scores": {"psnr": seq % 1000}}
         new.frames.append(Entry(seq, json.dumps(frame)))
         key = minute + seq % 1000 // 60, "né", "psnr"
-        new.minutes.setdefault(key, Figures()).add(seq % 1000)
+        new.minutes[key].add(seq % 1000)
     return new
 
 

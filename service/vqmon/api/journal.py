@@ -2,12 +2,12 @@
 
 import asyncio
 import copy
-import json
 import logging
 from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
+from pydantic_core import to_json
 from sqlalchemy.exc import DBAPIError
 
 from vqmon.api.schemas import ServiceSpec
@@ -16,7 +16,7 @@ from vqmon.store import evidence, records
 from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.database import Database
 from vqmon.store.deliveries import Delivery
-from vqmon.store.records import Entry, Figures, Increment
+from vqmon.store.records import Entry, Increment
 from vqmon.workers.task import Place
 
 _log = logging.getLogger(__name__)
@@ -28,7 +28,9 @@ _FLUSH_SECONDS = 0.5
 _MOST_UNSTORED = 20_000
 _MOST_UNSTORED_EVIDENCE = 640
 
-_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+def _encode(document: Json) -> str:
+    return to_json(document, inf_nan_mode="null").decode()
 
 
 def now_text() -> str:
@@ -69,9 +71,7 @@ class Journal:
         if record["type"] == "frame" and "at" in record:
             minute = int(records.at_of(record) // 60)
             for key, score in record["scores"].items():
-                increment.minutes.setdefault((minute, record["rendition"], key), Figures()).add(
-                    score
-                )
+                increment.minutes[minute, record["rendition"], key].add(score)
         self._recorder.waiting.add(self)
 
     def keep(self, item: EvidenceRecord) -> None:
@@ -107,7 +107,7 @@ class Journal:
     def publish(self) -> None:
         """Wakes the feeds."""
         self._changed.set()
-        self._changed = asyncio.Event()
+        self._changed.clear()
 
     async def changed(self) -> None:
         await self._changed.wait()
@@ -120,7 +120,7 @@ class Journal:
         increment, self._increment = self._increment, Increment(self.row.id)
         increment.changes |= {
             "last_seq": self.row.last_seq,
-            "checkpoint": copy.deepcopy(self.row.checkpoint),
+            "checkpoint": {name: copy.copy(v) for name, v in self.row.checkpoint.items()},
         }
         return increment
 
@@ -133,6 +133,7 @@ class Recorder:
         self._lock = asyncio.Lock()
         self.waiting: set[Journal] = set()
         self._taken: dict[Journal, Increment] = {}
+        self._takings = self._stored_takings = 0
         self.failing = False
 
     async def keep_flushing(self) -> None:
@@ -142,14 +143,16 @@ class Recorder:
 
     async def flush(self) -> None:
         """Returns once everything added so far is stored, however long the store is down."""
-        while not await asyncio.shield(self._try()):
+        needed = self._takings + 1
+        while not await asyncio.shield(self._try(needed)):
             await asyncio.sleep(_FLUSH_SECONDS)
 
-    async def _try(self) -> bool:
+    async def _try(self, needed: int) -> bool:
         async with self._lock:
-            # What failed last time goes first.
-            for _ in range(2 if self._taken else 1):
+            # What failed last time goes first. Those who wait together share one transaction.
+            while self._stored_takings < needed:
                 if not self._taken:
+                    self._takings += 1
                     self._taken, self.waiting = {j: j.take() for j in self.waiting}, set()
                 try:
                     if self._taken:
@@ -162,5 +165,5 @@ class Recorder:
                 for journal, increment in self._taken.items():
                     journal.stored_seq = increment.changes["last_seq"]
                     journal.publish()
-                self._taken, self.failing = {}, False
+                self._taken, self._stored_takings, self.failing = {}, self._takings, False
             return True

@@ -6,7 +6,6 @@ import logging
 import math
 import time
 import uuid
-from typing import Any
 
 from starlette.exceptions import HTTPException
 
@@ -80,8 +79,10 @@ class Watch:
         journal = self.journal
         if batch.place:
             journal.move(batch.place)
-        for record in batch.records:
-            self._add(record | self._renumbered(record))
+        if self._bases:
+            for record in batch.records:
+                record |= self._renumbered(record)
+        self._add(batch.records)
         if item := batch.evidence:
             counts = self._renumbered(item.model_dump())
             journal.keep(item.model_copy(update=counts | {"id": uuid.uuid4().hex[:16]}))
@@ -97,18 +98,25 @@ class Watch:
         base = self._bases.get(record["rendition"], {})
         return {n: round(record[n] + base[n], 6) for n in base if record.get(n) is not None}
 
-    def _add(self, record: Json) -> None:
+    def _add(self, new: list[Json]) -> None:
         journal = self.journal
-        self.gauges.see_record(record)
-        journal.add(record)
-        reached = journal.row.checkpoint.setdefault(record["rendition"], dict.fromkeys(_COUNTS, 0))
-        reached |= {n: max(reached[n], record.get(n) or 0) for n in _COUNTS}
-        reached["at"] = time.time()
-        if record["type"] == "event":
-            self.last_event = record
-            journal.notify(f"monitor.{record['kind']}", record | {"monitor": journal.row.name})
-            fields: dict[str, Any] = {"monitor": journal.row.name, "event": record}
-            _log.info("A monitor has an event", extra=fields)
+        for record in new:
+            self.gauges.see_record(record)
+            journal.add(record)
+            if record["type"] == "event":
+                self._announce(record)
+        for name in {record["rendition"] for record in new}:
+            own = [record for record in new if record["rendition"] == name]
+            reached = journal.row.checkpoint.setdefault(name, dict.fromkeys(_COUNTS, 0))
+            reached |= {
+                n: max(reached[n], *[record.get(n) or 0 for record in own]) for n in _COUNTS
+            }
+            reached["at"] = time.time()
+
+    def _announce(self, event: Json) -> None:
+        self.last_event, name = event, self.journal.row.name
+        self.journal.notify(f"monitor.{event['kind']}", event | {"monitor": name})
+        _log.info("A monitor has an event", extra={"monitor": name, "event": event})
 
     def _renumber(self, why: str | None) -> None:
         """Goes on from where the streams would be by now, and so past all that a crash lost."""
@@ -125,9 +133,8 @@ class Watch:
             reached |= base | {"at": time.time()}
             if why and name in self.journal.spec.renditions:
                 place = {"rendition": name, "frame": base["frame"], "time": base["time"]}
-                self._add(
-                    {"type": "event", "kind": "restarted", "detail": why, "at": now_text()} | place
-                )
+                event = {"type": "event", "kind": "restarted", "detail": why, "at": now_text()}
+                self._add([event | place])
 
     async def _supervise(self, why: str | None) -> None:
         journal, pause = self.journal, _FIRST_RETRY_SECONDS

@@ -1,11 +1,13 @@
 """The Prometheus series. They are built at each scrape, so that what is gone leaves no series."""
 
+import asyncio
 import itertools
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -40,6 +42,19 @@ def registry_of(service: Service) -> CollectorRegistry:
     registry.register(_Collector(service))
     ProcessCollector(registry=registry)
     return registry
+
+
+async def exposition(registry: CollectorRegistry) -> bytes:
+    """The samples are taken at one moment. Writing them out is slower, and holds nothing up."""
+    return await asyncio.to_thread(generate_latest, _Snapshot(list(registry.collect())))
+
+
+@dataclass
+class _Snapshot(Collector):
+    families: list[Metric]
+
+    def collect(self) -> list[Metric]:
+        return self.families
 
 
 class _Collector(Collector):

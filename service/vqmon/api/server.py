@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import resource
 import signal
 import socket
 import ssl
+import sys
 from collections.abc import Awaitable, Callable, Iterator
 
 import uvicorn
@@ -45,6 +47,8 @@ def workers_of(settings: Settings) -> Workers:
 
 def serve(settings: Settings, companion: Companion | None = None) -> None:
     logs.configure(settings.log_level)
+    # A busy event loop lets go of the GIL too briefly for the store's thread, unless it is made to.
+    sys.setswitchinterval(0.0002)
     # Each feed and each worker takes a descriptor, and the usual limit is 1024.
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
@@ -99,6 +103,9 @@ async def _serve(
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         url = f"{'https' if settings.tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
         _log.info("Serving", extra={"url": url})
+        # Records come by the thousand and make no cycles, so collections can be small and rare.
+        gc.freeze()
+        gc.set_threshold(20_000)
         serving = asyncio.create_task(server.serve([listener]))
         others = [
             asyncio.ensure_future(wait)

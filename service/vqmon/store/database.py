@@ -37,6 +37,8 @@ class Database:
             self.engines = _postgres(url) if url else Sqlite(data_dir / "vqmon.db")
             self._resources.callback(self.engines.writer.dispose)
             self._resources.callback(self.engines.reader.dispose)
+            # Many rows go in one statement, as each step in the driver must wait for the GIL.
+            self.engines.writer.dialect.use_insertmanyvalues_wo_returning = True
             with self.engines.writer.begin() as connection:
                 _migrate(connection)
                 self.engines.claim(connection)

@@ -5,6 +5,7 @@ import json
 import math
 import time
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -39,7 +40,10 @@ class Figures:
     def add(self, score: float) -> None:
         self.frames += 1
         self.total += score
-        self.least, self.most = min(self.least, score), max(self.most, score)
+        if score < self.least:
+            self.least = score
+        if score > self.most:
+            self.most = score
 
 
 # By the start of a step in time, the rendition and the metric.
@@ -54,7 +58,7 @@ class Increment:
     frames: list[Entry] = field(default_factory=list)
     # With each one's type.
     others: list[tuple[str, Entry]] = field(default_factory=list)
-    minutes: Steps = field(default_factory=dict)
+    minutes: Steps = field(default_factory=lambda: defaultdict(Figures))
     evidence: list[Item] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
     # New values for the comparison's own row.

@@ -5,6 +5,7 @@ The actors belong to the server's process, so Ray ends them when it ends, howeve
 
 import asyncio
 import contextlib
+import functools
 import logging
 import pickle
 import socket
@@ -22,13 +23,13 @@ from vqmon.errors import UsageError
 from vqmon.pipeline.capabilities import Capabilities, capabilities
 from vqmon.workers.actor import Actor
 from vqmon.workers.placing import Resources, request_of, why_waiting
+from vqmon.workers.rounds import Message, Rounds
 from vqmon.workers.task import Batch, Place, Task, TaskFailedError, WorkerLostError
 
 _CHUNK_BYTES = 4 << 20
 _LOOK_SECONDS = 1.0
 _KILL_SECONDS = 3
-# A call costs the server more than the records in it, so many monitors are each asked less often.
-_CALLS_PER_SECOND = 400
+VISITS_PER_SECOND = 400
 
 _RemoteActor: Any = ray.remote(Actor)
 
@@ -41,11 +42,10 @@ class _Node(NamedTuple):
 class RayWorkers:
     def __init__(self, address: str, backend: str, hang_seconds: float) -> None:
         """Connects. That takes over SIGTERM, so it must come before the server's own handlers."""
-        self._backend, self._hang_seconds = backend, hang_seconds
+        self._backend, self._rounds = backend, Rounds(VISITS_PER_SECOND, hang_seconds)
         self._nodes: dict[str, _Node] = {}
         self._looked_at = -_LOOK_SECONDS
         self._looking = asyncio.Lock()
-        self._running = 0
         _connect(address)
 
     async def start(self) -> Capabilities:
@@ -69,27 +69,12 @@ class RayWorkers:
                     node = await self._node_of(*greeting.result())
                     yield Batch([], place=Place(node=node))
                     await self._begin(actor, node, task, has_gpu="GPU" in request)
-                    async with contextlib.aclosing(self.batches(actor.take.remote)) as batches:
+                    batches = self._rounds.batches(functools.partial(_take, actor))
+                    async with contextlib.aclosing(batches):
                         async for batch in batches:
                             yield batch
         except RayError as error:
             raise WorkerLostError(_loss(error, node)) from None
-
-    async def batches(self, take: Any) -> AsyncGenerator[Batch]:
-        """Asks an actor for its messages, up to a job's report."""
-        self._running += 1
-        try:
-            while True:
-                messages = pickle.loads(await self._answer(take()))
-                for message in messages:
-                    if isinstance(message, Exception):
-                        raise message
-                    yield message
-                    if message.report is not None:
-                        return
-                await asyncio.sleep(self._running / _CALLS_PER_SECOND)
-        finally:
-            self._running -= 1
 
     async def close(self) -> None:
         ray.shutdown()
@@ -111,19 +96,12 @@ class RayWorkers:
             await self._send_upload(actor, node, upload, path)
         if not has_gpu and task.backend != "numpy":
             task = replace(task, backend="cpu")
-        await self._answer(actor.start.remote(task, node))
-
-    async def _answer(self, call: Any) -> Any:
-        try:
-            async with asyncio.timeout(self._hang_seconds):
-                return await call
-        except TimeoutError:
-            raise WorkerLostError(f"the worker hung for {self._hang_seconds:g} s") from None
+        await self._rounds.answer(actor.start.remote(task, node))
 
     async def _send_upload(self, actor: Any, node: str, upload: str, path: Path) -> None:
         with path.open("rb") as file:
             while chunk := await asyncio.to_thread(file.read, _CHUNK_BYTES):
-                if failure := await self._answer(actor.receive.remote(upload, chunk)):
+                if failure := await self._rounds.answer(actor.receive.remote(upload, chunk)):
                     raise WorkerLostError(f"the Ray node {node} could not keep {upload}: {failure}")
 
     async def _node_of(self, node_id: str, version: str) -> str:
@@ -168,6 +146,11 @@ async def _actor_with(request: Resources) -> AsyncIterator[tuple[Any, asyncio.Fu
         greeting.cancel()
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(asyncio.to_thread(ray.kill, actor), _KILL_SECONDS)
+
+
+async def _take(actor: Any) -> list[Message]:
+    messages: list[Message] = pickle.loads(await actor.take.remote())
+    return messages
 
 
 def _connect(address: str) -> None:

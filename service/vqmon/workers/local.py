@@ -10,20 +10,24 @@ import socket
 import subprocess
 import sys
 from collections.abc import AsyncGenerator
+from typing import Any
 
 from vqmon.errors import BackendError
 from vqmon.pipeline.capabilities import Capabilities
+from vqmon.workers.channel import Inbox
+from vqmon.workers.rounds import Rounds
 from vqmon.workers.task import JOB_NICENESS, Batch, Place, Task, TaskFailedError, WorkerLostError
 
 # The first start on a GPU compiles the kernels.
 _START_SECONDS = 300
+VISITS_PER_SECOND = 1000
 
 
 class _Worker:
     def __init__(self, slot: int, backend: str, niceness: int) -> None:
         self.slot = slot
         self._socket, theirs = socket.socketpair()
-        self._writer: asyncio.StreamWriter | None = None
+        self._inbox = Inbox(self._socket)
         with theirs:
             arguments = [str(theirs.fileno()), backend, str(niceness)]
             self.process = subprocess.Popen(
@@ -36,42 +40,40 @@ class _Worker:
             )
 
     async def connect(self) -> Capabilities:
-        self._reader, self._writer = await asyncio.open_unix_connection(sock=self._socket)
-        greeting = await self.receive(_START_SECONDS)
+        try:
+            (greeting,) = await asyncio.wait_for(self.take(), _START_SECONDS)
+        except TimeoutError:
+            raise WorkerLostError(f"the worker did not start in {_START_SECONDS} s") from None
+        if isinstance(greeting, Exception):
+            raise WorkerLostError(str(greeting))
         assert isinstance(greeting, Capabilities)
         return greeting
 
-    def send(self, task: Task) -> None:
-        assert self._writer is not None
-        self._writer.write(pickle.dumps(task))
+    async def send(self, task: Task) -> None:
+        # If the worker has ended, the next `take` says how.
+        with contextlib.suppress(ConnectionError):
+            await asyncio.get_running_loop().sock_sendall(self._socket, pickle.dumps(task))
 
-    async def receive(self, patience_seconds: float) -> object:
+    async def take(self) -> list[Any]:
         try:
-            async with asyncio.timeout(patience_seconds):
-                size = int.from_bytes(await self._reader.readexactly(4))
-                message = pickle.loads(await self._reader.readexactly(size))
-        except TimeoutError:
-            raise WorkerLostError(f"the worker hung for {patience_seconds:g} s") from None
-        except (asyncio.IncompleteReadError, ConnectionError):
+            return await self._inbox.take()
+        except ConnectionError:
             status = await asyncio.to_thread(self.process.wait)
             how = signal.strsignal(-status) if status < 0 else f"status {status}"
             raise WorkerLostError(f"the worker ended ({how})") from None
-        if isinstance(message, Exception):
-            raise message
-        return message
 
     async def kill(self) -> None:
         """The only sure way to stop a blocked read."""
         self.process.kill()
-        (self._writer or self._socket).close()
         await asyncio.to_thread(self.process.wait)
+        self._socket.close()
 
 
 class LocalWorkers:
     """A monitor has a process to itself. A job's process stays warm for the next job."""
 
     def __init__(self, backend: str, hang_seconds: float) -> None:
-        self._backend, self._hang_seconds = backend, hang_seconds
+        self._backend, self._rounds = backend, Rounds(VISITS_PER_SECOND, hang_seconds)
         self._workers: set[_Worker] = set()
         self._warm: list[_Worker] = []
 
@@ -79,7 +81,7 @@ class LocalWorkers:
         worker = self._spawn(self._backend, JOB_NICENESS)
         try:
             capabilities = await worker.connect()
-        except (TaskFailedError, WorkerLostError) as error:
+        except WorkerLostError as error:
             await self._retire(worker)
             raise BackendError(str(error)) from None
         self._warm.append(worker)
@@ -94,13 +96,12 @@ class LocalWorkers:
         reusable = False
         try:
             if not warm:
-                await self._greet(worker)
-            worker.send(task)
-            while not reusable:
-                batch = await worker.receive(self._hang_seconds)
-                assert isinstance(batch, Batch)
-                reusable = batch.report is not None
-                yield batch
+                await worker.connect()
+            await self._rounds.answer(worker.send(task))
+            async with contextlib.aclosing(self._rounds.batches(worker.take)) as batches:
+                async for batch in batches:
+                    reusable = batch.report is not None
+                    yield batch
         except TaskFailedError:
             reusable = True
             raise
@@ -113,12 +114,6 @@ class LocalWorkers:
 
     async def close(self) -> None:
         await asyncio.gather(*map(self._retire, list(self._workers)))
-
-    async def _greet(self, worker: _Worker) -> None:
-        try:
-            await worker.connect()
-        except TaskFailedError as error:
-            raise WorkerLostError(str(error)) from None
 
     def _spawn(self, backend: str, niceness: int) -> _Worker:
         # Slots are kept dense, so that they spread evenly over the GPUs.

@@ -8,7 +8,6 @@ import sys
 
 from vqmon._process import die_with_parent, importing, reuse_frame_memory
 from vqmon.errors import VqmonError
-from vqmon.workers.task import TaskFailedError
 
 
 def main(descriptor: int, backend: str, niceness: int) -> None:
@@ -18,14 +17,15 @@ def main(descriptor: int, backend: str, niceness: int) -> None:
     with importing():
         from vqmon.pipeline.capabilities import capabilities
         from vqmon.workers.batching import work
+        from vqmon.workers.channel import framed
+        from vqmon.workers.task import TaskFailedError
 
     channel = socket.socket(fileno=descriptor)
     channel.setblocking(True)
 
     def send(message: object) -> None:
-        data = pickle.dumps(message)
         try:
-            channel.sendall(len(data).to_bytes(4) + data)
+            channel.sendall(framed(message))
         except OSError:
             os._exit(0)
 

@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, PlainTextResponse
-from prometheus_client import generate_latest
 from starlette.exceptions import HTTPException
 
+from vqmon.api.prometheus import exposition
 from vqmon.api.routes import TheService
 from vqmon.api.schemas import Health
 from vqmon.pipeline.capabilities import Capabilities
@@ -42,5 +42,5 @@ async def capabilities(service: TheService) -> Capabilities:
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(request: Request) -> Response:
     """For Prometheus."""
-    text = generate_latest(request.app.state.registry)
+    text = await exposition(request.app.state.registry)
     return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")
