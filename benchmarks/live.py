@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 import json
 import tempfile
 import threading
@@ -119,9 +120,9 @@ def cpu_cost(server: Server) -> None:
     )
 
 
-def capacity(server: Server, height: int) -> None:
+def capacity(server: Server, height: int, first: int) -> None:
     x, y = streams(height)
-    for count in range(1, 1000):
+    for count in itertools.count(first):
         with contextlib.ExitStack() as stack:
             feeds = [
                 stack.enter_context(watched(server, f"m{n}", Sender(x), Sender(y)))
@@ -131,12 +132,11 @@ def capacity(server: Server, height: int) -> None:
             renditions = [
                 monitor["renditions"][0] for monitor in server.get("/v1/monitors")["items"]
             ]
-        if any(
-            r["frames_skipped"] or r["received_frames"] - r["frames_scored"] > 2 * RATE
-            for r in renditions
-        ):
-            print(f"{count - 1} monitors of {height}p25 keep up with no skipped frame\n")
-            return
+        skipped = sum(r["frames_skipped"] for r in renditions)
+        behind = max(r["received_frames"] - r["frames_scored"] for r in renditions) / RATE
+        print(f"{count} monitors of {height}p25: {skipped} frames skipped, {behind:.1f} s behind")
+        if skipped or behind > 2:
+            return print()
 
 
 def main() -> None:
@@ -144,14 +144,16 @@ def main() -> None:
         "latency": latency,
         "delay": long_delay,
         "cost": cpu_cost,
-        "1080p": lambda server: capacity(server, 1080),
-        "720p": lambda server: capacity(server, 720),
+        "1080p": lambda server: capacity(server, 1080, arguments.first),
+        "720p": lambda server: capacity(server, 720, arguments.first),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--first", type=int, default=1, help="how many monitors to begin with")
+    arguments = parser.parse_args()
     print(f"{machine()}\n")
     with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server:
-        for part in parser.parse_args().parts:
+        for part in arguments.parts:
             parts[part](server)
 
 

@@ -15,7 +15,8 @@ from vqmon.media.source import Source
 
 # FFmpeg's AVFMT_NOTIMESTAMPS and AVFMT_TS_DISCONT.
 _NO_TIMESTAMPS, _DISCONTINUOUS = 0x80, 0x200
-_FLUSH_SECONDS = 0.02
+# A demuxer holds back one packet, and its parser another.
+_HELD_BACK = 2
 _DURATION_SLACK_SECONDS = 0.5
 
 
@@ -97,7 +98,7 @@ def read_packets(
 ) -> Iterator[Packet]:
     """Ends when the source does, or when a live one has sent no video for too long."""
     numbers = itertools.count(first_number)
-    count, timed_out, last_video = 0, 0.0, time.monotonic()
+    count, old, last_video = 0, 0, time.monotonic()
     last_byte, last_second = 0, 0.0
     try:
         # Every stream is read: asking for video alone would block for as long as audio flows.
@@ -118,10 +119,11 @@ def read_packets(
             count += 1
             # When a read times out, the demuxer gives up the packets that it was holding back.
             # They are old, and no sign of a signal.
-            if connection.live and now - last_video > 0.95 * connection.silence_seconds:
-                timed_out = timed_out or now
-            if not timed_out or now - timed_out > _FLUSH_SECONDS:
-                last_video, timed_out = now, 0.0
+            timed_out = connection.live and now - last_video > 0.95 * connection.silence_seconds
+            if timed_out and old < _HELD_BACK:
+                old += 1
+            else:
+                last_video, old = now, 0
             yield Packet(
                 number, data, ticks if connection.has_timestamps else None, last_video, connection
             )
