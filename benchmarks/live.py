@@ -136,7 +136,8 @@ def capacity(server: Server, height: int, first: int) -> None:
         behind = max(r["received_frames"] - r["frames_scored"] for r in renditions) / RATE
         print(f"{count} monitors of {height}p25: {skipped} frames skipped, {behind:.1f} s behind")
         if skipped or behind > 2:
-            return print()
+            break
+    print()
 
 
 def main() -> None:

@@ -79,6 +79,7 @@ Pass start_pass(int slot, const Level& level, float peak, bool strips) {
   return {sum_group<W>, memory, counted, peak};
 }
 
+// The first row of a level ends no gradient, and the first 8 end no window.
 inline double sum_words(const Pass& pass, const Level& level, Prefetcher& shared_prefetcher) {
   const Constants constants(pass.peak);
   const int columns = level.width - 1;
@@ -129,8 +130,9 @@ inline Pass start_word_pass(int slot, const Level& level, float peak) {
 
 template <bool Luminance>
 Pass start_pass(int slot, const Level& level, float peak, Window window) {
-  if (!Luminance && level.words && window == Window::gradient)
+  if (!Luminance && level.words && window == Window::gradient) {
     return start_word_pass(slot, level, peak);
+  }
   switch (window) {
     case Window::gaussian:
       return start_pass<GaussianWindow<Luminance>>(slot, level, peak, false);

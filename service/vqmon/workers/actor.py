@@ -13,7 +13,8 @@ import ray
 
 import vqmon
 from vqmon._process import importing, reuse_frame_memory
-from vqmon.errors import SourceError
+from vqmon.backends.choice import choose
+from vqmon.errors import BackendError, SourceError
 from vqmon.workers.task import JOB_NICENESS, Task, TaskFailedError, WorkerLostError
 
 # While the service is this many batches behind, the comparison is held back.
@@ -41,29 +42,28 @@ class Actor:
         return None
 
     def start(self, task: Task, node: str) -> None:
+        """Returns once the back end is ready. Trouble comes through `take`."""
         paths = {name: Path(f"/proc/self/fd/{f.fileno()}") for name, f in self._uploads.items()}
-        arguments = replace(task, uploads=paths), node
-        threading.Thread(target=self._work, args=arguments, name="work", daemon=True).start()
+        task = replace(task, uploads=paths)
+        os.nice(0 if task.monitor else JOB_NICENESS)
+        reuse_frame_memory()
+        try:
+            _check_paths(task, node)
+            with importing():
+                from vqmon.workers.batching import work
+            choose(task.backend)
+        except SourceError as error:
+            self._outbox.put(TaskFailedError(str(error)))
+        except (BackendError, ImportError) as error:
+            self._outbox.put(WorkerLostError(f"on the Ray node {node}: {error}"))
+        else:
+            threading.Thread(target=work, args=[task, self._outbox.put], daemon=True).start()
 
     def take(self) -> bytes:
         """All that the task has sent since the last call, once there is anything."""
         messages = [self._outbox.get()]
         messages += [self._outbox.get() for _ in range(self._outbox.qsize())]
         return pickle.dumps(messages)
-
-    def _work(self, task: Task, node: str) -> None:
-        os.nice(0 if task.monitor else JOB_NICENESS)
-        reuse_frame_memory()
-        try:
-            with importing():
-                from vqmon.workers.batching import work
-            _check_paths(task, node)
-        except ImportError as error:
-            self._outbox.put(WorkerLostError(f"vqmon is broken on the Ray node {node}: {error}"))
-        except SourceError as error:
-            self._outbox.put(TaskFailedError(str(error)))
-        else:
-            work(task, self._outbox.put)
 
 
 def _check_paths(task: Task, node: str) -> None:

@@ -24,7 +24,7 @@ from vqmon.pipeline.capabilities import Capabilities, capabilities
 from vqmon.workers.actor import Actor
 from vqmon.workers.placing import Resources, request_of, why_waiting
 from vqmon.workers.rounds import Message, Rounds
-from vqmon.workers.task import Batch, Place, Task, TaskFailedError, WorkerLostError
+from vqmon.workers.task import START_SECONDS, Batch, Place, Task, TaskFailedError, WorkerLostError
 
 _CHUNK_BYTES = 4 << 20
 _LOOK_SECONDS = 1.0
@@ -96,7 +96,7 @@ class RayWorkers:
             await self._send_upload(actor, node, upload, path)
         if not has_gpu and task.backend != "numpy":
             task = replace(task, backend="cpu")
-        await self._rounds.answer(actor.start.remote(task, node))
+        await self._rounds.answer(actor.start.remote(task, node), START_SECONDS)
 
     async def _send_upload(self, actor: Any, node: str, upload: str, path: Path) -> None:
         with path.open("rb") as file:

@@ -16,10 +16,16 @@ from vqmon.errors import BackendError
 from vqmon.pipeline.capabilities import Capabilities
 from vqmon.workers.channel import Inbox
 from vqmon.workers.rounds import Rounds
-from vqmon.workers.task import JOB_NICENESS, Batch, Place, Task, TaskFailedError, WorkerLostError
+from vqmon.workers.task import (
+    JOB_NICENESS,
+    START_SECONDS,
+    Batch,
+    Place,
+    Task,
+    TaskFailedError,
+    WorkerLostError,
+)
 
-# The first start on a GPU compiles the kernels.
-_START_SECONDS = 300
 VISITS_PER_SECOND = 1000
 
 
@@ -41,9 +47,9 @@ class _Worker:
 
     async def connect(self) -> Capabilities:
         try:
-            (greeting,) = await asyncio.wait_for(self.take(), _START_SECONDS)
+            (greeting,) = await asyncio.wait_for(self.take(), START_SECONDS)
         except TimeoutError:
-            raise WorkerLostError(f"the worker did not start in {_START_SECONDS} s") from None
+            raise WorkerLostError(f"the worker did not start in {START_SECONDS} s") from None
         if isinstance(greeting, Exception):
             raise WorkerLostError(str(greeting))
         assert isinstance(greeting, Capabilities)

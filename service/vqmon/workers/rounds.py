@@ -31,12 +31,13 @@ class Rounds:
         finally:
             self._workers -= 1
 
-    async def answer(self, call: Awaitable[_T]) -> _T:
+    async def answer(self, call: Awaitable[_T], seconds: float | None = None) -> _T:
+        seconds = seconds or self._hang_seconds
         try:
-            async with asyncio.timeout(self._hang_seconds):
+            async with asyncio.timeout(seconds):
                 return await call
         except TimeoutError:
-            raise WorkerLostError(f"the worker hung for {self._hang_seconds:g} s") from None
+            raise WorkerLostError(f"the worker hung for {seconds:g} s") from None
 
 
 def _joined(messages: list[Message]) -> Iterator[Message]:

@@ -16,6 +16,8 @@ Json = dict[str, Any]
 
 # Jobs yield the processor to monitors.
 JOB_NICENESS = 10
+# The first start on a GPU compiles the kernels.
+START_SECONDS = 300
 
 
 class Needs(NamedTuple):
