@@ -16,6 +16,10 @@ spec:
         containers:
           - name: ray-head
             image: vqmon:cpu
+            env: &token
+              - name: RAY_AUTH_TOKEN
+                valueFrom:
+                  secretKeyRef: { name: vqmon, key: RAY_AUTH_TOKEN }
             ports:
               - { name: gcs-server, containerPort: 6379 }
             resources:
@@ -41,6 +45,7 @@ spec:
           containers:
             - name: ray-worker
               image: vqmon:cpu
+              env: *token
               resources:
                 limits: { cpu: "16", memory: 16Gi }
               readinessProbe:
@@ -69,6 +74,7 @@ spec:
           containers:
             - name: ray-worker
               image: vqmon:cuda
+              env: *token
               resources:
                 limits: { cpu: "8", memory: 8Gi, nvidia.com/gpu: "1" }
               readinessProbe:

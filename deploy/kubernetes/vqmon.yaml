@@ -82,7 +82,7 @@ spec:
   resources:
     requests: { storage: 100Gi }
 ---
-# Whoever reaches Ray's ports can run code, so only vqmon's own pods may.
+# Only vqmon's own pods reach Ray's ports.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
