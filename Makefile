@@ -37,8 +37,9 @@ test-slow: install .venv/.group-test .venv/.group-slow
 	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(addprefix --ignore=,$(REAL_TIME))
 	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(REAL_TIME)
 
+# By its name, pip takes the vqmon that is installed, and does not compile the kernels again.
 .venv/.extra-cluster: pyproject.toml constraints.txt | .venv/.installed
-	$(PIP) -e ".[cluster]"
+	$(PIP) "vqmon[cluster]"
 	@touch $@
 
 test-cluster: install .venv/.group-test .venv/.group-cluster .venv/.extra-cluster

@@ -50,6 +50,8 @@ def build_wheel(wheels):
             f"CUDA_ROOT = {str(toolkit_root())!r}\n"
             "CUDA_ENABLE_CURAND = False\n"
             f"CUDADRV_LIB_DIR = [{str(folder)!r}]\n"
+            # Optimising its bindings takes minutes, and they only pass calls on.
+            "CXXFLAGS = ['-O0', '-g0']\n"
         )
         subprocess.run([*pip, "wheel", "--no-deps", "-w", wheels, source], check=True)
 
