@@ -45,6 +45,12 @@ struct Level {
     return static_cast<Sample*>(rows) + (2 * index + side) * stride;
   }
 
+  // A row of the group as it is stored, in the planes or here.
+  template <class Sample>
+  const Sample* samples(int side, int index) const {
+    return planes ? row_of<Sample>(planes[side], top + index) : row<Sample>(side, index);
+  }
+
   // The group's pixels from a column on. Those that are not floats are converted into `buffer`.
   Pixels tile(int column, float* buffer) const {
     if (!planes && !words) return {row<float>(0, 0) + column, stride};

@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "level.h"
-#include "word_gradients.h"
 
 namespace vqmon::VQMON_ISA {
 
@@ -77,76 +76,6 @@ Pass start_pass(int slot, const Level& level, float peak, bool strips) {
     counted[c] = (strips ? c % 32 : c) >= W::kColumns - 1 && c < level.width - W::kPixelsRight;
   }
   return {sum_group<W>, memory, counted, peak};
-}
-
-// The first row of a level ends no gradient, and the first 8 end no window.
-inline double sum_words(const Pass& pass, const Level& level, Prefetcher& shared_prefetcher) {
-  const Constants constants(pass.peak);
-  const int columns = level.width - 1;
-  const float* __restrict const counted = pass.counted;
-  Prefetcher prefetcher = shared_prefetcher;
-  double totals[kLanes] = {};
-  for (int r = level.top == 0; r < level.filled; ++r) {
-    const int16_t* const x[2] = {level.row<int16_t>(0, r - 1), level.row<int16_t>(0, r)};
-    const int16_t* const y[2] = {level.row<int16_t>(1, r - 1), level.row<int16_t>(1, r)};
-    auto* __restrict down = static_cast<WordGradients::Down*>(pass.down);
-    WordGradients window;
-    for (int start = 0; start < columns; start += 8 * kTile) {
-      Vec partial{};
-      // Each ratio is divided a turn later, when its parts have long been ready.
-      Ratio waiting = {Vec{}, splat(1)};
-      const int end = std::min(start + 8 * kTile, columns);
-      for (int c = start; c < end; c += 2 * kLanes, ++down) {
-        prefetcher.fetch(8 * kLanes);
-        partial += value_of(waiting);
-        Ratio values[2];
-        window.step(*down, r, x, y, c, constants, values);
-        values[0].above *= load(counted + c);
-        values[1].above *= load(counted + c + kLanes);
-        waiting = values[0] + values[1];
-      }
-      partial += value_of(waiting);
-      if (level.top + r < 8) continue;
-      for (int lane = 0; lane < kLanes; ++lane) totals[lane] += partial[lane];
-    }
-  }
-  shared_prefetcher = prefetcher;
-  return std::accumulate(totals, totals + kLanes, 0.0);
-}
-
-inline Pass start_word_pass(int slot, const Level& level, float peak) {
-  const int columns = round_up(level.width, 2 * kLanes);
-  const std::size_t down_bytes = columns / (2 * kLanes) * sizeof(WordGradients::Down);
-  char* memory = scratch_array<char>(slot, down_bytes + columns * sizeof(float));
-  std::memset(memory, 0, down_bytes);
-  float* counted = reinterpret_cast<float*>(memory + down_bytes);
-  for (int c = 0; c < columns; ++c) {
-    // A vector of even columns, and then one of odd columns.
-    const int within = c % (2 * kLanes);
-    counted[c - within + within % 2 * kLanes + within / 2] = c >= 7 && c < level.width - 1;
-  }
-  return {sum_words, memory, counted, peak};
-}
-
-template <bool Luminance>
-Pass start_pass(int slot, const Level& level, float peak, Window window) {
-  if (!Luminance && level.words && window == Window::gradient) {
-    return start_word_pass(slot, level, peak);
-  }
-  switch (window) {
-    case Window::gaussian:
-      return start_pass<GaussianWindow<Luminance>>(slot, level, peak, false);
-    case Window::gradient:
-      return start_pass<GradientWindow<Luminance, Square<Sum>>>(slot, level, peak, false);
-    case Window::gradient_gaussian:
-      return start_pass<GradientWindow<Luminance, Diamond>>(slot, level, peak, false);
-    default:
-      const bool strips = window == Window::strip;
-      if (kFused && peak == 255) {
-        return start_pass<BoxWindow<Luminance, ExactSpread>>(slot, level, peak, strips);
-      }
-      return start_pass<BoxWindow<Luminance, Square<Spread>>>(slot, level, peak, strips);
-  }
 }
 
 }  // namespace vqmon::VQMON_ISA

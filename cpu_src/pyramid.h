@@ -1,7 +1,7 @@
 // Streams a pair of planes through the windows of every level in one pass over the rows.
 #pragma once
 
-#include "passes.h"
+#include "word_passes.h"
 
 namespace vqmon::VQMON_ISA {
 
@@ -19,6 +19,29 @@ void halve_rows(const Sample* a, const Sample* b, int width, Sum* __restrict out
   }
   for (; c < pairs; ++c) out[c] = a[2 * c] + a[2 * c + 1] + b[2 * c] + b[2 * c + 1];
   if (width % 2) out[pairs] = 2 * (a[width - 1] + b[width - 1]);
+}
+
+// Takes the quickest form of a window that the level's samples allow.
+template <bool Luminance>
+Pass start_pass(int slot, const Level& level, float peak, Window window) {
+  switch (window) {
+    case Window::gaussian:
+      return start_pass<GaussianWindow<Luminance>>(slot, level, peak, false);
+    case Window::gradient:
+      if (!Luminance && level.words) return start_word_gradients(slot, level, peak);
+      return start_pass<GradientWindow<Luminance, Square<Sum>>>(slot, level, peak, false);
+    case Window::gradient_gaussian:
+      return start_pass<GradientWindow<Luminance, Diamond>>(slot, level, peak, false);
+    default:
+      const bool strips = window == Window::strip;
+      if (level.planes && !level.planes->wide) {
+        return start_word_boxes<Luminance, uint8_t>(slot, level, peak, strips);
+      }
+      if (level.words || (level.planes && peak <= kWordBoxPeak)) {
+        return start_word_boxes<Luminance, int16_t>(slot, level, peak, strips);
+      }
+      return start_pass<BoxWindow<Luminance>>(slot, level, peak, strips);
+  }
 }
 
 class Pyramid {

@@ -27,11 +27,13 @@ namespace vqmon::VQMON_ISA {
 
 // Every section defines:
 //   load(p)            kLanes samples as floats
+//   load_words(p)      2 kLanes bytes as words
+//   swap_pairs(v)      adjacent words, exchanged
 //   byte_pairs(p)      the sums of 2 kLanes pairs of adjacent bytes
 //   dot(a, b)          the sums of adjacent pairs of a * b
 //   pair_sums(a, b)    the sums of adjacent lanes, of a and then of b
 //   shift<N>(old, v)   v moved N lanes up, with the last N lanes of `old` coming in
-//   mul_add(a, b, c)   a * b + c, rounded once if kFused
+//   mul_add(a, b, c)   a * b + c, rounded once except on SSE2
 //   max_abs, min_abs   the larger and the smaller magnitude
 
 #if defined(__AVX512F__)
@@ -39,7 +41,6 @@ namespace vqmon::VQMON_ISA {
 using Vec = __m512;
 using Words = int16_t __attribute__((vector_size(64)));
 using Ints = int32_t __attribute__((vector_size(64)));
-constexpr bool kFused = true;
 
 // The unmasked forms of some intrinsics trip GCC 12's check for uninitialised values.
 constexpr __mmask16 kAll = 0xFFFF;
@@ -52,6 +53,12 @@ VQMON_INLINE Vec load(const uint8_t* p) {
 }
 VQMON_INLINE Vec load(const uint16_t* p) {
   return ints_to_floats(_mm512_maskz_cvtepu16_epi32(kAll, load_half(p)));
+}
+VQMON_INLINE Words load_words(const uint8_t* p) {
+  return (Words)_mm512_cvtepu8_epi16(load_half(p));
+}
+VQMON_INLINE Words swap_pairs(Words v) {
+  return (Words)_mm512_maskz_rol_epi32(kAll, (__m512i)v, 16);
 }
 VQMON_INLINE Words byte_pairs(const uint8_t* p) {
   return (Words)_mm512_maddubs_epi16(_mm512_loadu_si512(p), _mm512_set1_epi8(1));
@@ -76,7 +83,6 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm512_range_ps(a, b, 0b1010); }
 using Vec = __m256;
 using Words = int16_t __attribute__((vector_size(32)));
 using Ints = int32_t __attribute__((vector_size(32)));
-constexpr bool kFused = true;
 
 VQMON_INLINE __m128i load_half(const void* p) { return _mm_loadu_si128((const __m128i*)p); }
 VQMON_INLINE Vec load(const float* p) { return _mm256_loadu_ps(p); }
@@ -85,6 +91,13 @@ VQMON_INLINE Vec load(const uint8_t* p) {
 }
 VQMON_INLINE Vec load(const uint16_t* p) {
   return _mm256_cvtepi32_ps(_mm256_cvtepu16_epi32(load_half(p)));
+}
+VQMON_INLINE Words load_words(const uint8_t* p) {
+  return (Words)_mm256_cvtepu8_epi16(load_half(p));
+}
+VQMON_INLINE Words swap_pairs(Words v) {
+  const __m128i order = _mm_setr_epi8(2, 3, 0, 1, 6, 7, 4, 5, 10, 11, 8, 9, 14, 15, 12, 13);
+  return (Words)_mm256_shuffle_epi8((__m256i)v, _mm256_set_m128i(order, order));
 }
 VQMON_INLINE Words byte_pairs(const uint8_t* p) {
   return (Words)_mm256_maddubs_epi16(_mm256_loadu_si256((const __m256i*)p), _mm256_set1_epi8(1));
@@ -111,7 +124,6 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm256_min_ps(magnitude(a), magn
 using Vec = __m128;
 using Words = int16_t __attribute__((vector_size(16)));
 using Ints = int32_t __attribute__((vector_size(16)));
-constexpr bool kFused = false;
 
 VQMON_INLINE __m128i load_half(const void* p) { return _mm_loadl_epi64((const __m128i*)p); }
 VQMON_INLINE __m128i widen_bytes(__m128i v) { return _mm_unpacklo_epi8(v, _mm_setzero_si128()); }
@@ -125,6 +137,10 @@ VQMON_INLINE Vec load(const uint8_t* p) {
   return words_to_floats(widen_bytes(_mm_cvtsi32_si128(bytes)));
 }
 VQMON_INLINE Vec load(const uint16_t* p) { return words_to_floats(load_half(p)); }
+VQMON_INLINE Words load_words(const uint8_t* p) { return (Words)widen_bytes(load_half(p)); }
+VQMON_INLINE Words swap_pairs(Words v) {
+  return (Words)_mm_shufflehi_epi16(_mm_shufflelo_epi16((__m128i)v, 0b10110001), 0b10110001);
+}
 VQMON_INLINE Words byte_pairs(const uint8_t* p) {
   const __m128i bytes = _mm_loadu_si128((const __m128i*)p);
   return ((Words)bytes & 0xFF) + (Words)_mm_srli_epi16(bytes, 8);
@@ -149,7 +165,6 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return _mm_min_ps(magnitude(a), magnitu
 using Vec = float32x4_t;
 using Words = int16x8_t;
 using Ints = int32x4_t;
-constexpr bool kFused = true;
 
 VQMON_INLINE Vec words_to_floats(uint16x4_t v) { return vcvtq_f32_u32(vmovl_u16(v)); }
 VQMON_INLINE Vec load(const float* p) { return vld1q_f32(p); }
@@ -159,6 +174,8 @@ VQMON_INLINE Vec load(const uint8_t* p) {
   return words_to_floats(vget_low_u16(vmovl_u8(vcreate_u8(bytes))));
 }
 VQMON_INLINE Vec load(const uint16_t* p) { return words_to_floats(vld1_u16(p)); }
+VQMON_INLINE Words load_words(const uint8_t* p) { return (Words)vmovl_u8(vld1_u8(p)); }
+VQMON_INLINE Words swap_pairs(Words v) { return vrev32q_s16(v); }
 VQMON_INLINE Words byte_pairs(const uint8_t* p) { return (Words)vpaddlq_u8(vld1q_u8(p)); }
 VQMON_INLINE Ints dot(Words a, Words b) {
   return vpaddq_s32(vmull_s16(vget_low_s16(a), vget_low_s16(b)), vmull_high_s16(a, b));
@@ -176,6 +193,10 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return vminq_f32(vabsq_f32(a), vabsq_f3
 #endif
 
 constexpr int kLanes = sizeof(Vec) / sizeof(float);
+
+// For sums that may wrap.
+using UnsignedWords = uint16_t __attribute__((vector_size(sizeof(Vec))));
+using UnsignedInts = uint32_t __attribute__((vector_size(sizeof(Vec))));
 
 VQMON_INLINE Vec divide(Vec a, Vec b) {
 #if defined(__AVX512F__)

@@ -42,12 +42,11 @@ VQMON_INLINE Ratio luminance(Vec x, Vec y, float c1) {
   return {above, mul_add(x - y, x - y, above)};
 }
 
-// From the means and variances of u = x + y and d = x - y. Full-size boxes of bytes are never
-// raised to a power, and take a `Quick` way to l.
-template <bool Luminance, bool Quick = false>
+// From the means and variances of u = x + y and d = x - y.
+template <bool Luminance>
 VQMON_INLINE Ratio ssim(Vec u, Vec d, Vec var_u, Vec var_d, float c1, float c2) {
   const Vec variance = var_u + 2 * c2, square = mul_add(u, u, splat(2 * c1));
-  const Vec above = Quick ? mul_add(-d, d, square) : mul_add(u + d, u - d, splat(2 * c1));
+  const Vec above = mul_add(u + d, u - d, splat(2 * c1));
   return similarity<Luminance>({above, mul_add(d, d, square)},
                                {variance - var_d, variance + var_d});
 }
@@ -146,41 +145,17 @@ struct Square {
   }
 };
 
-// The same as Square<Spread>, from raw sums of squares. For 8-bit samples these stay under 2^24,
-// where floats are whole numbers, and a fused multiply-add then loses nothing.
-struct ExactSpread {
-  struct Down {
-    Square<Sum>::Down sums, squares;
-  };
-  struct Across {
-    Square<Sum>::Across sums, squares;
-  };
-
-  static VQMON_INLINE void slide(Down& down, Across& across, Spread (&cells)[kGroup]) {
-    Sum sums[kGroup], squares[kGroup];
-    each_row([&](auto r) VQMON_INLINE_LAMBDA {
-      sums[r].v[0] = cells[r].v[0];
-      squares[r].v[0] = cells[r].v[0] * cells[r].v[0];
-    });
-    Square<Sum>::slide(down.sums, across.sums, sums);
-    Square<Sum>::slide(down.squares, across.squares, squares);
-    each_row([&](auto r) VQMON_INLINE_LAMBDA {
-      const Vec sum = sums[r].v[0];
-      cells[r] = {{sum, mul_add(sum * (-1.0f / 64), sum, squares[r].v[0])}};
-    });
-  }
-};
-
-// The uniform 8x8 window.
-template <bool Luminance, class Spreads>
+// The uniform 8x8 window, for samples that are too deep for WordBoxes.
+template <bool Luminance>
 struct BoxWindow {
+  using Spreads = Square<Spread>;
   static constexpr int kRows = 8, kColumns = 8, kPixelsRight = 0;
   static constexpr bool kLuminance = Luminance;
   struct Down {
-    typename Spreads::Down u, d;
+    Spreads::Down u, d;
   };
   struct Across {
-    typename Spreads::Across u, d;
+    Spreads::Across u, d;
   };
 
   static VQMON_INLINE void step(Down& down, Across& across, Pixels p, Constants k,
@@ -191,8 +166,8 @@ struct BoxWindow {
     each_row([&](auto r) VQMON_INLINE_LAMBDA { d[r] = {{p.x(r) - p.y(r), Vec{}}}; });
     Spreads::slide(down.d, across.d, d);
     each_row([&](auto r) VQMON_INLINE_LAMBDA {
-      out[r] = ssim<Luminance, std::is_same_v<Spreads, ExactSpread>>(
-          u[r].v[0], d[r].v[0], u[r].v[1], d[r].v[1], k.c1 * 64 * 64, k.c2 * 63);
+      out[r] =
+          ssim<Luminance>(u[r].v[0], d[r].v[0], u[r].v[1], d[r].v[1], k.c1 * 64 * 64, k.c2 * 63);
     });
   }
 };

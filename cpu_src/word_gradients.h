@@ -4,15 +4,13 @@
 // in 32. Twice as many columns fit in a vector as with floats, and running sums are exact.
 #pragma once
 
+#include "columns.h"
 #include "windows.h"
 
 namespace vqmon::VQMON_ISA {
 
 struct WordGradients {
-  // For each pair of columns, the sums of the windows that end in its even and its odd column.
-  struct Sums {
-    Ints even, odd;
-  };
+  using Sums = Columns<Ints>;
   struct Cell {
     Sums products, gaps;
   };
@@ -22,31 +20,21 @@ struct WordGradients {
   };
 
   // Gives cs for the windows whose bottom row of gradients lies between these two rows of samples.
-  VQMON_INLINE void step(Down& down, int row, const int16_t* const (&x)[2],
-                         const int16_t* const (&y)[2], int column, Constants k, Ratio (&out)[2]) {
+  VQMON_INLINE Columns<Ratio> step(Down& down, int row, const int16_t* const (&x)[2],
+                                   const int16_t* const (&y)[2], int column, Constants k) {
     const Words gx = gradient(x[0] + column, x[1] + column);
     const Words gy = gradient(y[0] + column, y[1] + column);
-    const Sums products = slide(down.rows[row].products, down.total.products, products_(gx, gy));
-    const Sums gaps = slide(down.rows[row].gaps, down.total.gaps, gaps_(gx - gy, gx - gy));
-    out[0] = ratio(products.even, gaps.even, k);
-    out[1] = ratio(products.odd, gaps.odd, k);
+    const Sums products =
+        slide(down.rows[row].products, down.total.products, along(products_, gx, gy));
+    const Sums gaps = slide(down.rows[row].gaps, down.total.gaps, along(gaps_, gx - gy, gx - gy));
+    return {ratio(products.even, gaps.even, k), ratio(products.odd, gaps.odd, k)};
   }
 
  private:
-  // Sums a * b over 8 columns: 4 pairs, or for an even column the same moved left by one.
-  struct Along {
-    Trail<1> one;
-    Trail<2> two;
-    Trail<4> odds;
-
-    VQMON_INLINE Sums operator()(Words a, Words b) {
-      const Ints odd = dot((Words)((Ints)a & ~0xFFFF), b);
-      Ints sum = dot(a, b);
-      sum += (Ints)one.delay((Vec)sum);
-      sum += (Ints)two.delay((Vec)sum);
-      return {sum - odd + (Ints)odds.delay((Vec)odd), sum};
-    }
-  };
+  // Sums a * b over 8 columns.
+  static VQMON_INLINE Sums along(Along<Ints>& row, Words a, Words b) {
+    return row(dot(a, b), dot((Words)((Ints)a & ~0xFFFF), b));
+  }
 
   static VQMON_INLINE Words gradient(const int16_t* above, const int16_t* below) {
     const Words a = magnitude(load_words(above) - load_words(below + 1));
@@ -67,7 +55,7 @@ struct WordGradients {
     return {above, mul_add(to_floats(gaps), splat(0.5f), above)};
   }
 
-  Along products_ = {}, gaps_ = {};
+  Along<Ints> products_, gaps_;
 };
 
 }  // namespace vqmon::VQMON_ISA

@@ -119,9 +119,20 @@ def test_the_steepest_gradients_at_half_size_do_not_overflow(backend, shift):
         assert_agrees(backend, "fast_ms_ssim", x, y, 8)
 
 
+@pytest.mark.parametrize("metric", ["box_ssim", "strip_ms_ssim:levels=2"])
+@pytest.mark.parametrize("depth", [8, 9, 10, 11])
+def test_the_largest_means_and_variances_of_a_box_do_not_overflow(backend, metric, depth):
+    pairs = [make_pair(kind, 37, 550, depth) for kind in KINDS]
+    black = pairs[KINDS.index("black_white")][0]
+    stripes = black + (np.indices(black.shape)[1] // 2 % 2 * (2**depth - 1)).astype(black.dtype)
+    for x, y in [*pairs, (black, black), (stripes, stripes), (stripes, np.roll(stripes, 2, 1))]:
+        assert_agrees(backend, metric, x, y, depth)
+
+
 def test_upside_down_rows_are_read_in_place(backend):
     x, y = make_pair("smooth", 40, 50, 8)
-    assert_agrees(backend, "fast_ms_ssim", x[::-1], y[::-1], 8)
+    for metric in ("fast_ms_ssim", "box_ssim"):
+        assert_agrees(backend, metric, x[::-1], y[::-1], 8)
 
 
 def test_kernels_run_together_give_the_bits_that_they_give_alone(backend):

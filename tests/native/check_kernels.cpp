@@ -62,7 +62,7 @@ void check(const Kernels& kernels, int width, int height, int bit_depth) {
 
 int main() {
   for (const Kernels* const* kernels = supported_kernels(); *kernels; ++kernels) {
-    for (int width : {1, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 127, 128, 129, 143, 257, 300}) {
+    for (int width : {1, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 127, 128, 129, 143, 257, 530}) {
       for (int height : {1, 8, 9, 23, 177}) {
         // A new thread has new working memory, with no room to spare.
         std::thread([&] {
