@@ -23,6 +23,8 @@ MonitorName = Annotated[
     str, StringConstraints(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f/]+$")
 ]
 _Url = Annotated[str, StringConstraints(pattern=r"^https?://[!-~]+$", max_length=2048)]
+_Node = Annotated[str | None, Field(description="The Ray node that runs it just now")]
+_Waiting = Annotated[str | None, Field(description="Why Ray has not started it")]
 _Item = TypeVar("_Item")
 
 
@@ -129,12 +131,7 @@ class ServiceSpec(Spec):
         return shown
 
 
-class Placed(BaseModel):
-    node: str | None = Field(description="The Ray node that runs it just now")
-    waiting: str | None = Field(description="Why Ray has not started it")
-
-
-class Job(Placed):
+class Job(BaseModel):
     id: str
     state: JobState
     progress: float | None = Field(description="From 0 to 1, where the length is known")
@@ -144,6 +141,8 @@ class Job(Placed):
     spec: dict[str, Any]
     report: Report | None
     error: str | None
+    node: _Node
+    waiting: _Waiting
 
 
 class StoredFrame(FrameRecord):
@@ -158,7 +157,7 @@ class MonitoredRendition(RenditionStatus):
     scores: dict[str, float] = Field(description="The latest; empty while the stream is down")
 
 
-class Monitor(Placed):
+class Monitor(BaseModel):
     name: str
     state: State
     created_at: datetime
@@ -169,6 +168,8 @@ class Monitor(Placed):
     reference: ReferenceStatus | None
     renditions: list[MonitoredRendition]
     last_event: StoredEvent | None
+    node: _Node
+    waiting: _Waiting
 
 
 class Page(BaseModel, Generic[_Item]):

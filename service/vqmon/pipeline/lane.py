@@ -13,8 +13,7 @@ from vqmon.align.faults import ContinuityWatch, Fault, PictureWatch
 from vqmon.align.timeline import ByOrder, ByTimestamp, Unpaired
 from vqmon.align.track import Mark
 from vqmon.media.decoding import Shot
-from vqmon.pipeline.alerts import AlertWatch
-from vqmon.pipeline.evidence import WorstFrames, evidence_of
+from vqmon.pipeline.quality import QualityWatch
 from vqmon.pipeline.records import (
     Adjustment,
     EventKind,
@@ -38,6 +37,7 @@ _NOT_ALIGNED = (
     "The content does not match the reference's, so frames were paired by timestamp. "
     "Check that these are the right sources, or allow a larger offset"
 )
+_NOTHING_PAIRED = "No frame has a counterpart in the reference"
 
 
 def _aligner(spec: Spec, reference: Stream | None, stream: Stream) -> Aligner:
@@ -83,9 +83,7 @@ class Lane:
         self._locked = False
         self._pictures = PictureWatch(spec.freeze_seconds if reference is None else None)
         self._continuity = ContinuityWatch()
-        self._alerts = [AlertWatch(alert) for alert in spec.alerts]
-        self._turns: dict[AlertWatch, Work] = {}
-        self._worst = WorstFrames(spec.score_keys[0], worst_frames)
+        self._quality = QualityWatch(spec, monitor=monitor, worst_frames=worst_frames)
         self._errors: dict[Side, EventRecord] = {}
         self._outages: dict[Side, tuple[EventRecord, float]] = {}
         self._delays: deque[float] = deque(maxlen=50)
@@ -160,21 +158,7 @@ class Lane:
 
     def scored(self, work: Work) -> None:
         self.totals.update(frames_scored=1, pixels_scored=work.pixels)
-        self._worst.see(work)
-        for alert in self._alerts:
-            events = alert.see(work.record)
-            self.events += events
-            # An event comes some time after the frame at which the quality turned.
-            turn = self._turns.get(alert, work)
-            if events and self._monitor:
-                low = events[-1].kind == "quality_low"
-                self.events.append(
-                    evidence_of(turn, alert.key, "quality_low" if low else "quality_restored")
-                )
-            if alert.turn is None:
-                self._turns.pop(alert, None)
-            else:
-                self._turns[alert] = turn
+        self.events += self._quality.see(work)
 
     def watch_signal(self) -> None:
         sides: dict[Side, Stream | None] = {"reference": self.reference, "rendition": self.stream}
@@ -195,22 +179,14 @@ class Lane:
         """After the last frame has been scored, and the reference read to its end."""
         self._add_errors("rendition", self.stream.trailing_errors)
         self._settle()
-        for alert in self._alerts:
-            self.events += alert.end(self.stream.track.time_of(self.stream.track.end))
+        self.events += self._quality.end(self.stream.track.time_of(self.stream.track.end))
         if self.reference is not None:
             self._add_errors("reference", self.reference.trailing_errors)
             self._flush_errors()
             unmatched = self.reference.frame_count - len(self._span or ())
             self.totals["reference_frames_unmatched"] = max(unmatched, 0)
             if not self._locked:
-                self.note(
-                    warnings=[
-                        _NOT_ALIGNED
-                        if self._span
-                        else "No frame has a counterpart in the reference"
-                    ]
-                )
-        self.events += self._worst.records()
+                self.note(warnings=[_NOT_ALIGNED if self._span else _NOTHING_PAIRED])
         self.finished = True
 
     def status(self) -> RenditionStatus:

@@ -4,26 +4,21 @@ import contextlib
 import os
 import threading
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
 
 from vqmon._arrays import Plane
 from vqmon.media.conversion import Conversion
 from vqmon.media.frames import Frame
-from vqmon.media.vmaf import VmafRun
 from vqmon.metrics.metric import Selection
 from vqmon.pipeline.measuring import Measurer, Scores
 from vqmon.pipeline.records import FrameRecord
 from vqmon.pipeline.stages import Stages
+from vqmon.pipeline.vmaf_lane import VmafLane
 
-_T = TypeVar("_T")
 _MOST_THREADS = 6
 _FILE_BACKLOG = 4
-# Frames wait for their chunk to end, and stay decoded meanwhile, as they may become evidence.
-_VMAF_CHUNK_FRAMES = 25
-_VMAF_QUEUE = 4
 
 
 @dataclass(eq=False)
@@ -41,34 +36,6 @@ class Work:
     def pixels(self) -> int:
         width, height = self.conversion.distorted.sizes[0]
         return width * height
-
-
-class _VmafLane:
-    """One rendition's libvmaf, which needs its pairs in order."""
-
-    def __init__(self, selection: Selection, stages: Stages, live: bool) -> None:
-        self.thread = ThreadPoolExecutor(1, "vmaf", stages.join_scoring)
-        self.queued: deque[Future[None]] = deque()
-        # The last frame that was queued, and whether its score waits for the next.
-        self.last_frame, self.awaits_neighbour = -1, False
-        self._run = VmafRun(1 if selection.every > (1 if live else 2) else _VMAF_CHUNK_FRAMES)
-        self._owed: deque[Future[Scores]] = deque()
-
-    def push(self, x: Plane, y: Plane, bit_depth: int, owed: Future[Scores] | None) -> None:
-        self._owed.extend([owed] if owed else [])
-        self._pay(self._run.push(x, y, bit_depth, wanted=owed is not None))
-
-    def finish(self) -> None:
-        self._pay(self._run.finish())
-
-    def abandon(self) -> None:
-        """Gives no score to the frames that wait."""
-        for _ in self._run.finish():
-            self._owed.popleft().set_result({})
-
-    def _pay(self, scores: list[float]) -> None:
-        for score in scores:
-            self._owed.popleft().set_result({"vmaf": score})
 
 
 class Scorer:
@@ -95,18 +62,18 @@ class Scorer:
         self._slow_pool = ThreadPoolExecutor(1, "score-slowly", stages.join_scoring)
         self._threads, self._room = threads, threads + (1 if live else _FILE_BACKLOG)
         self._running: deque[Future[list[Work]]] = deque()
-        self._vmaf_lanes: dict[str, _VmafLane] = {}
+        self._vmaf_lanes: dict[str, VmafLane] = {}
         self._in_order: dict[str, deque[Work]] = defaultdict(deque)
         self._late: list[Work] = []
 
     @property
     def full(self) -> bool:
-        backed_up = any(len(lane.queued) >= _VMAF_QUEUE for lane in self._vmaf_lanes.values())
+        backed_up = any(lane.full for lane in self._vmaf_lanes.values())
         return len(self._running) >= self._room or (backed_up and not self._vmaf_is_beside)
 
     @property
     def idle(self) -> bool:
-        vmaf = any(lane.queued for lane in self._vmaf_lanes.values())
+        vmaf = any(lane.busy for lane in self._vmaf_lanes.values())
         return not self._running and (self._vmaf_is_beside or not vmaf)
 
     @property
@@ -127,13 +94,12 @@ class Scorer:
         """Stops waiting for a rendition's next frames, once those before have been measured."""
         lane = self._vmaf_lanes.get(rendition)
         owed = self._in_order[rendition] or self._late
-        if lane and owed and not lane.queued and not self._running:
-            lane.queued.append(self._start(lane.thread, lane.finish))
+        if lane and owed and not lane.busy and not self._running:
+            lane.flush()
 
     def collect(self) -> Iterator[Work]:
         for lane in self._vmaf_lanes.values():
-            while lane.queued and lane.queued[0].done():
-                lane.queued.popleft().result()
+            lane.check()
         while self._running and self._running[0].done():
             for work in self._running.popleft().result():
                 self._pass_on(work)
@@ -145,19 +111,10 @@ class Scorer:
         yield from map(_settled, paid)
 
     def close(self) -> None:
-        for pool in (
-            self._pool,
-            self._slow_pool,
-            *(lane.thread for lane in self._vmaf_lanes.values()),
-        ):
+        for pool in (self._pool, self._slow_pool):
             pool.shutdown(cancel_futures=True)
-
-    def _start(
-        self, pool: ThreadPoolExecutor, task: Callable[..., _T], *arguments: object
-    ) -> Future[_T]:
-        future = pool.submit(task, *arguments)
-        future.add_done_callback(lambda _: self._wake.set())
-        return future
+        for lane in self._vmaf_lanes.values():
+            lane.close()
 
     def _wake_if_short_of_work(self, _: Future[list[Work]]) -> None:
         if self._live or sum(not future.done() for future in list(self._running)) <= self._threads:
@@ -198,40 +155,24 @@ class Scorer:
         free = not any(late.record.rendition == name for late in self._late)
         if free and any(_is_due(selection, work) for selection in self._beside):
             copy = replace(work)
-            work.owed.append(
-                self._start(self._slow_pool, lambda: self._measure(self._beside, [copy])[0])
-            )
+            work.owed.append(self._slow_pool.submit(lambda: self._measure(self._beside, [copy])[0]))
+            work.owed[-1].add_done_callback(lambda _: self._wake.set())
         is_late = bool(work.owed)
-        if self._vmaf and self._push_vmaf(self._vmaf, work, free or not self._vmaf_is_beside):
+        if self._vmaf and (owed := self._offer_to_vmaf(self._vmaf, work, free=free)):
+            work.owed.append(owed)
             is_late |= self._vmaf_is_beside
         work.planes = None
         (self._late if is_late else self._in_order[name]).append(work)
 
-    def _push_vmaf(self, vmaf: Selection, work: Work, free: bool) -> bool:
-        """Whether the frame will get a score. Those beside it go in as its neighbours."""
+    def _offer_to_vmaf(self, vmaf: Selection, work: Work, *, free: bool) -> Future[Scores] | None:
         assert work.planes is not None
-        if (work.record.frame + 1) % vmaf.every > 2:
-            return False
-        name, (x, y) = work.record.rendition, work.planes
+        record, (x, y) = work.record, work.planes
         assert x is not None
-        if name not in self._vmaf_lanes:
-            self._vmaf_lanes[name] = _VmafLane(vmaf, self._stages, self._live)
-        lane = self._vmaf_lanes[name]
-        wanted = free and _is_due(vmaf, work)
-        if self._vmaf_is_beside:
-            # The motion feature would be wrong with any neighbours but the frame's own.
-            follows = work.record.frame == lane.last_frame + 1
-            if lane.awaits_neighbour and not follows:
-                lane.queued.append(self._start(lane.thread, lane.abandon))
-            elif len(lane.queued) >= _VMAF_QUEUE and not lane.awaits_neighbour:
-                return False
-            wanted &= follows
-        lane.last_frame, lane.awaits_neighbour = work.record.frame, wanted
-        owed: Future[Scores] | None = Future() if wanted else None
-        work.owed += [owed] if owed else []
+        if record.rendition not in self._vmaf_lanes:
+            lane = VmafLane(vmaf.every, self._stages, self._wake, live=self._live)
+            self._vmaf_lanes[record.rendition] = lane
         depth = work.conversion.bit_depth
-        lane.queued.append(self._start(lane.thread, lane.push, x[0], y[0], depth, owed))
-        return wanted
+        return self._vmaf_lanes[record.rendition].offer(record.frame, x[0], y[0], depth, free=free)
 
 
 def _is_due(selection: Selection, work: Work) -> bool:

@@ -22,7 +22,7 @@ import vqmon
 from vqmon.errors import UsageError
 from vqmon.pipeline.capabilities import Capabilities, capabilities
 from vqmon.workers.actor import Actor
-from vqmon.workers.placing import Resources, request_of, why_waiting
+from vqmon.workers.placing import Amounts, request_of, why_waiting
 from vqmon.workers.rounds import Message, Rounds
 from vqmon.workers.task import START_SECONDS, Batch, Place, Task, TaskFailedError, WorkerLostError
 
@@ -36,7 +36,7 @@ _RemoteActor: Any = ray.remote(Actor)
 
 class _Node(NamedTuple):
     name: str
-    resources: Resources
+    resources: Amounts
 
 
 class RayWorkers:
@@ -61,26 +61,33 @@ class RayWorkers:
         try:
             while node is None:
                 request = request_of(task.needs, task.backend, await self._resources())
-                async with _actor_with(request) as (actor, greeting):
-                    async for why in self._waits(task, request, greeting):
-                        yield Batch([], place=Place(waiting=why))
-                    if not greeting.done():
-                        continue
-                    node = await self._node_of(*greeting.result())
-                    yield Batch([], place=Place(node=node))
-                    await self._begin(actor, node, task, has_gpu="GPU" in request)
-                    batches = self._rounds.batches(functools.partial(_take, actor))
-                    async with contextlib.aclosing(batches):
-                        async for batch in batches:
-                            yield batch
+                async with contextlib.aclosing(self._attempt(task, request)) as batches:
+                    async for batch in batches:
+                        node = batch.place.node if batch.place else node
+                        yield batch
         except RayError as error:
             raise WorkerLostError(_loss(error, node)) from None
 
     async def close(self) -> None:
         ray.shutdown()
 
+    async def _attempt(self, task: Task, request: Amounts) -> AsyncGenerator[Batch]:
+        """Ends with no node if the request is outdated before Ray can meet it."""
+        async with _actor_with(request) as (actor, greeting):
+            async for why in self._waits(task, request, greeting):
+                yield Batch([], place=Place(waiting=why))
+            if not greeting.done():
+                return
+            node = await self._node_of(*greeting.result())
+            yield Batch([], place=Place(node=node))
+            await self._begin(actor, node, task, has_gpu="GPU" in request)
+            take = functools.partial(_take, actor)
+            async with contextlib.aclosing(self._rounds.batches(take)) as batches:
+                async for batch in batches:
+                    yield batch
+
     async def _waits(
-        self, task: Task, request: Resources, greeting: asyncio.Future[Any]
+        self, task: Task, request: Amounts, greeting: asyncio.Future[Any]
     ) -> AsyncIterator[str]:
         """Each new reason, until the actor starts or a change of GPUs changes the request."""
         said = None
@@ -115,7 +122,7 @@ class RayWorkers:
             )
         return name
 
-    async def _resources(self, *, fresh: bool = False) -> list[Resources]:
+    async def _resources(self, *, fresh: bool = False) -> list[Amounts]:
         """Those of each living node, busy or not."""
         async with self._looking:
             if fresh or time.monotonic() - self._looked_at >= _LOOK_SECONDS:
@@ -129,7 +136,7 @@ class RayWorkers:
 
 
 @contextlib.asynccontextmanager
-async def _actor_with(request: Resources) -> AsyncIterator[tuple[Any, asyncio.Future[Any]]]:
+async def _actor_with(request: Amounts) -> AsyncIterator[tuple[Any, asyncio.Future[Any]]]:
     """An actor, and its greeting, which comes once Ray has found it a place."""
     labels = dict(request)
     actor = _RemoteActor.options(

@@ -45,11 +45,8 @@ class _Worker:
                 env={"VQMON_CUDA_DEVICE": str(slot), "OPENBLAS_NUM_THREADS": "1", **os.environ},
             )
 
-    async def connect(self) -> Capabilities:
-        try:
-            (greeting,) = await asyncio.wait_for(self.take(), START_SECONDS)
-        except TimeoutError:
-            raise WorkerLostError(f"the worker did not start in {START_SECONDS} s") from None
+    async def greeting(self) -> Capabilities:
+        (greeting,) = await self.take()
         if isinstance(greeting, Exception):
             raise WorkerLostError(str(greeting))
         assert isinstance(greeting, Capabilities)
@@ -86,7 +83,7 @@ class LocalWorkers:
     async def start(self) -> Capabilities:
         worker = self._spawn(self._backend, JOB_NICENESS)
         try:
-            capabilities = await worker.connect()
+            capabilities = await self._rounds.answer(worker.greeting(), START_SECONDS)
         except WorkerLostError as error:
             await self._retire(worker)
             raise BackendError(str(error)) from None
@@ -102,7 +99,7 @@ class LocalWorkers:
         reusable = False
         try:
             if not warm:
-                await worker.connect()
+                await self._rounds.answer(worker.greeting(), START_SECONDS)
             await self._rounds.answer(worker.send(task))
             async with contextlib.aclosing(self._rounds.batches(worker.take)) as batches:
                 async for batch in batches:

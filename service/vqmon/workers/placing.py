@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 from vqmon.workers.task import Needs
 
-# Amounts by Ray's names for them.
-Resources = Mapping[str, float]
+# Of resources, by Ray's names for them.
+Amounts = Mapping[str, float]
 
 # A label is a resource that is never meant to run out.
 _LABEL_SHARE = 0.001
 
 
-def request_of(needs: Needs, backend: str, nodes: Sequence[Resources]) -> Resources:
+def request_of(needs: Needs, backend: str, nodes: Sequence[Amounts]) -> Amounts:
     """`auto` asks for a GPU only if a node that could run the task has one."""
     request = {"CPU": needs.cpus} | ({needs.label: _LABEL_SHARE} if needs.label else {})
     with_gpu = request | {"GPU": needs.gpus}
@@ -19,7 +19,7 @@ def request_of(needs: Needs, backend: str, nodes: Sequence[Resources]) -> Resour
     return with_gpu if wanted and needs.gpus else request
 
 
-def why_waiting(request: Resources, nodes: Sequence[Resources]) -> str:
+def why_waiting(request: Amounts, nodes: Sequence[Amounts]) -> str:
     words = {"CPU": "{:g} CPU", "GPU": "{:g} GPU"}
     asked = " and ".join(
         words[name].format(amount) if name in words else f"the label {name!r}"
@@ -30,7 +30,7 @@ def why_waiting(request: Resources, nodes: Sequence[Resources]) -> str:
     return f"No Ray node has {asked}. Add such a node, or change the spec's resources"
 
 
-def _could_run(request: Resources, nodes: Sequence[Resources]) -> bool:
+def _could_run(request: Amounts, nodes: Sequence[Amounts]) -> bool:
     return any(
         all(node.get(name, 0) >= amount for name, amount in request.items()) for node in nodes
     )
