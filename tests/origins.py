@@ -8,14 +8,15 @@ import ssl
 import subprocess
 import threading
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from tests import live, needs
 
 
-def certificate(folder):
+def certificate(folder, names="IP:127.0.0.1,DNS:localhost"):
     paths = folder / "certificate.pem", folder / "key.pem"
     key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", paths[1]]
-    name = ["-subj", "/CN=localhost", "-addext", "subjectAltName=IP:127.0.0.1,DNS:localhost"]
+    name = ["-subj", "/CN=vqmon test", "-addext", f"subjectAltName={names}"]
     needs.run("openssl", "req", "-x509", *key, *name, "-out", paths[0])
     return paths
 
@@ -58,6 +59,17 @@ class Origin(http.server.ThreadingHTTPServer):
     def __exit__(self, *_):
         self.shutdown()
         self.server_close()
+
+
+@contextlib.contextmanager
+def behind_tls(url, tls):
+    """Puts TLS in front of a URL's server, and gives the URL that goes through it."""
+    parts = urlsplit(url)
+    port = live.free_tcp_port()
+    listen = f"OPENSSL-LISTEN:{port},bind=127.0.0.1,fork,verify=0,cert={tls[0]},key={tls[1]}"
+    with process("socat", listen, f"TCP:{parts.netloc}", stderr=subprocess.DEVNULL):
+        live.wait_for(lambda: accepts(port))
+        yield f"{parts.scheme}s://localhost:{port}{parts.path}"
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import os
+import shlex
 
 import pytest
 
@@ -14,8 +15,12 @@ from tests.live import Sender, wait_for
 from tests.server import is_event, of_type, records
 from tests.server import vqmon as cli
 from vqmon import Source
+from vqmon._compare import spec_of
+from vqmon.pipeline.comparison import Setting, run
+from vqmon.pipeline.records import FrameRecord
 
 ffmpeg = functools.partial(origins.process, "ffmpeg", "-v", "error", "-nostdin")
+RECORDED_HLS = ["-hls_time", "0.5", "-hls_playlist_type", "vod"]
 
 
 @pytest.fixture
@@ -58,35 +63,10 @@ def test_https_is_verified_also_for_the_segments_of_a_plain_playlist(clip, pictu
 
 @pytest.mark.parametrize("kind", [["mpegts"], ["fmp4"], ["mpegts", "-hls_flags", "single_file"]])
 def test_an_hls_master_playlist_gives_its_largest_variant(clip, tmp_path, kind):
-    variants = [
-        "-map",
-        "0",
-        "-map",
-        "0",
-        "-s:v:0",
-        "96x54",
-        "-qp",
-        "0",
-        "-g",
-        "15",
-        "-b:v:0",
-        "1k",
-        "-b:v:1",
-        "2k",
-    ]
-    hls = ["-hls_time", "0.5", "-hls_playlist_type", "vod", "-var_stream_map", "v:0 v:1"]
-    needs.run(
-        "ffmpeg",
-        "-i",
-        clip,
-        *variants,
-        *hls,
-        "-hls_segment_type",
-        *kind,
-        "-master_pl_name",
-        "all.m3u8",
-        tmp_path / "v%v.m3u8",
-    )
+    variants = shlex.split("-map 0 -map 0 -s:v:0 96x54 -qp 0 -g 15 -b:v:0 1k -b:v:1 2k")
+    master = ["-var_stream_map", "v:0 v:1", "-master_pl_name", "all.m3u8"]
+    hls = [*RECORDED_HLS, *master, "-hls_segment_type", *kind]
+    needs.run("ffmpeg", "-i", clip, *variants, *hls, tmp_path / "v%v.m3u8")
     with origins.nginx(tmp_path) as (url, _):
         rendition = compare(clip, f"{url}/all.m3u8")
     assert_exact(rendition)
@@ -95,18 +75,7 @@ def test_an_hls_master_playlist_gives_its_largest_variant(clip, tmp_path, kind):
 
 
 def test_a_missing_segment_is_an_error_and_not_a_shorter_video(clip, tmp_path):
-    needs.run(
-        "ffmpeg",
-        "-i",
-        clip,
-        "-g",
-        "15",
-        "-hls_time",
-        "0.5",
-        "-hls_playlist_type",
-        "vod",
-        tmp_path / "v.m3u8",
-    )
+    needs.run("ffmpeg", "-i", clip, "-g", "15", *RECORDED_HLS, tmp_path / "v.m3u8")
     (tmp_path / "v2.ts").unlink()
     with (
         origins.Origin(tmp_path) as origin,
@@ -206,6 +175,40 @@ def test_a_monitor_scores_the_protocol_and_notices_its_loss(server, channel, tmp
         assert frames[-1]["frame"] - frames[0]["frame"] == 100
         assert [event["kind"] for event in of_type(seen, "event")] == ["alignment_locked"]
         assert records(feed, is_event("signal_lost"))[-1]["stream"] == "rendition"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["rtmp", "rtsp"])
+def test_tls_needs_a_trusted_certificate_for_the_host(channel, tmp_path, monkeypatch, protocol):
+    (tmp_path / "other").mkdir()
+    own = origins.certificate(tmp_path)
+    other = origins.certificate(tmp_path / "other", "DNS:other.invalid")
+    with sending(protocol, channel.reference, tmp_path) as plain:
+        for shown, trusted in ((own, other), (other, other)):
+            monkeypatch.setenv("SSL_CERT_FILE", str(trusted[0]))
+            with (
+                origins.behind_tls(plain, shown) as url,
+                pytest.raises(vqmon.SourceError, match="Check that the server's certificate"),
+            ):
+                compare(channel.reference, url)
+        monkeypatch.setenv("SSL_CERT_FILE", str(own[0]))
+        with origins.behind_tls(plain, own) as url:
+            assert first_scores(channel.reference, url) == [100] * 25
+
+
+@pytest.mark.slow
+def test_rtp_is_received_as_an_sdp_file_describes_it(channel, tmp_path):
+    sdp, url = tmp_path / "camera.sdp", f"rtp://127.0.0.1:{live.free_udp_port()}"
+    with ffmpeg("-re", "-i", channel.reference, "-c", "copy", "-sdp_file", sdp, "-f", "rtp", url):
+        wait_for(lambda: sdp.exists() and "rtpmap" in sdp.read_text())
+        assert first_scores(channel.reference, sdp) == [100] * 25
+
+
+def first_scores(reference, stream):
+    spec = spec_of(reference, stream, metrics=["psnr"])
+    with contextlib.closing(run(spec, Setting())) as running:
+        scores = (record.scores["psnr"] for record in running if isinstance(record, FrameRecord))
+        return list(itertools.islice(scores, 25))
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import json
 import random
 import signal
 import statistics
+import subprocess
 import time
 
 import psutil
@@ -13,7 +14,7 @@ import pytest
 from standardwebhooks import Webhook
 
 import vqmon
-from tests import live, origins
+from tests import live, needs, origins
 from tests.live import Sender, wait_for
 from tests.server import Server, is_event, of_type, records
 from vqmon._compare import spec_of
@@ -183,6 +184,37 @@ def test_a_full_quota_removes_the_oldest_and_work_goes_on(own_server, channel):
             lambda: [f for f in server.get(f"{path}/frames", limit=1)["items"] if f["frame"] > 0]
         )
         assert server.get(path)["state"] == "scoring"
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (folder := tmp_path / "disk").mkdir()
+    mount = [needs.program("mount"), "-t", "tmpfs", "-o", "size=8m", "tmpfs", folder]
+    if subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("needs the right to mount a tmpfs")
+    yield folder
+    needs.run("umount", "--lazy", folder)
+
+
+@pytest.mark.slow
+def test_a_full_disk_refuses_new_work_and_loses_no_score(own_server, small_disk, clip, channel):
+    with own_server(data_dir=small_disk / "data") as server:
+        path = server.watch("m", None, str(channel.rendition))
+        with server.feed(path) as feed:
+            seen = records(feed, is_frame)
+            with pytest.raises(OSError, match="No space left"):
+                (small_disk / "filler").write_bytes(bytes(8 << 20))
+            wait_for(lambda: server.http.get("/readyz").status_code == 503)
+            job = server.http.post("/v1/jobs", json={"reference": None, "distorted": str(clip)})
+            upload = server.http.post("/v1/uploads", content=bytes(1 << 20))
+            assert (job.status_code, upload.status_code) == (503, 507)
+            count = itertools.count()
+            seen += records(feed, lambda record: is_frame(record) and next(count) == 75)
+        (small_disk / "filler").unlink()
+        wait_for(lambda: server.http.get("/readyz").is_success)
+        assert server.submit(clip, clip)["state"] == "succeeded"
+        frames = of_type(seen, "frame")
+        assert server.items(f"{path}/frames")[: len(frames)] == frames
 
 
 def test_age_removes_jobs_uploads_and_scores(own_server, clip, channel):

@@ -1,6 +1,7 @@
 """Opens a source safely, picks its video, and says plainly why when it cannot."""
 
 import contextlib
+import errno
 import ssl
 import stat
 from dataclasses import dataclass
@@ -115,7 +116,7 @@ def open_source(source: Source, access: Access | None, path: Path | None = None)
             container = av.open(target, mode="r", container_options=options, **arguments)
         except av.FFmpegError as error:
             # The exception's own text holds the whole URL, password included.
-            cause = (fetcher and fetcher.failure) or _cause(error, live)
+            cause = (fetcher and fetcher.failure) or _cause(error, source, live)
             raise SourceError(f"{source.shown}: {cause}") from None
         resources.enter_context(container)
         if fetcher:
@@ -187,11 +188,17 @@ def _trusted_authorities() -> dict[str, str]:
     return {"ca_file": file} if file else {}
 
 
-def _cause(error: av.FFmpegError, live: bool) -> str:
+def _cause(error: av.FFmpegError, source: Source, live: bool) -> str:
     if isinstance(error, av.ExitError | TimeoutError):
         return "nothing arrived. Check that the sender is running, and its address"
     if not live and isinstance(error, ValueError | EOFError):
         return "not a video in a supported format, or its header is damaged"
+    if source.scheme in ("rtmps", "rtsps") and error.errno == errno.EIO:
+        # FFmpeg says no more than this of a certificate that it refuses.
+        return (
+            "the connection failed. Check that the server's certificate names this host, and that "
+            "the system or SSL_CERT_FILE trusts it"
+        )
     return str(error.strerror)
 
 
