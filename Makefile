@@ -27,15 +27,18 @@ $(BIN)/python:
 	$(PIP) --group $*
 	@touch $@
 
-test: install .venv/.group-test
-	$(PYTEST) -n 3
-
 # Tests in real time run apart from those that keep every core busy.
-REAL_TIME := tests/inputs tests/service tests/web tests/test_deploy.py
+QUICK := not slow and not cuda and not cluster
+
+test: install .venv/.group-test
+	$(PYTEST) -n 3 -m "$(QUICK) and not real_time"
+	$(PYTEST) -n 3 -m "$(QUICK) and real_time"
+
+SLOW_REAL_TIME := tests/inputs tests/service tests/web tests/test_deploy.py
 
 test-slow: install .venv/.group-test .venv/.group-slow
-	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(addprefix --ignore=,$(REAL_TIME))
-	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(REAL_TIME)
+	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(addprefix --ignore=,$(SLOW_REAL_TIME))
+	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(SLOW_REAL_TIME)
 
 # By its name, pip takes the vqmon that is installed, and does not compile the kernels again.
 .venv/.extra-cluster: pyproject.toml constraints.txt | .venv/.installed

@@ -27,7 +27,7 @@ def test_live_vmaf_gives_no_score_to_a_frame_whose_neighbour_was_skipped(picture
 
     def caught_up():
         scores.update({work.record.frame: work.record.scores for work in scorer.collect()})
-        return scorer.idle and not any(lane.queued for lane in scorer._vmaf_lanes.values())
+        return scorer.idle and not any(lane.busy for lane in scorer._vmaf_lanes.values())
 
     for n in sorted(set(range(18)) - {4, 11}):
         frames = tuple(map(clips.as_frame, pairs[n]))

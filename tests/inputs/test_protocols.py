@@ -99,6 +99,7 @@ def test_srt_without_its_relay_says_what_to_install(clip, monkeypatch):
         compare(clip, "srt://127.0.0.1:9")
 
 
+@pytest.mark.real_time
 def test_a_job_on_live_streams_ends_when_they_do(channel, tmp_path):
     paths = [
         live.transport_stream(tmp_path / f"{crf}.ts", channel.pictures[:75], crf)
@@ -108,6 +109,7 @@ def test_a_job_on_live_streams_ends_when_they_do(channel, tmp_path):
         assert compare(reference.url, rendition.url).frames == compare(*paths).frames
 
 
+@pytest.mark.real_time
 def test_a_live_stream_is_compared_with_a_file(channel, tmp_path):
     part = live.transport_stream(tmp_path / "part.ts", channel.pictures[200:260], 28)
     with Sender(part, delay=1.5) as sender:
@@ -116,6 +118,7 @@ def test_a_live_stream_is_compared_with_a_file(channel, tmp_path):
         )
 
 
+@pytest.mark.real_time
 def test_a_job_on_unrelated_live_streams_ends_with_nothing_scored(channel, pictures, tmp_path):
     other = list(clips.moving_pictures(50, seed=4))
     x, y = (

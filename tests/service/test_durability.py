@@ -88,6 +88,7 @@ def test_sigkill_at_random_moments_loses_no_job_and_stores_no_frame_twice(
         )
 
 
+@pytest.mark.real_time
 def test_a_crash_loses_at_most_the_last_second_of_a_monitor(own_server, channel):
     with own_server() as server:
         path = server.watch("m", None, str(channel.rendition))

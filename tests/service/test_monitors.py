@@ -12,6 +12,7 @@ from tests import clips, live
 from tests.live import Sender, wait_for
 from tests.server import is_event, of_type, records
 
+pytestmark = pytest.mark.real_time
 moment = datetime.fromisoformat
 
 
@@ -46,10 +47,10 @@ def kinds(seen):
 def test_two_live_streams_give_a_score_for_each_frame_and_series_on_metrics(
     server, channel, watching
 ):
+    expected = vqmon.compare(channel.reference, channel.rendition).renditions[0].frames[:101]
     path, feed = watching("one", Sender(channel.reference), Sender(channel.rendition, delay=1))
     seen = records(feed, reached(100))
     frames = of_type(seen, "frame")
-    expected = vqmon.compare(channel.reference, channel.rendition).renditions[0].frames[:101]
     assert [(f["frame"], f["reference_frame"], f["scores"]) for f in frames] == [
         (f.frame, f.reference_frame, f.scores) for f in expected
     ]
