@@ -24,3 +24,17 @@ def test_randomly_edited_clips_are_paired_and_unedited_ones_perfectly(tmp_path):
     assert over(CLIPS, 23, 30) >= 0.999, outcomes
     assert min(over([name], 23, 30, 36) for name in ORDINARY_MOTION) >= 0.99, outcomes
     assert over(CLIPS, 40) >= 0.95, outcomes
+
+
+HARD_EDITS = {
+    "a freeze whose picture the encoder refines": (23, 53231),
+    "a start that a like scene nearly matches": (23, 53232),
+    "a cut within a nearly still scene": (23, 73234),
+    "a long cut, just after a fall in quality": (40, 53400),
+}
+
+
+def test_hard_edits_of_the_car_park_are_paired_perfectly(tmp_path):
+    clip = Clip("car park", tmp_path)
+    wrong = {name: next(clip.trial(*edit)).wrong for name, edit in HARD_EDITS.items()}
+    assert wrong == dict.fromkeys(HARD_EDITS, 0)

@@ -32,6 +32,8 @@ class ByContent:
         # While searching: the first distorted frame with no pair, and how far each side is probed.
         self._undecided = 0
         self._probed = {reference: 0, distorted: 0}
+        # A file's first match that is not sure, which stands unless a sure one comes.
+        self._rough: Match | None = None
 
     @property
     def searching(self) -> bool:
@@ -103,8 +105,14 @@ class ByContent:
             if not other.reaches_time(track.time_of(ends[track]) + sign * prior + 4 * other.period):
                 return []
             if found := self._probe(track, prior):
-                self._follow(found[0].offset, found[0].error)
-                return []
+                match = found[0]
+                if match.verdict.sure or abs(match.offset - prior) < reference.period:
+                    self._follow(match.offset, match.error)
+                    return []
+                self._rough = self._rough or match
+        if self._rough:
+            self._follow(self._rough.offset, self._rough.error)
+            return []
         whole = thinned(distorted.between(0, distorted.position_at(limit)))
         single = distorted.end == reference.end == 1
         plausible = single or judge(whole, reference, prior).plausible

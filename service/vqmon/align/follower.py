@@ -8,7 +8,7 @@ import numpy as np
 from vqmon.align import path
 from vqmon.align.aligner import Lock, Pair
 from vqmon.align.evidence import Evidence, weigh
-from vqmon.align.search import NOISE_FLOOR, PROBE_FRAMES, judge, locate, thinned
+from vqmon.align.search import NOISE_FLOOR, PROBE_FRAMES, Match, judge, locate, thinned
 from vqmon.align.track import Mark, Track
 
 # Candidates around the frame that is due. Frames ahead are held decoded, so they cost memory.
@@ -140,10 +140,11 @@ class Follower:
             self._learn(least)
             self._last_moving = evidence.likest
             # A good match after a few poor ones may be the far side of a jump: look once more.
-            if self._searched or not 0 < len(self._suspects) < _SHORTEST_PROBE:
-                self._forget_suspects()
-            else:
-                self._suspects.append(evidence.mark)
+            unsearched = self._suspects[self._searched :]
+            again = len(unsearched) >= (_SHORTEST_PROBE if self._searched else 1)
+            self._forget_suspects()
+            if again:
+                self._suspects = [*unsearched, evidence.mark]
         else:
             self._suspects.append(evidence.mark)
 
@@ -180,11 +181,16 @@ class Follower:
             self._reach = reach
             match = locate(probe, reference, prior=offset, reach=reach)
             inside = match and abs(match.offset - offset) < reach - reference.period
-            if match and match.verdict.confirmed and inside:
+            if match and inside and (match.verdict.confirmed or self._fits_as_usual(match)):
                 self._accept(match.offset, probe[0])
                 return True
         self._give_up(judge(probe, reference, offset).plausible, probe[0].time)
         return True
+
+    def _fits_as_usual(self, match: Match) -> bool:
+        """In a nearly still scene there is little change to confirm a match by."""
+        usual = match.error < path.FAIR * self._usual_error < np.inf
+        return usual and match.verdict.agreement > 0.2 and self.lock is Lock.HELD
 
     def _accept(self, offset: float, since: Mark) -> None:
         """Goes over the undecided frames again, with those at `offset` among the candidates."""

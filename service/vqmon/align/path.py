@@ -25,11 +25,13 @@ _REPEAT_WEIGHT = 0.05
 # A plain match is within this factor of the usual error, and its neighbours are this much worse.
 _PLAIN = 2.0
 # A match within this factor of the usual error is a fair one.
-_FAIR = 1.3
+FAIR = 1.3
 # With no reference frame within this many periods, a frame falls in a gap of the reference.
 GAP = 0.75
 # A change this far under the reference's is no change.
 _UNCHANGED = 0.01
+# An encoder refines a frozen picture, which can tip the likest frame over to its neighbour.
+_REFINED = 0.2
 
 
 class Paths(NamedTuple):
@@ -62,6 +64,8 @@ class Step(NamedTuple):
     stale: int = 0
     # The picture says nothing about the time: it is black or damaged, or has not moved on.
     mute: bool = False
+    # The likest reference frame when it became stale.
+    stuck_at: int = 0
 
 
 def first_step(mark: Mark, reference: Track, offset: float) -> Step:
@@ -120,18 +124,21 @@ def next_step(
     if reference.start <= due < reference.end:
         damaged |= reference[due].damaged
         expected = min(reference.change(due), 10 * usual_error)
-        repeats |= distorted.change(evidence.mark.position) < _UNCHANGED * expected
+        near = before.stale > 0 and abs(evidence.likest - before.stuck_at) <= 1
+        least_change = (_REFINED if near else _UNCHANGED) * expected
+        repeats |= distorted.change(evidence.mark.position) < least_change
     repeats &= due > reference.start
     stale = before.stale + 1 if repeats and before.evidence else 0
     # A faster rendition shows each reference frame more than once.
     mute = frozen or damaged or stale >= 1 / pace - 0.01
     mute |= evidence.black and evidence.least_error > 2 * min(usual_error, 10)
-    step = Step(before.paths, evidence, stale, mute)
+    stuck_at = before.stuck_at if stale > 1 else evidence.likest
+    step = Step(before.paths, evidence, stale, mute, stuck_at)
     costs, offsets, slips, absent = _transitions(before, step, reference, pace)
 
     # Only the timeline leads to frames that the reference lacks. Any fair match beats them.
     least = min(evidence.least_error, 1e9)
-    against_absent = case_against(_FAIR * usual_error if usual_error < np.inf else least, least)
+    against_absent = case_against(FAIR * usual_error if usual_error < np.inf else least, least)
     weight = _REPEAT_WEIGHT * (0 < stale <= LONGEST_REPEAT and not damaged) if mute else 1.0
     costs += weight * np.where(absent, against_absent, evidence.against)
     costs += before.paths.costs[:, None]

@@ -31,6 +31,11 @@ class Verdict(NamedTuple):
         return self.likeness > 0.7 and self.agreement > 0.5
 
     @property
+    def sure(self) -> bool:
+        """Closer than a scene would come that is merely like it."""
+        return self.confirmed and (self.likeness > 0.95 or self.agreement > 0.7)
+
+    @property
     def plausible(self) -> bool:
         """Nothing speaks against the pairing, though it may be too still to prove."""
         return self.likeness > 0.7 and (self.agreement > 0.2 or self.motion < 10)
