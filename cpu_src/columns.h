@@ -5,11 +5,20 @@
 
 namespace vqmon::VQMON_ISA {
 
+// The largest sample that these windows take.
+constexpr int kWordPeak = 1023;
+
 // For each pair of columns, a value for the even one and a value for the odd one.
 template <class Lanes>
 struct Columns {
   Lanes even, odd;
 };
+
+// Puts each column's x and y side by side, in one lane.
+VQMON_INLINE Columns<UnsignedWords> paired(Words x, Words y) {
+  const auto xs = (UnsignedInts)x, ys = (UnsignedInts)y;
+  return {(UnsignedWords)((xs & 0xFFFF) | ys << 16), (UnsignedWords)(xs >> 16 | (ys & 0xFFFF0000))};
+}
 
 // Goes along a row. The sum that ends in an odd column is that of 4 pairs, and the sum that ends in
 // an even one is the same moved left by one.

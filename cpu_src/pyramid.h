@@ -24,24 +24,22 @@ void halve_rows(const Sample* a, const Sample* b, int width, Sum* __restrict out
 // Takes the quickest form of a window that the level's samples allow.
 template <bool Luminance>
 Pass start_pass(int slot, const Level& level, float peak, Window window) {
-  switch (window) {
-    case Window::gaussian:
-      return start_pass<GaussianWindow<Luminance>>(slot, level, peak, false);
-    case Window::gradient:
-      if (!Luminance && level.words) return start_word_gradients(slot, level, peak);
-      return start_pass<GradientWindow<Luminance, Square<Sum>>>(slot, level, peak, false);
-    case Window::gradient_gaussian:
-      return start_pass<GradientWindow<Luminance, Diamond>>(slot, level, peak, false);
-    default:
-      const bool strips = window == Window::strip;
-      if (level.planes && !level.planes->wide) {
-        return start_word_boxes<Luminance, uint8_t>(slot, level, peak, strips);
-      }
-      if (level.words || (level.planes && peak <= kWordBoxPeak)) {
-        return start_word_boxes<Luminance, int16_t>(slot, level, peak, strips);
-      }
-      return start_pass<BoxWindow<Luminance>>(slot, level, peak, strips);
+  if (window == Window::gaussian) {
+    return start_pass<GaussianWindow<Luminance>>(slot, level, peak, false);
   }
+  if (window == Window::gradient_gaussian) {
+    return start_pass<GradientWindow<Luminance, Diamond>>(slot, level, peak, false);
+  }
+  if (level.planes && !level.planes->wide) {
+    return start_word_pass<Luminance, uint8_t>(slot, level, peak, window);
+  }
+  if (level.words || (level.planes && peak <= kWordPeak)) {
+    return start_word_pass<Luminance, int16_t>(slot, level, peak, window);
+  }
+  if (window == Window::gradient) {
+    return start_pass<GradientWindow<Luminance, Square<Sum>>>(slot, level, peak, false);
+  }
+  return start_pass<BoxWindow<Luminance>>(slot, level, peak, window == Window::strip);
 }
 
 class Pyramid {

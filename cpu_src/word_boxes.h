@@ -9,8 +9,6 @@
 
 namespace vqmon::VQMON_ISA {
 
-constexpr int kWordBoxPeak = 1023;
-
 template <bool Luminance, class Sample>
 struct WordBoxes {
   // For one vector of pixels: its last 8 rows, and their totals.
@@ -23,9 +21,9 @@ struct WordBoxes {
   // Gives cs, or l cs, for the windows whose bottom-right corners are these pixels.
   VQMON_INLINE Columns<Ratio> step(Down& down, int row, const Sample* x, const Sample* y,
                                    Constants k) {
-    const auto xs = (UnsignedInts)load_words(x), ys = (UnsignedInts)load_words(y);
-    const Totals even = descend(down.even, row, (xs & 0xFFFF) | ys << 16);
-    const Totals odd = descend(down.odd, row, xs >> 16 | (ys & 0xFFFF0000));
+    const auto pixels = paired(load_words(x), load_words(y));
+    const Totals even = descend(down.even, row, pixels.even);
+    const Totals odd = descend(down.odd, row, pixels.odd);
     const auto sums = sums_(even.sums + odd.sums, odd.sums);
     const auto squares = squares_(even.squares + odd.squares, odd.squares);
     const auto products = products_(even.products + odd.products, odd.products);
@@ -51,8 +49,8 @@ struct WordBoxes {
   }
 
   // One row comes in and one goes out: n n - o o = (n - o) (n + o).
-  static VQMON_INLINE Totals descend(Strand& strand, int row, UnsignedInts pixels) {
-    const UnsignedWords newest = (UnsignedWords)pixels - kBias, oldest = strand.rows[row];
+  static VQMON_INLINE Totals descend(Strand& strand, int row, UnsignedWords pixels) {
+    const UnsignedWords newest = pixels - kBias, oldest = strand.rows[row];
     const UnsignedWords change = newest - oldest, both = newest + oldest;
     strand.rows[row] = newest;
     return {strand.sums += change, strand.squares += straight(change, both),

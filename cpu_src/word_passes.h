@@ -31,26 +31,39 @@ class RowSum {
 };
 
 // The first row of a level ends no gradient, and the first 8 end no window.
-inline double sum_gradients(const Pass& pass, const Level& level, Prefetcher& shared_prefetcher) {
+template <bool Luminance, class Sample>
+double sum_gradients(const Pass& pass, const Level& level, Prefetcher& shared_prefetcher) {
+  using W = WordGradients<Luminance>;
   const Constants constants(pass.peak);
   const int columns = level.width - 1;
+  // A plane's rows may end where its memory does, so the last vector is read from a copy.
+  const int in_place = level.planes ? columns - columns % kWords : columns;
+  Sample copies[4][kWords + 1] = {};
   const float* __restrict const counted = pass.counted;
+  const int samples_under_step = kWords * (level.planes ? 1 : 4);
   Prefetcher prefetcher = shared_prefetcher;
   double totals[kLanes] = {};
   for (int r = level.top == 0; r < level.filled; ++r) {
-    const int16_t* const x[2] = {level.row<int16_t>(0, r - 1), level.row<int16_t>(0, r)};
-    const int16_t* const y[2] = {level.row<int16_t>(1, r - 1), level.row<int16_t>(1, r)};
-    auto* __restrict down = static_cast<WordGradients::Down*>(pass.down);
-    WordGradients window;
-    for (int start = 0; start < columns; start += 8 * kTile) {
+    const RowPair<Sample> x = {level.samples<Sample>(0, r - 1), level.samples<Sample>(0, r)};
+    const RowPair<Sample> y = {level.samples<Sample>(1, r - 1), level.samples<Sample>(1, r)};
+    auto* __restrict down = static_cast<typename W::Down*>(pass.down);
+    W window;
+    for (int start = 0; start < in_place; start += 8 * kTile) {
       RowSum sum;
-      const int end = std::min(start + 8 * kTile, columns);
+      const int end = std::min(start + 8 * kTile, in_place);
       for (int c = start; c < end; c += kWords, ++down) {
-        prefetcher.fetch(4 * kWords);
+        prefetcher.fetch(samples_under_step);
         sum.add(window.step(*down, r, x, y, c, constants), counted + c);
       }
       if (level.top + r >= 8) sum.carry_to(totals);
     }
+    if (in_place == columns) continue;
+    const Sample* rows[4] = {x.above, x.below, y.above, y.below};
+    for (int i = 0; i < 4; ++i) std::copy(rows[i] + in_place, rows[i] + level.width, copies[i]);
+    const RowPair<Sample> last_x = {copies[0], copies[1]}, last_y = {copies[2], copies[3]};
+    RowSum sum;
+    sum.add(window.step(*down, r, last_x, last_y, 0, constants), counted + in_place);
+    if (level.top + r >= 8) sum.carry_to(totals);
   }
   shared_prefetcher = prefetcher;
   return std::accumulate(totals, totals + kLanes, 0.0);
@@ -105,14 +118,15 @@ Pass start_word_pass(int slot, Pass::Run run, int end, float peak, bool strips) 
   return {run, memory, counted, peak};
 }
 
-inline Pass start_word_gradients(int slot, const Level& level, float peak) {
-  return start_word_pass<WordGradients>(slot, sum_gradients, level.width - 1, peak, false);
-}
-
+// For the square gradient window, boxes and strips.
 template <bool Luminance, class Sample>
-Pass start_word_boxes(int slot, const Level& level, float peak, bool strips) {
+Pass start_word_pass(int slot, const Level& level, float peak, Window window) {
+  if (window == Window::gradient) {
+    return start_word_pass<WordGradients<Luminance>>(slot, sum_gradients<Luminance, Sample>,
+                                                     level.width - 1, peak, false);
+  }
   return start_word_pass<WordBoxes<Luminance, Sample>>(slot, sum_boxes<Luminance, Sample>,
-                                                       level.width, peak, strips);
+                                                       level.width, peak, window == Window::strip);
 }
 
 }  // namespace vqmon::VQMON_ISA

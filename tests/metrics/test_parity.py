@@ -119,9 +119,9 @@ def test_the_steepest_gradients_at_half_size_do_not_overflow(backend, shift):
         assert_agrees(backend, "fast_ms_ssim", x, y, 8)
 
 
-@pytest.mark.parametrize("metric", ["box_ssim", "strip_ms_ssim:levels=2"])
+@pytest.mark.parametrize("metric", ["box_ssim", "strip_ms_ssim:levels=2", "fast_ssim"])
 @pytest.mark.parametrize("depth", [8, 9, 10, 11])
-def test_the_largest_means_and_variances_of_a_box_do_not_overflow(backend, metric, depth):
+def test_the_largest_sums_of_a_window_do_not_overflow(backend, metric, depth):
     pairs = [make_pair(kind, 37, 550, depth) for kind in KINDS]
     black = pairs[KINDS.index("black_white")][0]
     stripes = black + (np.indices(black.shape)[1] // 2 % 2 * (2**depth - 1)).astype(black.dtype)
