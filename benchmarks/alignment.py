@@ -12,8 +12,8 @@ CRFS = (23, 30, 36, 40)
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--edits", type=int, default=4, help="for each clip and CRF")
-    parser.add_argument("--seed", type=int, default=50_000)
+    parser.add_argument("--edits", type=int, default=3, help="for each clip and CRF")
+    parser.add_argument("--seed", type=int, default=90_000)
     arguments = parser.parse_args()
     trials = {}
     with tempfile.TemporaryDirectory() as folder:

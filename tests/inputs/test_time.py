@@ -207,6 +207,30 @@ def test_unrelated_videos_are_scored_by_timestamp_and_fail_any_gate(clip, tmp_pa
     assert "does not match" in rendition.warnings[0]
 
 
+def test_content_that_does_not_match_is_not_paired_with_whatever_is_likest(tmp_path):
+    own = list(clips.moving_pictures(120))
+    master = clips.write(tmp_path / "master.mkv", own)
+    rendition = compare(master, clips.write(tmp_path / "backwards.mkv", own[::-1]))
+    assert (rendition.aligned, pairing(rendition)) == (False, list(range(120)))
+
+
+@pytest.mark.parametrize("captioned", [range(160), range(40, 120)], ids=["always", "for a time"])
+def test_cuts_are_followed_under_a_large_caption(tmp_path, captioned):
+    own = [100 + picture // 4 for picture in clips.moving_pictures(160)]
+    kept = [*range(20, 60), *range(63, 90), *range(111, 160)]
+    shown = [own[n].copy() for n in kept]
+    for picture in (p for n, p in zip(kept, shown, strict=True) if n in captioned):
+        picture[80:] = 235
+    master = clips.write(tmp_path / "master.mkv", own)
+    rendition = compare(master, clips.h264(tmp_path / "a.mp4", shown, crf=20))
+    assert (rendition.aligned, rendition.frames_dropped) == (True, 24)
+    # The frame at a cut has no change of its own to be known by.
+    wrong = {
+        n for n, pair in enumerate(zip(pairing(rendition), kept, strict=True)) if pair[0] != pair[1]
+    }
+    assert wrong <= {40, 67}
+
+
 def test_a_long_foreign_stretch_loses_the_lock_and_finds_it_again(tmp_path):
     own, foreign = (list(clips.moving_pictures(240, seed=seed)) for seed in (1, 2))
     master = clips.write(tmp_path / "master.mkv", own)

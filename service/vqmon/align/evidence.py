@@ -20,6 +20,7 @@ _DOUBT, _DOUBT_AT_ERROR = 0.08, 60
 _MOTION_WEIGHT = 0.5
 # Coarse quantisation shifts the brightness, which in a slow fade would pass for a shift in time.
 _BRIGHTNESS_IGNORED = 0.75
+_TELLING_CHANGE = 2.0
 
 
 class Evidence(NamedTuple):
@@ -31,6 +32,8 @@ class Evidence(NamedTuple):
     against: Floats
     likest: int
     black: bool
+    # How well the best candidate's change matches the frame's, if that is large enough to tell.
+    agreement: float | None = None
 
     @property
     def least_error(self) -> float:
@@ -48,6 +51,7 @@ def weigh(mark: Mark, candidates: Sequence[int], reference: Track, distorted: Tr
     positions = np.array(candidates)
     real = [p for p in candidates if reference.start <= p < reference.end]
     errors, against = np.full(len(positions), np.inf), np.zeros(len(positions))
+    best_agreement = None
     if real:
         at = slice(candidates.index(real[0]), candidates.index(real[-1]) + 1)
         errors[at], agreement = _compare(mark, real, reference, distorted)
@@ -55,9 +59,10 @@ def weigh(mark: Mark, candidates: Sequence[int], reference: Track, distorted: Tr
         agreement *= distorted.period_near(mark) > 0.99 * reference.period
         unexplained = _MOTION_WEIGHT * np.log(1 - agreement**2)
         against[at] = case_against(errors[at], errors.min()) + unexplained - unexplained.min()
-    return Evidence(
-        mark, positions, errors, against, candidates[int(errors.argmin())], is_black(mark)
-    )
+        if distorted.change(mark.position) > _TELLING_CHANGE:
+            best_agreement = max(agreement.tolist())
+    likest = candidates[int(errors.argmin())]
+    return Evidence(mark, positions, errors, against, likest, is_black(mark), best_agreement)
 
 
 def _compare(

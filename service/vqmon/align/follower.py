@@ -15,6 +15,7 @@ from vqmon.align.track import Mark, Track
 _BEHIND, _AHEAD = 4, 8
 # A frame is suspect when nothing nearby comes within this factor of the usual error.
 _SUSPECT = 2.5
+_TELLING_AGREEMENT = 0.6
 _SHORTEST_PROBE = 5
 _LOST_AFTER_SECONDS = 2.0
 # A path that costs less than this, over the best, may yet win.
@@ -46,6 +47,7 @@ class Follower:
         self._next = first
         self._errors: deque[float] = deque(maxlen=15)
         self._usual_error = np.inf
+        self._agreements: deque[float] = deque(maxlen=15)
         if error is not None:
             self._learn(error)
         self._last_moving: int | None = None
@@ -94,6 +96,8 @@ class Follower:
         centres = {due, int(paths.ends[paths.best]) + 1}
         if self._last_moving is not None and before.mute:
             centres.add(self._last_moving + 1)
+        if before.stale > path.LONGEST_REPEAT:
+            centres.add(before.stuck_at)
         if self._next < self._hinted.stop + PROBE_FRAMES:
             centres.add(reference.shown_at(mark.time + self._hint))
         # A live reference is not waited for, beyond the frame that is due and its neighbour.
@@ -104,6 +108,9 @@ class Follower:
         nearby = {p for centre in centres for p in range(centre - _BEHIND, centre + _AHEAD + 1)}
         rivals = reference.shown_at_each(mark.time + paths.offsets[paths.costs < _RIVAL])
         evidence = weigh(mark, sorted({*nearby, *rivals.tolist()}), reference, self._distorted)
+        if self.lock is Lock.LOST:
+            # Among pictures that do not match, the likest would only flatter.
+            evidence = evidence._replace(against=np.zeros_like(evidence.against))
         self._extend(evidence)
         self._next += 1
 
@@ -136,8 +143,10 @@ class Follower:
         by_chance = self._suspects and step.stale < PROBE_FRAMES and not evidence.black
         if (step.mute and not by_chance) or self._is_before_or_in_gap(step, evidence.mark):
             return
-        if least < _SUSPECT * self._usual_error and self.lock is Lock.HELD and not at_edge:
+        fits = least < _SUSPECT * self._usual_error and not self._moves_otherwise(evidence)
+        if fits and self.lock is Lock.HELD and not at_edge:
             self._learn(least)
+            self._agreements += [] if evidence.agreement is None else [evidence.agreement]
             self._last_moving = evidence.likest
             # A good match after a few poor ones may be the far side of a jump: look once more.
             unsearched = self._suspects[self._searched :]
@@ -147,6 +156,13 @@ class Follower:
                 self._suspects = [*unsearched, evidence.mark]
         else:
             self._suspects.append(evidence.mark)
+
+    def _moves_otherwise(self, evidence: Evidence) -> bool:
+        """A caption or another grading makes every error large, and then only changes can tell."""
+        if evidence.agreement is None or not self._agreements:
+            return False
+        usual = statistics.median(self._agreements)
+        return usual > _TELLING_AGREEMENT and evidence.agreement < usual / _SUSPECT
 
     def _is_before_or_in_gap(self, step: path.Step, mark: Mark) -> bool:
         """Such a frame is expected to match nothing."""
@@ -209,6 +225,7 @@ class Follower:
             if self._searched > 2 * PROBE_FRAMES:
                 # The picture is only worse than it was.
                 self._errors.clear()
+                self._agreements.clear()
                 self._usual_error = np.inf
         elif self._astray_since is None:
             self._astray_since = time

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vqmon._arrays import Floats
 from vqmon.align.track import STEPS_PER_LEVEL, Mark, Track, distances
@@ -14,6 +15,7 @@ NOISE_FLOOR = 0.02
 # Offsets whose errors differ by less than this factor cannot be told apart.
 _TIE = 1.1
 _OVERHANG = 3
+_CLOSE_AGREEMENT = 0.8
 
 
 class Verdict(NamedTuple):
@@ -28,7 +30,8 @@ class Verdict(NamedTuple):
 
     @property
     def confirmed(self) -> bool:
-        return self.likeness > 0.7 and self.agreement > 0.5
+        """Changes that agree closely are enough, as a large caption makes the pictures unlike."""
+        return self.agreement > (0.5 if self.likeness > 0.7 else _CLOSE_AGREEMENT)
 
     @property
     def sure(self) -> bool:
@@ -38,7 +41,8 @@ class Verdict(NamedTuple):
     @property
     def plausible(self) -> bool:
         """Nothing speaks against the pairing, though it may be too still to prove."""
-        return self.likeness > 0.7 and (self.agreement > 0.2 or self.motion < 10)
+        alike = self.likeness > 0.7 and (self.agreement > 0.2 or self.motion < 10)
+        return alike or self.confirmed
 
 
 class Match(NamedTuple):
@@ -97,10 +101,10 @@ def locate(
     if not len(starts):
         return None
     borders = (times[1:] + times[:-1]) / 2
-    costs = np.zeros(len(starts))
-    for mark in probe:
-        errors = distances(mark, marks)[np.searchsorted(borders, starts + (mark.time - start))]
-        costs += np.log(errors + NOISE_FLOOR) / len(probe)
+    errors = np.array([distances(mark, marks) for mark in probe])
+    # For each frame of the probe and each start, the target's frame that falls on it.
+    facing = np.array([np.searchsorted(borders, starts + (mark.time - start)) for mark in probe])
+    costs = np.log(np.take_along_axis(errors, facing, 1) + NOISE_FLOOR).mean(axis=0)
 
     offsets = starts - start
     padded = np.pad(costs, 1, constant_values=np.inf)
@@ -109,6 +113,12 @@ def locate(
     ) & trusted
     ties = np.flatnonzero(candidates & (costs <= costs.min() + np.log(_TIE)))
     best = ties[np.argmin(np.abs(offsets[ties] - prior))]
+    verdict = judge(probe, target, offsets[best])
+    if not verdict.confirmed:
+        # A caption can spoil the errors, so the offset whose changes fit best is tried too.
+        rival = _shared_change(errors, facing).argmax()
+        if (of_rival := judge(probe, target, offsets[rival])).agreement > _CLOSE_AGREEMENT:
+            best, verdict = rival, of_rival
     still_growing = not target.ended and marks[-1].position == target.end - 1
     if still_growing and best >= len(starts) - 2:
         return None
@@ -117,6 +127,12 @@ def locate(
         rest = locate(probe[_OVERHANG:], target, prior=prior, reach=reach, trusted=trusted)
         inside = rest and probe[_OVERHANG].time + rest.offset > times[0] + slack
         return rest if inside else None
-    return Match(
-        float(offsets[best]), float(np.exp(costs[best])), judge(probe, target, offsets[best])
-    )
+    return Match(float(offsets[best]), float(np.exp(costs[best])), verdict)
+
+
+def _shared_change(errors: Floats, facing: NDArray[np.intp]) -> Floats:
+    """For each start, twice the inner product of the probe's changes with the target's."""
+    gains = errors[:-1] - errors[1:]
+    now, before = (np.take_along_axis(gains, frames, 1) for frames in (facing[1:], facing[:-1]))
+    products: Floats = (now - before).sum(axis=0)
+    return products
