@@ -1,9 +1,11 @@
 """The service is closed by default. Nothing here connects to any address but loopback."""
 
+import asyncio
 import ipaddress
 import ssl
 
 import pytest
+from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
 from tests import live, origins
@@ -129,12 +131,18 @@ def test_feeds_need_a_token_and_are_limited_as_monitors_are(strict):
     path = strict.watch("only", None, url)
     second = strict.http.put("/v1/monitors/second", json={"reference": None, "distorted": url})
     assert (second.status_code, "max_monitors" in second.json()["detail"]) == (429, True)
-    with pytest.raises(InvalidStatus, match="401"):
-        strict.feed(path, ssl=strict.context)
-    with strict.feed(path, f"?token={READ}", ssl=strict.context) as feed:
-        assert '"state"' in feed.recv()
-        with pytest.raises(InvalidStatus, match="429"):
-            strict.feed(path, ssl=strict.context, additional_headers=bearer(FULL))
+    address = f"{strict.url.replace('https', 'wss')}{path}/feed"
+
+    # The threaded client reads and writes TLS at once, and now and then hangs in its handshake.
+    async def follow():
+        with pytest.raises(InvalidStatus, match="401"):
+            await connect(address, ssl=strict.context)
+        async with connect(f"{address}?token={READ}", ssl=strict.context) as feed:
+            assert '"state"' in await feed.recv()
+            with pytest.raises(InvalidStatus, match="429"):
+                await connect(address, ssl=strict.context, additional_headers=bearer(FULL))
+
+    asyncio.run(follow())
     strict.http.delete(path)
 
 
