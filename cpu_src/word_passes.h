@@ -105,7 +105,7 @@ double sum_boxes(const Pass& pass, const Level& level, Prefetcher& prefetcher) {
 // Windows end in the columns from 7 up to `end`.
 template <class W>
 Pass start_word_pass(int slot, Pass::Run run, int end, float peak, bool strips) {
-  const int columns = round_up(end, kWords);
+  const int columns = round_up(std::max(end, 1), kWords);
   const std::size_t down_bytes = columns / kWords * sizeof(typename W::Down);
   char* memory = scratch_array<char>(slot, down_bytes + columns * sizeof(float));
   std::memset(memory, 0, down_bytes);
