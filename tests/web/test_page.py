@@ -119,6 +119,16 @@ def test_a_monitor_is_added_and_its_chart_advances_also_after_a_restart(page, ch
         page.wait_for_function("() => document.querySelectorAll('.chart .line').length > 1")
 
 
+def test_a_view_that_loses_the_server_while_it_opens_tries_again(page, tmp_path):
+    with Server(tmp_path / "server") as server:
+        server.watch("m", None, f"udp://127.0.0.1:{live.free_udp_port()}")
+        page.route("**/evidence?*", lambda route: route.abort())
+        page.goto(f"{server.url}/#/monitors/m")
+        page.get_by_text("The server cannot be reached.").wait_for()
+        page.unroute("**/evidence?*")
+        page.get_by_text("None in this time.").wait_for()
+
+
 def test_a_pair_is_uploaded_and_its_worst_frame_opened(page, damaged, tmp_path):
     with Server(tmp_path / "server") as server:
         page.goto(f"{server.url}/#/compare")

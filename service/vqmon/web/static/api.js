@@ -20,20 +20,27 @@ function askForToken() {
   return asking;
 }
 
+export class Unreachable extends Error {
+  message = "The server cannot be reached.";
+}
+
 export async function request(path, options = {}) {
   const notice = document.getElementById("connection");
   for (;;) {
     const headers = token() ? { Authorization: `Bearer ${token()}` } : {};
     const response = await fetch(path, { ...options, headers }).catch(() => null);
     notice.hidden = Boolean(response);
-    if (!response) throw new Error("The server cannot be reached.");
+    if (!response) throw new Unreachable();
     if (response.ok) return response;
     if (response.status !== 401) throw new Error((await response.json().catch(() => ({}))).detail ?? response.statusText);
     await askForToken();
   }
 }
 
-export const get = async (path, query = {}) => (await request(`${path}?${new URLSearchParams(query)}`)).json();
+export async function get(path, query = {}) {
+  const response = await request(`${path}?${new URLSearchParams(query)}`);
+  return response.json().catch(() => Promise.reject(new Unreachable()));
+}
 
 export const send = async (method, path, body) => (await request(path, { method, body })).json();
 

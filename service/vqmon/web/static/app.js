@@ -1,4 +1,5 @@
 // Chooses the view by the address. A view runs until its signal aborts.
+import { Unreachable } from "./api.js";
 import { fill, h, problem } from "./dom.js";
 import { addMonitorView, compareView } from "./forms.js";
 import { jobsView, jobView } from "./jobs.js";
@@ -10,6 +11,7 @@ let leaving = new AbortController();
 async function route() {
   leaving.abort();
   leaving = new AbortController();
+  const { signal } = leaving;
   const [, place = "monitors", name] = location.hash.split("/");
   const inJobs = ["jobs", "compare"].includes(place);
   document.querySelectorAll("nav a").forEach((link) => link.toggleAttribute("aria-current", link.hash === (inJobs ? "#/jobs" : "#/monitors")));
@@ -19,9 +21,10 @@ async function route() {
   fill(document.querySelector("main"), main);
   const view = name ? (inJobs ? jobView : monitorView) : (LISTS[place] ?? monitorsView);
   try {
-    await view(main, leaving.signal, name && decodeURIComponent(name));
+    await view(main, signal, name && decodeURIComponent(name));
   } catch (failure) {
     fill(main, problem(failure.message));
+    if (failure instanceof Unreachable) setTimeout(() => signal.aborted || route(), 1000);
   }
 }
 
