@@ -114,10 +114,10 @@ def locate(
     ties = np.flatnonzero(candidates & (costs <= costs.min() + np.log(_TIE)))
     best = ties[np.argmin(np.abs(offsets[ties] - prior))]
     verdict = judge(probe, target, offsets[best])
-    if not verdict.confirmed:
-        # A caption can spoil the errors, so the offset whose changes fit best is tried too.
-        rival = _shared_change(errors, facing).argmax()
-        if (of_rival := judge(probe, target, offsets[rival])).agreement > _CLOSE_AGREEMENT:
+    # A caption can spoil the errors, so the offset whose changes fit best is tried too.
+    if not verdict.confirmed and (rival := _shared_change(errors, facing).argmax()) != best:
+        of_rival = judge(probe, target, offsets[rival])
+        if of_rival.agreement > _CLOSE_AGREEMENT:
             best, verdict = rival, of_rival
     still_growing = not target.ended and marks[-1].position == target.end - 1
     if still_growing and best >= len(starts) - 2:
