@@ -1,27 +1,12 @@
 """Alignment on thumbnails alone, with no file and no decoder."""
 
-import functools
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests import clips
 from tests.align import edits
-from tests.align.sequences import align, marks_of
-
-
-@functools.cache
-def thumbnails(count):
-    return [
-        picture.astype(np.int16) * 16 for picture in clips.moving_pictures(count, 48, 28, speed=1)
-    ]
-
-
-def noisy(numbers, count, seed=0):
-    rng = np.random.default_rng(seed)
-    return [thumbnails(count)[n] + rng.integers(-24, 25, (28, 48), np.int16) for n in numbers]
+from tests.align.sequences import align, marks_of, noisy, thumbnails
 
 
 def positions(pairs):

@@ -250,8 +250,12 @@ def test_one_percent_packet_loss_gives_errors_and_keeps_the_lock(own_server, cha
 
 
 @pytest.mark.slow
-def test_a_restarted_encoder_is_lost_restored_and_paired_again(own_server, channel, tmp_path):
-    restarted = live.transport_stream(tmp_path / "again.ts", channel.pictures[100:600], 24, 5)
+@pytest.mark.parametrize("start", [100, 290], ids=["behind", "ahead"])
+def test_a_restarted_encoder_is_lost_restored_and_paired_again(
+    own_server, channel, tmp_path, start
+):
+    pictures = channel.pictures[start : start + 500]
+    restarted = live.transport_stream(tmp_path / "again.ts", pictures, 24, 5)
     with own_server() as server, Sender(channel.reference) as reference:
         with Sender(channel.rendition) as first:
             path = server.watch("m", reference.url, first.url)

@@ -13,8 +13,6 @@ from vqmon.align.track import Mark, Track
 
 # Candidates around the frame that is due. Frames ahead are held decoded, so they cost memory.
 _BEHIND, _AHEAD = 4, 8
-# A frame is suspect when nothing nearby comes within this factor of the usual error.
-_SUSPECT = 2.5
 _TELLING_AGREEMENT = 0.6
 _SHORTEST_PROBE = 5
 _LOST_AFTER_SECONDS = 2.0
@@ -45,6 +43,7 @@ class Follower:
         # The last decided step, then the undecided ones.
         self._steps = [path.first_step(distorted[first], reference, offset)]
         self._next = first
+        self._clocks = self._clocks_at(distorted[first])
         self._errors: deque[float] = deque(maxlen=15)
         self._usual_error = np.inf
         self._agreements: deque[float] = deque(maxlen=15)
@@ -65,16 +64,31 @@ class Follower:
         """The first distorted position that has no pair yet."""
         return self._next - len(self._steps) + 1
 
+    @property
+    def offset(self) -> float:
+        return self._steps[-1].paths.best_offset
+
+    @property
+    def at_restart(self) -> bool:
+        """A live sender started again, maybe with another delay. The follower goes no further."""
+        coming = self._distorted.between(self._next, self._next + 1)
+        return self._live and any(self._clocks_at(mark) != self._clocks for mark in coming)
+
+    def _clocks_at(self, mark: Mark) -> tuple[int, int]:
+        return mark.clock, self._reference.clock_at(mark.time + self.offset)
+
     def advance(self) -> list[Pair]:
         while self._search_if_due() and self._step():
             if pairs := self._decide(flush=False):
                 return pairs
         exhausted = self._next >= self._distorted.end and self._distorted.ended
         flush = (exhausted and not self._search_is_due()) or self._distorted.silent
-        return self._decide(flush=True) if flush else []
+        return self._decide(flush=True) if flush or self.at_restart else []
 
     def _step(self) -> bool:
         if not self._distorted.reaches(self._next + 1) or self._next >= self._distorted.end:
+            return False
+        if self.at_restart:
             return False
         reference, mark, before = self._reference, self._distorted[self._next], self._steps[-1]
         paths = before.paths
@@ -143,7 +157,7 @@ class Follower:
         by_chance = self._suspects and step.stale < PROBE_FRAMES and not evidence.black
         if (step.mute and not by_chance) or self._is_before_or_in_gap(step, evidence.mark):
             return
-        fits = least < _SUSPECT * self._usual_error and not self._moves_otherwise(evidence)
+        fits = least < path.SUSPECT * self._usual_error and not self._moves_otherwise(evidence)
         if fits and self.lock is Lock.HELD and not at_edge:
             self._learn(least)
             self._agreements += [] if evidence.agreement is None else [evidence.agreement]
@@ -162,7 +176,7 @@ class Follower:
         if evidence.agreement is None or not self._agreements:
             return False
         usual = statistics.median(self._agreements)
-        return usual > _TELLING_AGREEMENT and evidence.agreement < usual / _SUSPECT
+        return usual > _TELLING_AGREEMENT and evidence.agreement < usual / path.SUSPECT
 
     def _is_before_or_in_gap(self, step: path.Step, mark: Mark) -> bool:
         """Such a frame is expected to match nothing."""
@@ -187,7 +201,7 @@ class Follower:
         """Looks ever further afield for the suspect frames. False while it waits for more."""
         if not self._search_is_due():
             return True
-        reference, offset = self._reference, self._steps[-1].paths.best_offset
+        reference, offset = self._reference, self.offset
         probe = thinned(self._suspects[-2 * PROBE_FRAMES :])
         while self._reach < self._max_offset:
             reach = min(4 * self._reach or 6 * reference.period, self._max_offset)
@@ -270,7 +284,7 @@ class Follower:
         # A file's gap may be one long frame, which the rendition repeats. Any other is a loss.
         lag = mark.time + step.paths.offsets[index] - found[0].time
         in_gap = lag > path.GAP * self._reference.period
-        held = step.stale > 0 and step.evidence.errors[index] < _SUSPECT * self._usual_error
+        held = step.stale > 0 and step.evidence.errors[index] < path.SUSPECT * self._usual_error
         if in_gap and (self._live or not held):
             return Pair(mark, None, self.lock)
         return Pair(mark, found[0], self.lock)

@@ -26,6 +26,8 @@ _REPEAT_WEIGHT = 0.05
 _PLAIN = 2.0
 # A match within this factor of the usual error is a fair one.
 FAIR = 1.3
+# A frame is suspect when nothing nearby comes within this factor of the usual error.
+SUSPECT = 2.5
 # With no reference frame within this many periods, a frame falls in a gap of the reference.
 GAP = 0.75
 # A change this far under the reference's is no change.
@@ -106,6 +108,13 @@ def _is_whole(pace: float) -> bool:
     return round(pace) >= 1 and abs(pace / round(pace) - 1) < 0.005
 
 
+def _stays(before: Evidence | None, evidence: Evidence, usual_error: float) -> bool:
+    """After a cut to a picture that matches nothing, the likest frame may stay by mere chance."""
+    if before is None or evidence.likest != before.likest:
+        return False
+    return evidence.least_error <= SUSPECT * max(before.least_error, usual_error)
+
+
 def next_step(
     before: Step,
     evidence: Evidence,
@@ -117,7 +126,7 @@ def next_step(
 ) -> Step:
     """Extends the paths by one frame. `frozen` says that later frames showed it to be mute."""
     pace = distorted.period_near(evidence.mark) / reference.period
-    repeats = before.evidence is not None and evidence.likest == before.evidence.likest
+    repeats = _stays(before.evidence, evidence, usual_error)
     due = reference.shown_at(evidence.mark.time + before.paths.best_offset)
     # Concealment repeats old pictures, which would pass for a step back in time.
     damaged = evidence.mark.damaged

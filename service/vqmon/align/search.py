@@ -10,6 +10,8 @@ from vqmon._arrays import Floats
 from vqmon.align.track import STEPS_PER_LEVEL, Mark, Track, distances
 
 PROBE_FRAMES = 12
+# A match counts only with frames after it, which show that it is the best.
+BEYOND_PROBE = 4
 # Errors below this are rounding, and ratios between them mean nothing.
 NOISE_FLOOR = 0.02
 # Offsets whose errors differ by less than this factor cannot be told apart.
@@ -50,6 +52,14 @@ class Match(NamedTuple):
     offset: float
     error: float
     verdict: Verdict
+
+
+class Found(NamedTuple):
+    # Its offset leads from distorted time to reference time.
+    match: Match
+    # The distorted time that matched.
+    since: float
+    until: float
 
 
 def _correlation(a: Floats, b: Floats, calm: float) -> float:
@@ -122,12 +132,41 @@ def locate(
     still_growing = not target.ended and marks[-1].position == target.end - 1
     if still_growing and best >= len(starts) - 2:
         return None
-    if best == 0 and marks[0].position == target.start and len(probe) > 2 * _OVERHANG:
+    at_start = marks[best].position in (target.start, marks[best].clock)
+    if at_start and len(probe) > 2 * _OVERHANG:
         # The probe may begin before the target does. Its later frames show whether it fits here.
         rest = locate(probe[_OVERHANG:], target, prior=prior, reach=reach, trusted=trusted)
-        inside = rest and probe[_OVERHANG].time + rest.offset > times[0] + slack
+        inside = rest and probe[_OVERHANG].time + rest.offset > times[best] + slack
         return rest if inside else None
     return Match(float(offsets[best]), float(np.exp(costs[best])), verdict)
+
+
+def find(
+    track: Track,
+    positions: range,
+    reference: Track,
+    distorted: Track,
+    *,
+    prior: float,
+    reach: float,
+    trusted: bool = True,
+) -> Found | None:
+    """Looks for the last of one track's `positions` in the other; in slow motion, for more."""
+    other, sign = (reference, 1) if track is distorted else (distorted, -1)
+    for length in (PROBE_FRAMES, 4 * PROBE_FRAMES):
+        probe = thinned(
+            track.between(max(positions.stop - length, positions.start), positions.stop)
+        )
+        if len(probe) < 2:
+            return None
+        match = locate(probe, other, prior=sign * prior, reach=reach, trusted=trusted)
+        if match and match.verdict.confirmed:
+            shift = 0 if track is distorted else match.offset
+            match = match._replace(offset=sign * match.offset)
+            return Found(match, probe[0].time + shift, probe[-1].time + shift)
+        if positions.stop - length <= max(positions.start, track.start):
+            break
+    return None
 
 
 def _shared_change(errors: Floats, facing: NDArray[np.intp]) -> Floats:

@@ -36,6 +36,8 @@ class Mark:
     number: int = 0
     # The decoder concealed an error here or since the last keyframe.
     damaged: bool = False
+    # The first position since a live sender last restarted. Time across a restart is a guess.
+    clock: int = 0
     # The next frame comes later than usual. Known once that frame is there.
     gap_follows: bool = False
     # Its distances from earlier frames, by how many frames earlier, as far as they were asked for.
@@ -131,6 +133,10 @@ class Track:
     def position_at(self, time: float) -> int:
         """The first position at or after `time`."""
         return self.start + bisect.bisect_left(self._times, time)
+
+    def clock_at(self, time: float) -> int:
+        """The gap before a restart belongs to the new clock."""
+        return self[min(self.position_at(time - self.period / 2), self.end - 1)].clock
 
     def time_of(self, position: int) -> float:
         """Goes on at the usual period past both ends."""

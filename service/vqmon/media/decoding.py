@@ -17,6 +17,7 @@ from vqmon.media.thumbnails import blank_thumbnails, thumbnail_of
 
 _LONGEST_GAP_SECONDS = 10
 _CONNECTING_SECONDS = 3
+_MOST_JITTER_SECONDS = 1
 _LONGEST_DAMAGE_FRAMES = 300
 _MOST_REORDERED = 64
 
@@ -39,6 +40,8 @@ class Shot:
     key_packet: int
     # It follows skipped packets, or begins a new connection.
     resumed: bool
+    # A live sender's clock began anew, so that the step is a guess.
+    restarted: bool
     # Packets that were damaged since the frame before.
     errors: int
     # It may be built on a damaged or missing frame.
@@ -49,6 +52,12 @@ class Picture(NamedTuple):
     shot: Shot
     frame: av.VideoFrame
     thumbnail: Thumbnail
+
+
+class _Timing(NamedTuple):
+    step: float | None
+    stamp: float | None
+    restarted: bool
 
 
 class _Sent(NamedTuple):
@@ -147,7 +156,7 @@ class Decoder:
         if self._format is None or signature != self._signature:
             self._signature = signature
             self._format = format_of(frame, self._source, connection.pixel_aspect)
-        step, stamp = self._timing(packet, frame)
+        step, stamp, restarted = self._timing(packet, frame)
         # A live frame that is lost whole may leave no trace but a gap in the timestamps.
         gap = connection.live and last and last.step and step and step > 1.5 * last.step
         if gap and not packet.is_keyframe:
@@ -168,6 +177,7 @@ class Decoder:
             packet=packet.number,
             key_packet=self._key_packet(packet) if restarts or last is None else last.key_packet,
             resumed=self._resumed,
+            restarted=restarted and connection.live,
             errors=self.errors,
             damaged=self._damaged_at is not None,
         )
@@ -185,14 +195,15 @@ class Decoder:
     def _key_packet(self, packet: _Sent) -> int:
         return packet.number if packet.is_keyframe else min(self._pending)
 
-    def _timing(self, packet: _Sent, frame: av.VideoFrame) -> tuple[float | None, float | None]:
+    def _timing(self, packet: _Sent, frame: av.VideoFrame) -> _Timing:
         connection, last = packet.connection, self._last
         ticks = frame.dts if connection.unordered else packet.ticks
         before, self._last_ticks = self._last_ticks, ticks
         tick = float(connection.time_base)
         stamp = None if ticks is None or ticks == before else ticks * tick
         if last is None:
-            return None, stamp
+            return _Timing(None, stamp, restarted=False)
+        restarted = connection is not last.connection
         pause = packet.arrived - last.arrived if connection.live else 0
         if ticks is not None and before is not None:
             step = ticks - before
@@ -203,9 +214,10 @@ class Decoder:
             else:
                 believable = abs(step * tick - pause) < _CONNECTING_SECONDS
             if step > 0 and believable:
-                return step * tick, stamp
+                return _Timing(step * tick, stamp, restarted=False)
+            restarted |= abs(step * tick) > _MOST_JITTER_SECONDS
         # The clock started again. A live source's pause is then the best measure of the gap.
-        return pause if pause > 0.25 else None, stamp
+        return _Timing(pause if pause > 0.25 else None, stamp, restarted)
 
 
 def decode_packet(

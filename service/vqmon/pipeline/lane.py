@@ -1,5 +1,6 @@
 """One rendition's side of a comparison: its pairs, its events and its totals."""
 
+import functools
 import statistics
 import time
 from collections import Counter, deque
@@ -10,6 +11,7 @@ from typing import Any, Literal
 from vqmon.align.aligner import Aligner, Lock, Pair
 from vqmon.align.content import ByContent
 from vqmon.align.faults import ContinuityWatch, Fault, PictureWatch
+from vqmon.align.live import LiveByContent
 from vqmon.align.timeline import ByOrder, ByTimestamp, Unpaired
 from vqmon.align.track import Mark
 from vqmon.media.decoding import Shot
@@ -45,12 +47,14 @@ def _aligner(spec: Spec, reference: Stream | None, stream: Stream) -> Aligner:
         return Unpaired(stream.track)
     if spec.align == "order":
         return ByOrder(reference.track, stream.track, spec.offset_frames)
-    return (ByContent if spec.align == "content" else ByTimestamp)(
+    # Against a file, a live stream is searched as a file is: from both their starts.
+    live = bool(stream.live and reference.live)
+    timed = functools.partial(ByTimestamp, live=live)
+    by_content = LiveByContent if live else ByContent
+    return (by_content if spec.align == "content" else timed)(
         reference.track,
         stream.track,
         offset_seconds=spec.offset_seconds,
-        # Against a file, a live stream is searched as a file is: from both their starts.
-        live=bool(stream.live and reference.live),
         max_offset_seconds=spec.max_offset_seconds,
     )
 

@@ -108,10 +108,11 @@ class Stream:
 
     def _append(self, picture: Picture) -> None:
         shot, track = picture.shot, self.track
-        time = 0.0
+        time, clock = 0.0, 0
         if self.latest is not None:
             frames = shot.number - self.latest.number
             time = track[track.end - 1].time + (shot.step or frames * self._assumed_period(shot))
+            clock = track.end if shot.restarted else track[track.end - 1].clock
         self.first, self.latest = self.first or shot, shot
         self.frames.add(track.end, shot, picture.frame)
         track.append(
@@ -124,6 +125,7 @@ class Stream:
                 shot.resumed,
                 shot.number,
                 shot.damaged,
+                clock,
             )
         )
         if track.end == 1:
