@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q
 NATIVE := $(wildcard cpu_src/* cuda_src/*)
 RIG := $(BIN)/python -m tests.cuda_rig.run
 
-.PHONY: demo install test test-slow test-cluster test-cuda lint format bench
+.PHONY: demo install test test-slow test-cluster pycuda-wheel test-cuda lint format bench
 
 demo: install
 	$(BIN)/vqmon demo
@@ -49,8 +49,11 @@ test-cluster: install .venv/.group-test .venv/.group-cluster .venv/.extra-cluste
 	$(PYTEST) -m cluster
 
 ifneq ($(shell command -v nvcc),)
-test-cuda: install .venv/.group-test
-	$(BIN)/python tests/cuda_rig/build_pycuda.py build/wheels
+pycuda-wheel: install
+	$(BIN)/python tests/cuda_rig/build_pycuda.py .venv/wheels
+
+test-cuda: install .venv/.group-test pycuda-wheel
+	$(PIP) .venv/wheels/pycuda*.whl
 	$(RIG) $(PYTEST) -n 2 -m cuda
 	$(RIG) --sanitize $(PYTEST) -n 2 -m cuda tests/metrics/test_parity.py
 	@if $(BIN)/vqmon info | grep "Back end: cuda"; then $(PYTEST) -m "cuda and not rig"; \

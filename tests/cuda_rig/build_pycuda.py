@@ -1,4 +1,4 @@
-"""Installs the unmodified PyCUDA on a machine that has nvcc but no CUDA driver."""
+"""Builds a wheel of the unmodified PyCUDA on a machine that has nvcc but no CUDA driver."""
 
 import re
 import subprocess
@@ -57,8 +57,6 @@ def build_wheel(wheels):
 
 
 if __name__ == "__main__":
-    wheels = Path(sys.argv[1]) / sys.implementation.cache_tag
+    wheels = Path(sys.argv[1])
     if not any(wheels.glob("pycuda*.whl")):
         build_wheel(wheels)
-    wheel = next(wheels.glob("pycuda*.whl"))
-    subprocess.run([sys.executable, "-m", "pip", "--quiet", "install", wheel], check=True)
