@@ -8,7 +8,7 @@ from vqmon.align.track import Mark, distance, is_black
 
 # Thumbnail errors, in squared 8-bit levels.
 _IDENTICAL = 0.02
-_STILL = 0.25
+STILL = 0.25
 _VISIBLE = 2.0
 
 _SHORTEST_FREEZE_SECONDS = 0.15
@@ -65,12 +65,12 @@ class PictureWatch:
         assert self._anchor is not None
         moved = distance(distorted, self._anchor[0])
         if reference is None or self._anchor[1] is None:
-            return moved < _STILL
+            return moved < STILL
         due = distance(reference, self._anchor[1])
         if self.ongoing:
             # The encoder may refresh a frozen picture, which changes it a little.
-            return moved < max(0.35 * due, _STILL)
-        return due > _STILL and moved < 0.1 * due
+            return moved < max(0.35 * due, STILL)
+        return due > STILL and moved < 0.1 * due
 
     def _has_lasted(self, distorted: Mark, reference: Mark | None) -> bool:
         assert self._anchor is not None

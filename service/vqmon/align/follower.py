@@ -9,7 +9,7 @@ from vqmon.align import path
 from vqmon.align.aligner import Lock, Pair
 from vqmon.align.evidence import Evidence, weigh
 from vqmon.align.search import NOISE_FLOOR, PROBE_FRAMES, Match, judge, locate, thinned
-from vqmon.align.track import Mark, Track
+from vqmon.align.track import GAP, Mark, Track
 
 # Candidates around the frame that is due. Frames ahead are held decoded, so they cost memory.
 _BEHIND, _AHEAD = 4, 8
@@ -71,8 +71,9 @@ class Follower:
     @property
     def at_restart(self) -> bool:
         """A live sender started again, maybe with another delay. The follower goes no further."""
-        coming = self._distorted.between(self._next, self._next + 1)
-        return self._live and any(self._clocks_at(mark) != self._clocks for mark in coming)
+        if not self._live or self._next >= self._distorted.end:
+            return False
+        return self._clocks_at(self._distorted[self._next]) != self._clocks
 
     def _clocks_at(self, mark: Mark) -> tuple[int, int]:
         return mark.clock, self._reference.clock_at(mark.time + self.offset)
@@ -155,7 +156,7 @@ class Follower:
             return
         # In a run of suspects, the likest frame may stay the same by mere chance.
         by_chance = self._suspects and step.stale < PROBE_FRAMES and not evidence.black
-        if (step.mute and not by_chance) or self._is_before_or_in_gap(step, evidence.mark):
+        if (step.mute and not by_chance) or self._reference.lacks(evidence.mark.time + self.offset):
             return
         fits = least < path.SUSPECT * self._usual_error and not self._moves_otherwise(evidence)
         if fits and self.lock is Lock.HELD and not at_edge:
@@ -177,12 +178,6 @@ class Follower:
             return False
         usual = statistics.median(self._agreements)
         return usual > _TELLING_AGREEMENT and evidence.agreement < usual / path.SUSPECT
-
-    def _is_before_or_in_gap(self, step: path.Step, mark: Mark) -> bool:
-        """Such a frame is expected to match nothing."""
-        reference, time = self._reference, mark.time + step.paths.best_offset
-        due = reference.shown_at(time)
-        return due < reference.start or time - reference.time_of(due) > path.GAP * reference.period
 
     def _learn(self, error: float) -> None:
         self._errors.append(error)
@@ -283,7 +278,7 @@ class Follower:
             return Pair(mark, None, self.lock)
         # A file's gap may be one long frame, which the rendition repeats. Any other is a loss.
         lag = mark.time + step.paths.offsets[index] - found[0].time
-        in_gap = lag > path.GAP * self._reference.period
+        in_gap = lag > GAP * self._reference.period
         held = step.stale > 0 and step.evidence.errors[index] < path.SUSPECT * self._usual_error
         if in_gap and (self._live or not held):
             return Pair(mark, None, self.lock)

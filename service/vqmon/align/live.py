@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from vqmon.align.aligner import Lock, Pair
+from vqmon.align.faults import STILL
 from vqmon.align.follower import Follower
-from vqmon.align.path import GAP
 from vqmon.align.search import BEYOND_PROBE, PROBE_FRAMES, Found, find, judge, thinned
 from vqmon.align.timeline import live_offset
 from vqmon.align.track import Mark, Track, is_black
@@ -14,8 +14,8 @@ _CATCH_UP_SECONDS = 2.0
 # After a restart, a frame waits this long for the new offset.
 _PATIENCE_SECONDS = 2.0
 _STILL_MOTION = 0.5
-# A picture is frozen if its thumbnail changes by less than this in so many frames.
-_FROZEN_CHANGE, _FROZEN_FRAMES = 0.25, 8
+# A picture is frozen if it stays still for so many frames.
+_FROZEN_FRAMES = 8
 
 
 class LiveByContent:
@@ -51,7 +51,7 @@ class LiveByContent:
             self._start_search(follower.undecided, None)
             return self._pass_over(self._undecided + 1)
         pairs = follower.advance()
-        if follower.at_restart and not pairs:
+        if not pairs and follower.at_restart:
             self._start_search(follower.undecided, follower.offset)
         return pairs
 
@@ -162,13 +162,10 @@ class LiveByContent:
         end = min(distorted.position_at(known - _PATIENCE_SECONDS), distorted.end - _FROZEN_FRAMES)
         pairs = []
         for mark in distorted.between(self._undecided, end):
-            due = reference.shown_at(mark.time + offset)
-            if due < reference.start or (
-                mark.time + offset - reference.time_of(due) > GAP * reference.period
-            ):
+            if reference.lacks(mark.time + offset):
                 pairs.append(Pair(mark, None))
             elif is_black(mark) or self._is_frozen(mark.position):
-                pairs.append(Pair(mark, reference[due]))
+                pairs.append(Pair(mark, reference[reference.shown_at(mark.time + offset)]))
             else:
                 self._guess = None
                 return pairs + self._pass_over(self._undecided + 1)
@@ -177,7 +174,7 @@ class LiveByContent:
 
     def _is_frozen(self, position: int) -> bool:
         ends = position, position + _FROZEN_FRAMES
-        return min(self._distorted.change(end, _FROZEN_FRAMES) for end in ends) < _FROZEN_CHANGE
+        return min(self._distorted.change(end, _FROZEN_FRAMES) for end in ends) < STILL
 
     def _pass_over(self, end: int) -> list[Pair]:
         marks = self._distorted.between(self._undecided, end)

@@ -12,7 +12,7 @@ import numpy as np
 from vqmon._arrays import Floats
 from vqmon.align.evidence import Evidence, Positions, case_against
 from vqmon.align.search import NOISE_FLOOR
-from vqmon.align.track import Mark, Track, distances
+from vqmon.align.track import GAP, Mark, Track, distances
 
 # Costs, on the scale of the evidence.
 JUMP = 1.0
@@ -28,8 +28,6 @@ _PLAIN = 2.0
 FAIR = 1.3
 # A frame is suspect when nothing nearby comes within this factor of the usual error.
 SUSPECT = 2.5
-# With no reference frame within this many periods, a frame falls in a gap of the reference.
-GAP = 0.75
 # A change this far under the reference's is no change.
 _UNCHANGED = 0.01
 # An encoder refines a frozen picture, which can tip the likest frame over to its neighbour.

@@ -1,8 +1,7 @@
 """Pairing that does not look at the pictures."""
 
 from vqmon.align.aligner import Pair
-from vqmon.align.path import GAP
-from vqmon.align.track import Mark, Track
+from vqmon.align.track import GAP, Mark, Track
 
 # MPEG-TS timestamps have 33 bits at 90 kHz.
 _WRAP_SECONDS = 2**33 / 90_000

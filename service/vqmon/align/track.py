@@ -14,6 +14,8 @@ from vqmon._arrays import Floats, Thumbnail
 
 # Thumbnails hold limited-range 8-bit luma in sixteenths.
 STEPS_PER_LEVEL = 16
+# With no reference frame within this many periods, a frame falls in a gap of the reference.
+GAP = 0.75
 _USUAL_PERIOD_SECONDS = 1 / 25
 
 
@@ -155,6 +157,11 @@ class Track:
             return self.start + known + round((time - times[known]) / self.period)
         step = min(times[later] - times[later - 1], self.period)
         return self.start + later - (times[later] - time >= step / 2)
+
+    def lacks(self, time: float) -> bool:
+        """Whether `time` lies before the first mark, or in a gap."""
+        due = self.shown_at(time)
+        return due < self.start or time - self.time_of(due) > GAP * self.period
 
     def shown_at_each(self, times: Floats) -> NDArray[np.int64]:
         return np.array([self.shown_at(time) for time in times.tolist()])

@@ -1,6 +1,5 @@
 """One rendition's side of a comparison: its pairs, its events and its totals."""
 
-import functools
 import statistics
 import time
 from collections import Counter, deque
@@ -49,14 +48,10 @@ def _aligner(spec: Spec, reference: Stream | None, stream: Stream) -> Aligner:
         return ByOrder(reference.track, stream.track, spec.offset_frames)
     # Against a file, a live stream is searched as a file is: from both their starts.
     live = bool(stream.live and reference.live)
-    timed = functools.partial(ByTimestamp, live=live)
-    by_content = LiveByContent if live else ByContent
-    return (by_content if spec.align == "content" else timed)(
-        reference.track,
-        stream.track,
-        offset_seconds=spec.offset_seconds,
-        max_offset_seconds=spec.max_offset_seconds,
-    )
+    offsets = {"offset_seconds": spec.offset_seconds, "max_offset_seconds": spec.max_offset_seconds}
+    if spec.align == "timestamps":
+        return ByTimestamp(reference.track, stream.track, live=live, **offsets)
+    return (LiveByContent if live else ByContent)(reference.track, stream.track, **offsets)
 
 
 class Lane:
