@@ -36,7 +36,9 @@ def fill(server, folder):
         server.submit(master, junk),
     ]
     alert = {"metric": "psnr", "threshold": 25, "duration_seconds": 0.2}
-    monitor = server.watch("news", master, {"sd": low}, alerts=[alert], **options)
+    rules = {"quality_low": {"after_seconds": 0}}
+    monitor = server.watch("news", master, {"sd": low}, alerts=[alert], alarms=rules, **options)
+    wait_for(lambda: server.get(f"{monitor}/history")["alarms"])
     wait_for(lambda: len(server.get(f"{monitor}/evidence")["items"]) >= 2)
     unfinished = server.submit(master, {"a": low, "b": cut}, metrics=["mad"], wait=False)
     wait_for(lambda: server.get(f"/v1/jobs/{unfinished['id']}/frames")["items"])
@@ -55,7 +57,8 @@ def answers(server, jobs, monitor):
         for name in item["pictures"]
     ]
     digests = {path: hashlib.sha256(server.http.get(path).content).hexdigest() for path in pictures}
-    return {"json": documents, "sha256": digests}
+    alarms = {f"{monitor}/history": server.get(f"{monitor}/history")["alarms"]}
+    return {"json": documents, "sha256": digests, "alarms": alarms}
 
 
 def main(target):

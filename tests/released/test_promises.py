@@ -55,6 +55,9 @@ def test_a_released_data_folder_gives_the_same_answers(released, tmp_path):
             assert lost(old, new, path) == []
         for path, digest in answers["sha256"].items():
             assert hashlib.sha256(server.http.get(path).content).hexdigest() == digest, path
+        for path, old in answers.get("alarms", {}).items():
+            new = server.get(path, start=old[0]["since"])["alarms"]
+            assert lost(old, new[: len(old)], path) == []
         for job in server.items("/v1/jobs"):
             if f"/v1/jobs/{job['id']}" not in answers["json"]:
                 scored = sum(r["frames_scored"] for r in server.ended(job)["report"]["renditions"])
