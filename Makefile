@@ -45,7 +45,7 @@ test-newest:
 	$(NEWEST)/bin/python -m pytest -q -n 3 -m "$(QUICK) and not real_time"
 	$(NEWEST)/bin/python -m pytest -q -n 3 -m "$(QUICK) and real_time"
 
-SLOW_REAL_TIME := tests/alarms tests/inputs tests/service tests/streams tests/web tests/test_deploy.py
+SLOW_REAL_TIME := $(addprefix tests/,api detect sources supervisor web project/test_deploy.py)
 
 .venv/mediamtx: | $(BIN)/python
 	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --override-channels -c conda-forge mediamtx

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.timing import print_table
-from tests.alarms import footage
-from tests.alarms.footage import CLIPS, RATE, encoded, scene, spoilt
-from tests.alarms.hurried import Change, Feed, watch
+from tests.support import footage
+from tests.support.footage import CLIPS, RATE, encoded, scene, spoilt
+from tests.support.hurried import Change, Feed, watch
 
 SIZES = ((384, 216), (480, 270), (640, 360))
 GRACE_SECONDS = 2

@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.timing import print_table
-from tests.align.edits import RATES
-from tests.align.trials import CLIPS, ORDINARY_MOTION, Clip, accuracy
+from tests.support.edits import RATES
+from tests.support.trials import CLIPS, ORDINARY_MOTION, Clip, accuracy
 
 CRFS = (23, 30, 36, 40)
 WAYS = ("content", "timestamps")

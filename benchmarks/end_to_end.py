@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from benchmarks.material import FFMPEG, copied, master, rendition
 from benchmarks.timing import WORK, interleaved, machine, print_table, ratios, spread
-from tests import clips
-from tests.server import Server
+from tests.support import clips
+from tests.support.server import Server
 from vqmon.library.comparing import spec_of
 from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions

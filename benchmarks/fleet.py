@@ -17,10 +17,10 @@ import psutil
 
 from benchmarks.simulated import RATE
 from benchmarks.timing import machine, percentile, print_table
-from tests import needs
-from tests.live import wait_for
-from tests.postgres import Postgres
-from tests.server import Server
+from tests.support import needs
+from tests.support.live import wait_for
+from tests.support.postgres import Postgres
+from tests.support.server import Server
 from vqmon.store.results import at_of
 
 SOURCE = "udp://127.0.0.1:9"
@@ -120,7 +120,7 @@ def main() -> None:
     with contextlib.ExitStack() as stack:
         flags, url = [], None
         if arguments.cluster:
-            from tests.cluster.nodes import ray_cluster
+            from tests.support.nodes import ray_cluster
 
             nodes = stack.enter_context(ray_cluster())
             nodes.add("worker", num_cpus=1)

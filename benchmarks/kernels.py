@@ -18,7 +18,7 @@ from skimage.metrics import structural_similarity
 import vqmon
 from benchmarks.material import copied, rendition
 from benchmarks.timing import cpu_seconds, interleaved, machine, print_table, ratios, spread
-from tests import clips
+from tests.support import clips
 from vqmon import _native
 from vqmon.backends.cpu import CpuBackend
 from vqmon.base import simd

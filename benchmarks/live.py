@@ -17,9 +17,9 @@ import psutil
 from benchmarks.end_to_end import cost, decoding
 from benchmarks.material import FRAMES, copied, master, rendition
 from benchmarks.timing import WORK, cpu_seconds, machine, percentile, print_table
-from tests import clips, live
-from tests.live import RATE, Sender, wait_for
-from tests.server import Server, is_event, records
+from tests.support import clips, live
+from tests.support.live import RATE, Sender, wait_for
+from tests.support.server import Server, is_event, records
 from vqmon import Source
 from vqmon.media.picture import Orientation, format_of
 from vqmon.media.stills import preview_of

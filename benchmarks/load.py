@@ -13,9 +13,9 @@ import psutil
 from websockets.asyncio.client import connect
 
 from benchmarks.timing import machine, percentile, print_table
-from tests import clips, live
-from tests.live import RATE, Sender, wait_for
-from tests.server import Server
+from tests.support import clips, live
+from tests.support.live import RATE, Sender, wait_for
+from tests.support.server import Server
 
 CLIENTS = JOBS = 200
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import imageio_ffmpeg
 
 from benchmarks.timing import WORK
-from tests.needs import DATA
+from tests.support.needs import DATA
 
 FFMPEG = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-nostdin", "-y"]
 FRAMES = 1000

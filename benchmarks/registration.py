@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.timing import print_table
-from tests.align import readings
-from tests.align.trials import CLIPS
+from tests.support import registrations
+from tests.support.trials import CLIPS
 
 CRFS = (20, 30, 40)
 PLAIN_CRFS = (23, 30, 36, 40, 45, 51)
@@ -17,9 +17,9 @@ PLAIN_CRFS = (23, 30, 36, 40, 45, 51)
 def _run(task: tuple) -> tuple[bool, bool]:
     kind, name, crf, seed = task
     with tempfile.TemporaryDirectory() as folder:
-        is_exact, is_right, rendition = readings.trial(*task, Path(folder))
-    said = readings.false_findings(rendition)
-    if kind is readings.plain:
+        is_exact, is_right, rendition = registrations.trial(*task, Path(folder))
+    said = registrations.false_findings(rendition)
+    if kind is registrations.plain:
         is_exact = is_right = not said
     if not is_right:
         print(f"Wrong: {kind.__name__}, {name}, CRF {crf}, seed {seed}: {said}", flush=True)
@@ -33,8 +33,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1_200_000)
     arguments = parser.parse_args()
     cells = [
-        *itertools.product(readings.KINDS, CLIPS, CRFS, range(arguments.trials)),
-        *itertools.product([readings.plain], CLIPS, PLAIN_CRFS, range(arguments.plain)),
+        *itertools.product(registrations.KINDS, CLIPS, CRFS, range(arguments.trials)),
+        *itertools.product([registrations.plain], CLIPS, PLAIN_CRFS, range(arguments.plain)),
     ]
     tasks = [(*cell[:3], arguments.seed + number) for number, cell in enumerate(cells)]
     with multiprocessing.Pool() as pool:
@@ -48,9 +48,9 @@ def main() -> None:
         return [label, *texts]
 
     print("\nThe right reading, or its score to within 0.1 dB (and the very reading)\n")
-    rows = [row(kind.__name__.replace("_", " "), [kind]) for kind in readings.KINDS]
-    print_table(["Kind", *(f"CRF {crf}" for crf in CRFS)], [*rows, row("all", readings.KINDS)])
-    plain = [right for (kind, *_), (_, right) in outcomes.items() if kind is readings.plain]
+    rows = [row(kind.__name__.replace("_", " "), [kind]) for kind in registrations.KINDS]
+    print_table(["Kind", *(f"CRF {crf}" for crf in CRFS)], [*rows, row("all", registrations.KINDS)])
+    plain = [right for (kind, *_), (_, right) in outcomes.items() if kind is registrations.plain]
     print(f"\nOf {len(plain)} plain encodes, {plain.count(False)} got a correction or a warning")
 
 

@@ -14,10 +14,10 @@ from pathlib import Path
 
 from benchmarks import material
 from benchmarks.timing import machine, print_table
-from tests import clips, live
-from tests.server import VQMON, Server
-from tests.streams.channel import RATE, SIZES, Encode, LiveLadder, encodes
-from tests.streams.origin import ScriptedOrigin
+from tests.support import clips, live
+from tests.support.channel import RATE, SIZES, Encode, LiveLadder, encodes
+from tests.support.scripted_origin import ScriptedOrigin
+from tests.support.server import VQMON, Server
 
 # Each fault's script for one or more segments, and the events that it must give in each rung.
 FAULTS = {

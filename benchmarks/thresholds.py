@@ -8,7 +8,7 @@ import numpy as np
 
 import vqmon
 from benchmarks.timing import print_table
-from tests import clips, needs
+from tests.support import clips, needs
 
 METRICS = {"fast_ms_ssim": 3, "ssim": 3, "psnr": 1, "qp": 0, "blockiness": 2}
 LEVELS = (90, 75, 60, 40)

@@ -11,10 +11,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.alignment import CRFS
-from tests import clips
-from tests.align import edits
-from tests.align.sequences import align, frames_of
-from tests.align.trials import CLIPS, Clip
+from tests.support import clips, edits
+from tests.support.thumbnails import align, frames_of
+from tests.support.trials import CLIPS, Clip
 from vqmon import Source
 from vqmon.align import tuning
 from vqmon.media.picture import Orientation, format_of

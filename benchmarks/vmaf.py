@@ -12,10 +12,10 @@ import vqmon
 from benchmarks.end_to_end import NULL, VQMON, cost
 from benchmarks.material import FFMPEG, copied, master, rendition
 from benchmarks.timing import cpu_seconds, interleaved, machine, print_table, ratios, spread
-from tests import clips, needs
-from tests.align.trials import REAL
-from tests.metrics.oracle import libvmaf_scores
 from tests.metrics.test_vmaf import V0, scores
+from tests.support import clips, needs
+from tests.support.oracle import libvmaf_scores
+from tests.support.trials import REAL
 from vqmon.backends.choice import choose
 from vqmon.media.libvmaf import Context, Model
 from vqmon.metrics.kernels import Whole

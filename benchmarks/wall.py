@@ -8,9 +8,9 @@ from pathlib import Path
 
 from benchmarks.fleet import Simulated
 from benchmarks.timing import WORK, machine, percentile, print_table
-from tests import needs
-from tests.browser import new_page
-from tests.live import wait_for
+from tests.support import needs
+from tests.support.browser import new_page
+from tests.support.live import wait_for
 
 _FRAME_TIMES = """seconds => new Promise(done => {
   const times = [];

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.browser import new_page
+from tests.support.browser import new_page
 
 
 def photograph(url: str) -> None:

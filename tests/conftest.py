@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests import clips, live
-from tests.postgres import Postgres
-from tests.server import Server
+from tests.support import clips, live
+from tests.support.postgres import Postgres
+from tests.support.server import Server
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 
-from tests.align.trials import CLIPS, ORDINARY_MOTION, REAL, Clip, accuracy
+from tests.support.trials import CLIPS, ORDINARY_MOTION, REAL, Clip, accuracy
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.align.sequences import align_live, frame_of, noisy, thumbnails
-from vqmon.align.aligner import Lock
+from tests.support.thumbnails import align_live, frame_of, noisy, thumbnails
+from vqmon.align.temporal.aligner import Lock
 
 LENGTH = 480
 SOURCE = thumbnails(LENGTH)

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.align import edits
-from tests.align.sequences import align, frames_of, noisy, thumbnails
-from vqmon.align.aligner import Lock
+from tests.support import edits
+from tests.support.thumbnails import align, frames_of, noisy, thumbnails
+from vqmon.align.temporal.aligner import Lock
 
 
 def positions(pairs):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests import needs
+from tests.support import needs
 from vqmon.supervisor.settings import Settings
 
 pytestmark = pytest.mark.cluster

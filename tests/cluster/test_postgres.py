@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests import live
-from tests.live import wait_for
-from tests.server import Server, of_type, records, vqmon
+from tests.support import live
+from tests.support.live import wait_for
+from tests.support.server import Server, of_type, records, vqmon
 
 pytestmark = pytest.mark.cluster
 

@@ -12,11 +12,11 @@ import psutil
 import pytest
 
 import vqmon
-from tests import live
-from tests import server as servers
-from tests.cluster.nodes import ray_cluster
-from tests.live import Sender, wait_for
-from tests.server import Server, is_event, of_type, records
+from tests.support import live
+from tests.support import server as servers
+from tests.support.live import Sender, wait_for
+from tests.support.nodes import ray_cluster
+from tests.support.server import Server, is_event, of_type, records
 
 pytestmark = pytest.mark.cluster
 # Each process reads this as its own folder, so what the server has here, no node can see.

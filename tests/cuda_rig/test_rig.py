@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from tests import needs
 from tests.cuda_rig.run import HERE, environment
+from tests.support import needs
 
 pytestmark = [pytest.mark.cuda, pytest.mark.rig]
 

@@ -13,9 +13,9 @@ import pytest
 from PIL import Image
 
 import vqmon
-from tests import clips, needs
-from tests.server import Server
-from tests.server import vqmon as cli
+from tests.support import clips, needs
+from tests.support.server import Server
+from tests.support.server import vqmon as cli
 from vqmon.backends.choice import choose
 from vqmon.metrics.kernels import Whole
 

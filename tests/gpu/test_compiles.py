@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from tests import needs
+from tests.support import needs
 
 pytestmark = [pytest.mark.cuda, pytest.mark.rig]
 SOURCES = sorted((needs.ROOT / "cuda_src").glob("*.cu"))

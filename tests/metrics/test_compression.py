@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import vqmon
-from tests import clips
-from tests.server import vqmon as cli
+from tests.support import clips
+from tests.support.server import vqmon as cli
 
 
 def summary(path, metric, reference=None):

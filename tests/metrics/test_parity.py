@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests import clips
+from tests.support import clips
 from vqmon import UsageError
 from vqmon.backends.numpy import NumpyBackend
 from vqmon.metrics.kernels import Whole

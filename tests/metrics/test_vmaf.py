@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import vqmon
-from tests import clips, needs
-from tests.align.trials import REAL
-from tests.clips import filtered
-from tests.metrics.oracle import filter_scores, libvmaf_scores, through_filter
+from tests.support import clips, needs
+from tests.support.clips import filtered
+from tests.support.oracle import filter_scores, libvmaf_scores, through_filter
+from tests.support.trials import REAL
 from vqmon.backends.cpu import CpuBackend
 from vqmon.media import libvmaf
 from vqmon.metrics.kernels import Detail, Information, Whole

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from tests import needs
+from tests.support import needs
 from vqmon import _native
 from vqmon.backends.numpy import blocking
 

@@ -10,10 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests import clips
-from tests.live import wait_for
 from tests.released import interface
-from tests.server import Server
+from tests.support import clips
+from tests.support.live import wait_for
+from tests.support.server import Server
 
 
 def fill(server, folder):

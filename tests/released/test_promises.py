@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 import vqmon
-from tests import needs
-from tests.live import wait_for
 from tests.released import interface
-from tests.server import Server
+from tests.support import needs
+from tests.support.live import wait_for
+from tests.support.server import Server
 
 # Ours, and those that come with the outside test data.
 FOLDERS = [

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.browser import new_page
+from tests.support.browser import new_page
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import contextlib
 import numpy as np
 import pytest
 
-from tests import clips, live, needs
-from tests.live import Sender
-from tests.server import Server
-from tests.server import vqmon as cli
+from tests.support import clips, live, needs
+from tests.support.live import Sender
+from tests.support.server import Server
+from tests.support.server import vqmon as cli
 
 pytestmark = pytest.mark.slow
 MARKUP = "<img src=x onerror=alert(1)>"

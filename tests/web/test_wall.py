@@ -7,9 +7,9 @@ import sqlite3
 import numpy as np
 import pytest
 
-from tests import clips, live
-from tests.live import RATE, Sender, wait_for
-from tests.streams import channel as channels
+from tests.support import channel as channels
+from tests.support import clips, live
+from tests.support.live import RATE, Sender, wait_for
 from tests.web.test_page import MARKUP, photograph
 
 pytestmark = pytest.mark.slow

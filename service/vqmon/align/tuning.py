@@ -229,8 +229,8 @@ SPECIMEN_FRAMES = 6
 LONGEST_HOLD_SECONDS = 0.5
 # A picture with less variance has nothing to register by. With more, dim scenes get no look.
 DETAIL_VARIANCE = 16
-# Pictures that correlate less under their best reading do not show the same thing, or are too
-# spoilt to tell readings apart.
+# Pictures that correlate less under their best registration do not show the same thing, or are too
+# spoilt to tell registrations apart.
 REGISTERED_ALIKE = 0.85
 # The fit has fallen if the thumbnails' error is this many times the usual one, and this much more.
 # With less, every scene cut costs a look; with more, a shift in mid-stream waits for a routine one.
@@ -294,7 +294,7 @@ DEINTERLACED_LEAN = 0.39
 # Where flags and rows do not both say that it is interlaced, it must also fit this much better.
 DEINTERLACED_RATIO = 0.6
 
-# Two readings of colour can be told apart if their block means differ by this error, plus this
+# Two registrations of colour can be told apart if their block means differ by this error, plus this
 # share of what compression did. With less, an encoder's bias picks one.
 LEAST_COLOUR_ERROR = 0.01
 TELLING_COLOUR_SHARE = 0.025

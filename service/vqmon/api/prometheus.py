@@ -19,7 +19,7 @@ from prometheus_client.utils import floatToGoString
 
 from vqmon.metrics.registry import metric_of
 from vqmon.model.records import EventKind
-from vqmon.supervisor.gauges import Gauges
+from vqmon.supervisor.monitors.gauges import Gauges
 from vqmon.supervisor.service import Service
 
 _LABELS = ["monitor", "rendition"]

@@ -21,7 +21,7 @@ from vqmon.model.source import RAW_SUFFIXES, Source
 from vqmon.model.spec import Spec, explain
 from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
-from vqmon.pipeline.reporting import ReportBuilder
+from vqmon.pipeline.report.builder import ReportBuilder
 
 __all__ = ["Outputs", "main", "sources_of", "spec_of"]
 

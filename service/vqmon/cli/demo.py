@@ -15,7 +15,7 @@ from typing import Any
 from vqmon.api import server
 from vqmon.errors import SourceError
 from vqmon.model.documents import ServiceSpec
-from vqmon.supervisor.monitor_run import MonitorRun
+from vqmon.supervisor.monitors.run import MonitorRun
 from vqmon.supervisor.service import Service
 from vqmon.supervisor.settings import load_settings
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from vqmon.align.window import distance, is_black
 from vqmon.media.frame import FrameInfo
-from vqmon.media.reading import BY_TAGS, Reading
+from vqmon.media.registration import BY_TAGS, Registration
 from vqmon.model.fields import Side
 from vqmon.model.records import Event, EventKind
 
@@ -27,7 +27,7 @@ class Observation:
     held: bool = True
     # It has changed places with a neighbour, and its pair is the frame that was due.
     reordered: bool = False
-    reading: Reading = BY_TAGS
+    registration: Registration = BY_TAGS
     # The rendition's frame before this one, and the last reference frame that had a pair.
     earlier_distorted: FrameInfo | None = None
     earlier_reference: FrameInfo | None = None

@@ -17,7 +17,7 @@ from vqmon.model.source import Source
 from vqmon.model.spec import Spec, explain
 from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
-from vqmon.pipeline.reporting import ReportBuilder
+from vqmon.pipeline.report.builder import ReportBuilder
 
 SourceLike = str | os.PathLike[str] | Source
 Distorted = SourceLike | Sequence[SourceLike] | Mapping[str, SourceLike]

@@ -10,7 +10,7 @@ import numpy as np
 from vqmon.errors import UsageError
 from vqmon.media.levels import Levels
 from vqmon.media.picture import HDR_TRANSFERS, Format, Orientation, with_depth
-from vqmon.media.reading import BY_TAGS, Reading
+from vqmon.media.registration import BY_TAGS, Registration
 from vqmon.media.treatment import Size, Treatment
 from vqmon.sources.cropping import Margins
 
@@ -51,7 +51,7 @@ class Conversion(NamedTuple):
 def conversion(
     reference: Format | None,
     distorted: Format,
-    reading: Reading = BY_TAGS,
+    registration: Registration = BY_TAGS,
     *,
     chroma: bool = False,
     size: Size | None = None,
@@ -67,22 +67,22 @@ def conversion(
         own = _resized("", own, _sizes_at(size, own), done)
         keeps_rgb = distorted.family == "rgb" and size is None
         return Conversion(None, replace(own, keeps_rgb=keeps_rgb), tuple(done), ())
-    reference = reference.cropped(reading.reference_box)
-    distorted = distorted.cropped(reading.distorted_box)
-    warnings = (*_warnings(reference, distorted, reading), *reading.warnings)
-    upright |= bool(reference.crop or distorted.crop or size or any(reading.shift))
+    reference = reference.cropped(registration.reference_box)
+    distorted = distorted.cropped(registration.distorted_box)
+    warnings = (*_warnings(reference, distorted, registration), *registration.warnings)
+    upright |= bool(reference.crop or distorted.crop or size or any(registration.shift))
     if reference.orientation == distorted.orientation and not upright:
         reference, distorted = (
             replace(f, orientation=Orientation()) for f in (reference, distorted)
         )
-    x = _own_treatment("reference", reference, distorted, reading.matrix, chroma, done)
-    y = _own_treatment("rendition", distorted, reference, reading.matrix, chroma, done)
-    x, y = _levelled(x, y, reading, done)
-    x, y = (replace(side, scales_by_field=reading.scales_by_field) for side in (x, y))
+    x = _own_treatment("reference", reference, distorted, registration.matrix, chroma, done)
+    y = _own_treatment("rendition", distorted, reference, registration.matrix, chroma, done)
+    x, y = _levelled(x, y, registration, done)
+    x, y = (replace(side, scales_by_field=registration.scales_by_field) for side in (x, y))
     x = _resized("reference ", x, _sizes_at(size, x), done)
     y = _resized("", y, x.sizes, done)
-    if any(reading.shift):
-        x, y = _overlapping(x, y, reading.shift, done)
+    if any(registration.shift):
+        x, y = _overlapping(x, y, registration.shift, done)
     return Conversion(x, y, tuple(done), warnings)
 
 
@@ -125,20 +125,22 @@ def _own_treatment(
 
 
 def _levelled(
-    x: Treatment, y: Treatment, reading: Reading, done: _Adjustments
+    x: Treatment, y: Treatment, registration: Registration, done: _Adjustments
 ) -> tuple[Treatment, Treatment]:
-    if reading.converts_matrix:
+    if registration.converts_matrix:
         y = replace(y, matrix=x.format.matrix_name)
         done.append(("colour", f"rendition converted from {y.format.matrix_name} to {y.matrix}"))
     target = Levels(max(x.levels.bit_depth, y.levels.bit_depth), x.levels.full_range)
-    how = "shifted" if reading.deepening == "shifted" else "stretched"
+    how = "shifted" if registration.deepening == "shifted" else "stretched"
     for role, depth in (("reference", x.levels.bit_depth), ("rendition", y.levels.bit_depth)):
         if depth != target.bit_depth:
             done.append(("depth", f"{role} {how} from {depth} to {target.bit_depth} bits"))
     if y.levels.full_range != target.full_range:
         names = ("limited", "full") if target.full_range else ("full", "limited")
         done.append(("range", "rendition converted from {} to {} range".format(*names)))
-    x, y = (replace(side, target_levels=target, deepening=reading.deepening) for side in (x, y))
+    x, y = (
+        replace(side, target_levels=target, deepening=registration.deepening) for side in (x, y)
+    )
     return x, y
 
 
@@ -185,10 +187,10 @@ def _overlapping(
     )
 
 
-def _warnings(reference: Format, distorted: Format, reading: Reading) -> list[str]:
+def _warnings(reference: Format, distorted: Format, registration: Registration) -> list[str]:
     warnings = []
     aspects = reference.display_aspect, distorted.display_aspect
-    if abs(aspects[0] / aspects[1] - 1) > _ASPECT_TOLERANCE and not reading.is_provisional:
+    if abs(aspects[0] / aspects[1] - 1) > _ASPECT_TOLERANCE and not registration.is_provisional:
         warnings.append(
             "The display aspect ratios differ: {:.2f}:1 in the reference and {:.2f}:1 in the "
             "rendition. If one has bars, crop them off".format(*aspects)

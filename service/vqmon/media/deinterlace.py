@@ -5,7 +5,7 @@ from fractions import Fraction
 import av
 
 from vqmon.media.picture import planes_of
-from vqmon.media.reading import FieldOrder
+from vqmon.media.registration import FieldOrder
 from vqmon.model.source import Scan
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from vqmon.base.arrays import Thumbnail
 from vqmon.media.picture import Format
-from vqmon.media.reading import FieldOrder
+from vqmon.media.registration import FieldOrder
 from vqmon.sources.packets import BEGINNING, Bookmark, Connection
 
 # Thumbnails hold limited-range 8-bit luma in sixteenths.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vqmon.base.arrays import Floats, Plane
 from vqmon.media.picture import Format, Picture, planes_of, scaled
-from vqmon.media.reading import Deepening
+from vqmon.media.registration import Deepening
 
 # The shares of red and of blue in luma.
 _WEIGHTS = {"BT.601": (0.299, 0.114), "BT.709": (0.2126, 0.0722), "BT.2020": (0.2627, 0.0593)}

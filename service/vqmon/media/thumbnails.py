@@ -11,7 +11,7 @@ from vqmon.base import simd
 from vqmon.base.arrays import Floats, Plane, Thumbnail
 from vqmon.base.grey import GREY_WEIGHTS
 from vqmon.media.picture import Box, Format, Orientation, planes_of
-from vqmon.media.reading import MOST_PADDING, FieldOrder
+from vqmon.media.registration import MOST_PADDING, FieldOrder
 
 THUMBNAIL_SHAPE = (72, 128)
 _SLAB = 32

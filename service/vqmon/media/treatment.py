@@ -11,7 +11,7 @@ from vqmon.base.arrays import Plane
 from vqmon.base.grey import as_grey
 from vqmon.media.levels import Levels, chroma_mix, in_other_matrix, relevelled
 from vqmon.media.picture import Format, planes_of, reformat, scaled
-from vqmon.media.reading import Deepening
+from vqmon.media.registration import Deepening
 from vqmon.sources.cropping import Margins
 
 _COLORSPACES = {

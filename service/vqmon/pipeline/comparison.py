@@ -11,19 +11,19 @@ from vqmon.model.records import Handover, Record, ReferenceStatus, State, Status
 from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.dispatch import Dispatcher
+from vqmon.pipeline.input.overload import Overload
+from vqmon.pipeline.input.reception import ReceptionMeter
+from vqmon.pipeline.input.roster import Roster
+from vqmon.pipeline.input.stream import Stream
 from vqmon.pipeline.lane import Lane
-from vqmon.pipeline.measuring import Measurer
+from vqmon.pipeline.monitor.previews import Previews
+from vqmon.pipeline.monitor.symptoms import Symptoms
 from vqmon.pipeline.options import RunOptions
-from vqmon.pipeline.overload import Overload
-from vqmon.pipeline.preparing import Preparer
-from vqmon.pipeline.previews import Previews
 from vqmon.pipeline.quality import Quality
-from vqmon.pipeline.reception import ReceptionMeter
-from vqmon.pipeline.roster import Roster
-from vqmon.pipeline.scoring import Scorer
+from vqmon.pipeline.score.measuring import Measurer
+from vqmon.pipeline.score.preparing import Preparer
+from vqmon.pipeline.score.scorer import Scorer
 from vqmon.pipeline.stages import Stages
-from vqmon.pipeline.stream import Stream
-from vqmon.pipeline.symptoms import Symptoms
 
 _STATUS_SECONDS = 0.25
 # Silence and a stop set no event, so the loop looks this often.

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Sequence
 
+from vqmon.pipeline.input.stream import Stream
 from vqmon.pipeline.lane import Lane
-from vqmon.pipeline.preparing import Preparer
-from vqmon.pipeline.scoring import Scorer
-from vqmon.pipeline.stream import Stream
+from vqmon.pipeline.score.preparing import Preparer
+from vqmon.pipeline.score.scorer import Scorer
 
 
 class Dispatcher:

@@ -15,13 +15,13 @@ from vqmon.model.fields import fields_of
 from vqmon.model.records import Event, EventRecord, RenditionStatus
 from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
-from vqmon.pipeline.hints import alignment_hints
-from vqmon.pipeline.ledger import Ledger
-from vqmon.pipeline.pairing import Pairing
-from vqmon.pipeline.preparing import Preparer
-from vqmon.pipeline.reception import ReceptionMeter
-from vqmon.pipeline.stream import Stream
-from vqmon.pipeline.work import Work
+from vqmon.pipeline.input.reception import ReceptionMeter
+from vqmon.pipeline.input.stream import Stream
+from vqmon.pipeline.pairs.pairing import Pairing
+from vqmon.pipeline.report.hints import alignment_hints
+from vqmon.pipeline.report.ledger import Ledger
+from vqmon.pipeline.score.preparing import Preparer
+from vqmon.pipeline.score.request import Work
 
 _log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from vqmon.metrics.registry import metric_of
 from vqmon.model.alarms import Symptom
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Reason
 from vqmon.model.spec import Spec
-from vqmon.pipeline.evidence import WorstFrames, evidence_of
 from vqmon.pipeline.options import RunOptions
-from vqmon.pipeline.work import Work
+from vqmon.pipeline.report.evidence import WorstFrames, evidence_of
+from vqmon.pipeline.score.request import Work
 
 # An alert that flaps must not pile decoded frames up faster than their pictures are made.
 _MOST_WAITING = 64

@@ -5,7 +5,7 @@ from typing import Any
 
 import av
 
-from vqmon.sources.opening import Opened
+from vqmon.sources.container import Opened
 
 # Muxers differ on whether the duration includes the last frame, and the audio's padding.
 _DURATION_SLACK_SECONDS = 0.5

@@ -6,9 +6,9 @@ import math
 from typing import TYPE_CHECKING
 
 from vqmon.errors import SourceError
+from vqmon.sources.errors import named_errors
 from vqmon.sources.manifests.listing import Variant
-from vqmon.sources.naming import named_errors
-from vqmon.sources.opener import Opener
+from vqmon.sources.resolve import Opener
 
 if TYPE_CHECKING:
     from vqmon.sources.manifests.presentation import Presentation

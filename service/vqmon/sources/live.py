@@ -11,7 +11,7 @@ from vqmon.base.backoff import Backoff
 from vqmon.base.tracebacks import internal
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
-from vqmon.sources.opening import SILENCE_SECONDS
+from vqmon.sources.container import SILENCE_SECONDS
 from vqmon.sources.packets import Packet
 from vqmon.sources.reader import Reader
 from vqmon.sources.supply import PacketLog

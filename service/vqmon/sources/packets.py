@@ -12,10 +12,10 @@ import av
 
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
+from vqmon.sources.container import SILENCE_SECONDS, Opened
 from vqmon.sources.cropping import Margins, container_crop
 from vqmon.sources.endings import Progress, shortfall
 from vqmon.sources.files import File
-from vqmon.sources.opening import SILENCE_SECONDS, Opened
 from vqmon.sources.programs import Program
 
 # FFmpeg's AVFMT_NOTIMESTAMPS and AVFMT_TS_DISCONT.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import av
 
 from vqmon.model.source import Source
-from vqmon.sources.opening import Opened
+from vqmon.sources.container import Opened
 from vqmon.sources.packets import Bookmark, Connection, Packet, read_packets
 
 

@@ -11,9 +11,9 @@ from vqmon.model.documents import Resources, ServiceSpec
 from vqmon.model.source import Source
 from vqmon.model.spec import Spec
 from vqmon.sources.access import RefusedError
-from vqmon.sources.sequence import first_file
+from vqmon.sources.images import first_file
 from vqmon.sources.srt import relay_program
-from vqmon.supervisor.journal import Journal
+from vqmon.supervisor.journal.journal import Journal
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.uploads import PREFIX, Uploads
 from vqmon.workers.task import (

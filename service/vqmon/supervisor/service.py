@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from vqmon.model.capabilities import Capabilities
 from vqmon.model.documents import Monitor
 from vqmon.store.database import Database
-from vqmon.supervisor.jobs import Jobs
+from vqmon.supervisor.jobs.queue import Jobs
+from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.launcher import Launcher, uploads_of
-from vqmon.supervisor.monitor_run import MonitorRun
-from vqmon.supervisor.monitors import Monitors
-from vqmon.supervisor.recorder import Recorder
+from vqmon.supervisor.monitors.fleet import Monitors
+from vqmon.supervisor.monitors.run import MonitorRun
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.sweeper import Sweeper
 from vqmon.supervisor.uploads import Uploads
-from vqmon.supervisor.webhooks import Courier
+from vqmon.supervisor.webhooks.courier import Courier
 from vqmon.workers.task import Workers
 
 _log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ import vqmon
 from vqmon.backends.choice import choose
 from vqmon.base.system import importing, path_of_descriptor, reuse_frame_memory
 from vqmon.errors import BackendError, SourceError
-from vqmon.sources.sequence import first_file
+from vqmon.sources.images import first_file
 from vqmon.workers.task import JOB_NICENESS, Task, TaskFailedError, WorkerLostError
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from vqmon.errors import BackendError, VqmonError
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Record, Status
 from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions, Stop
-from vqmon.pipeline.reporting import ReportBuilder
+from vqmon.pipeline.report.builder import ReportBuilder
 from vqmon.workers.task import (
     Batch,
     InternalError,

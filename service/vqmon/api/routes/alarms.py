@@ -5,7 +5,7 @@ from fastapi import APIRouter
 from vqmon.api.routes import TheService
 from vqmon.model.alarms import Alarm
 from vqmon.model.documents import Page, Receiver
-from vqmon.supervisor.alarms import worst_first
+from vqmon.supervisor.monitors.alarms import worst_first
 
 router = APIRouter(prefix="/v1", tags=["alarms"])
 

@@ -12,7 +12,7 @@ from vqmon.api.routes import LARGEST_PAGE, After, TheService
 from vqmon.errors import SourceError
 from vqmon.model.documents import Job, JobState, Page, ServiceSpec, Upload
 from vqmon.store import comparisons
-from vqmon.supervisor.reports import whole_report
+from vqmon.supervisor.jobs.reports import whole_report
 from vqmon.supervisor.uploads import PREFIX
 from vqmon.web.report_file import report_as_html
 

@@ -30,8 +30,8 @@ from vqmon.model.frame_csv import frames_as_csv
 from vqmon.model.records import PICTURE_TYPES, Evidence
 from vqmon.store import pictures, results
 from vqmon.store.results import Entry, Span
-from vqmon.supervisor import feed
-from vqmon.supervisor.journal import Journal
+from vqmon.supervisor.journal import feed
+from vqmon.supervisor.journal.journal import Journal
 from vqmon.supervisor.refusals import BusyError, RefusalError
 from vqmon.supervisor.service import Service
 

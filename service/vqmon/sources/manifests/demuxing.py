@@ -11,8 +11,8 @@ import av
 
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
+from vqmon.sources.container import Opened, open_segment
 from vqmon.sources.manifests.loading import Loaded
-from vqmon.sources.opening import Opened, open_segment
 from vqmon.sources.packets import Connection
 from vqmon.sources.tracks import choose_track
 

@@ -10,13 +10,13 @@ from collections.abc import Generator, Iterable, Iterator
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
 from vqmon.sources.delivery import Delivery
+from vqmon.sources.errors import named_errors
 from vqmon.sources.manifests.cursor import Cursor, Step
 from vqmon.sources.manifests.demuxing import Piece
 from vqmon.sources.manifests.fetching import LIVE_TRIES, SegmentFetcher, patiently
 from vqmon.sources.manifests.listing import Listing, Variant
 from vqmon.sources.manifests.polling import Poller
 from vqmon.sources.manifests.presentation import Presentation
-from vqmon.sources.naming import named_errors
 from vqmon.sources.packets import Bookmark, Packet
 
 # A live comparison that has an end gives up after so many failed segments in a row.

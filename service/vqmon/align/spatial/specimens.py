@@ -1,0 +1,98 @@
+"""The few pairs of pictures that registration looks at."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vqmon.align.spatial.fields import Scanned, scan_of, usual_scan
+from vqmon.align.spatial.fit import Sample
+from vqmon.base.arrays import Plane
+from vqmon.media.conversion import conversion
+from vqmon.media.deinterlace import Deinterlacer
+from vqmon.media.frame import FrameInfo
+from vqmon.media.picture import Picture
+from vqmon.media.registration import FieldOrder, Registration
+from vqmon.media.treatment import Treatment
+
+
+class Specimen(NamedTuple):
+    frame: FrameInfo
+    picture: Picture
+    match: FrameInfo
+
+
+class Specimens:
+    """Pairs that follow one another, in one format on each side. Planes are upright 8-bit luma."""
+
+    def __init__(
+        self,
+        pairs: Sequence[Specimen],
+        references: Mapping[int, Picture],
+        registration: Registration,
+        pace: float = 1,
+    ) -> None:
+        """`references` has the pairs' reference pictures and their neighbours, by position.
+
+        `pace` is how many reference frames pass in one of the rendition's.
+        """
+        self.pairs, self.references, self.pace = pairs, references, pace
+        self.reference_format, self.distorted_format = pairs[0].match.format, pairs[0].frame.format
+        self._x, self._y = self.treatments(Registration(matrix=registration.matrix))
+        self.black = 0 if self._x.target_levels.full_range else 16
+        self.distorted = [self._luma(self._y, pair.picture) for pair in pairs]
+        self._reference_lumas: dict[int, Plane] = {}
+        self.reference_flag = next((o for p in pairs if (o := p.match.field_order)), None)
+        self.distorted_flag = next((o for p in pairs if (o := p.frame.field_order)), None)
+
+    def reference(self, position: int) -> Plane:
+        if position not in self._reference_lumas:
+            self._reference_lumas[position] = self._luma(self._x, self.references[position])
+        return self._reference_lumas[position]
+
+    @property
+    def samples(self) -> list[Sample]:
+        return [
+            Sample(self.reference(pair.match.position), y)
+            for pair, y in zip(self.pairs, self.distorted, strict=True)
+        ]
+
+    @functools.cached_property
+    def reference_scan(self) -> Scanned:
+        positions = sorted({pair.match.position for pair in self.pairs})
+        runs = [range(position - 1, position + 2) for position in positions]
+        whole = [run for run in runs if all(position in self.references for position in run)]
+        return self._scan(
+            [[self.reference(position) for position in run] for run in whole], self._x
+        )
+
+    @functools.cached_property
+    def distorted_scan(self) -> Scanned:
+        planes = self.distorted
+        return self._scan([planes[n : n + 3] for n in range(len(planes) - 2)], self._y)
+
+    def treatments(
+        self, registration: Registration, *, chroma: bool = False
+    ) -> tuple[Treatment, Treatment]:
+        x, y, *_ = conversion(
+            self.reference_format, self.distorted_format, registration, chroma=chroma, upright=True
+        )
+        assert x is not None
+        return x, y
+
+    def deinterlaced(self, position: int, order: FieldOrder) -> list[Plane]:
+        before, after = (self.references.get(position + step) for step in (-1, 1))
+        fields = Deinterlacer().fields(position, order, before, self.references[position], after)
+        return [self._luma(self._x, field) for field in fields]
+
+    @staticmethod
+    def _scan(runs: Sequence[Sequence[Plane]], treatment: Treatment) -> Scanned:
+        # The field order is that of the coded rows, which a crop may begin on an odd one of.
+        top = treatment.format.crop[3] % 2 if treatment.format.crop else 0
+        return usual_scan(scan_of(*(plane[top:] for plane in run)) for run in runs)
+
+    @staticmethod
+    def _luma(treatment: Treatment, picture: Picture) -> Plane:
+        plane, extra_bits = treatment.unscaled(picture)[0], treatment.target_levels.bit_depth - 8
+        return (plane >> extra_bits).astype(np.uint8) if extra_bits else plane

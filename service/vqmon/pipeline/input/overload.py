@@ -1,0 +1,40 @@
+"""What a live comparison leaves out when it cannot keep up."""
+
+from collections.abc import Sequence
+
+from vqmon.pipeline.input.stream import Stream
+
+# How far the work may fall behind before pairs, and then packets, are skipped.
+_SCORER_PATIENCE_SECONDS = 0.5
+_DECODER_PATIENCE_SECONDS = 2.0
+# A player starts this many segments from the end of a playlist, and they all come at once.
+_FIRST_BURSTS = 3
+
+
+class Overload:
+    def __init__(self, reference: Stream | None, streams: Sequence[Stream]) -> None:
+        self._reference, self._streams = reference, streams
+        # How long pairs have waited for the scorer since it was last idle.
+        self.waited_seconds = 0.0
+
+    @property
+    def sheds_pairs(self) -> bool:
+        waited = self.waited_seconds
+        return waited > 0 and waited > _SCORER_PATIENCE_SECONDS + self._burst_seconds()
+
+    def shed_packets(self) -> None:
+        reference = self._reference
+        heard = [s for s in self._streams if s is not reference and not s.window.silent]
+        if not heard or (reference and reference.window.silent):
+            return
+        # An early stream is meant to wait for the others, so only the latest one shows overload.
+        supplies = [stream.live for stream in (*heard, reference) if stream and stream.live]
+        behind = min((supply.backlog_seconds() for supply in supplies), default=0)
+        if behind > _DECODER_PATIENCE_SECONDS + _FIRST_BURSTS * self._burst_seconds():
+            for supply in supplies:
+                supply.skip(behind)
+
+    def _burst_seconds(self) -> float:
+        return max(
+            (s.latest.connection.burst_seconds for s in self._streams if s.latest), default=0
+        )

@@ -1,0 +1,162 @@
+"""Opens a comparison's sources, and those that a live ladder gains later."""
+
+import functools
+import hashlib
+import logging
+import queue
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+from vqmon.align.temporal.timeline import MOST_LIVE_OFFSET_SECONDS
+from vqmon.base.tracebacks import internal
+from vqmon.errors import UsageError, VqmonError
+from vqmon.model.source import Source
+from vqmon.model.spec import MOST_RENDITIONS, Spec
+from vqmon.pipeline.input.stream import Stream
+from vqmon.pipeline.options import RunOptions
+from vqmon.sources.ladder import Ladder
+from vqmon.sources.resolve import Opener
+
+_log = logging.getLogger(__name__)
+# Beyond the largest offset, packets are kept for this long: a search, and a group of pictures.
+_MARGIN_SECONDS = 15
+# How often a live ladder's manifest is looked at for variants that have come or gone.
+_LOOK_SECONDS = 2.0
+
+
+class Roster:
+    def __init__(self, spec: Spec, options: RunOptions, wake: threading.Event) -> None:
+        self._spec, self._options, self._wake = spec, options, wake
+        self.reference: Stream | None = None
+        # The reference, and then the renditions that have been taken.
+        self.streams: list[Stream] = []
+        self._new: queue.SimpleQueue[tuple[str, Stream]] = queue.SimpleQueue()
+        self._names: set[str] = set()
+        self._openers: list[Opener] = []
+        self._errors: dict[str, str | None] = {}
+        self._closed = threading.Event()
+        self._lock = threading.Lock()
+
+    @property
+    def error(self) -> str | None:
+        """Why a ladder's manifest cannot be read just now."""
+        return next(filter(None, list(self._errors.values())), None)
+
+    @property
+    def live_manifests(self) -> tuple[str, ...]:
+        seen = {_digest(stream.source) for stream in self.streams if stream.delivery.was_live}
+        return tuple(sorted({*seen, *self._options.handover.live_manifests}))
+
+    def open(self) -> None:
+        """Blocks until every source is open. A monitor's go on trying by themselves."""
+        spec, monitor = self._spec, self._options.monitor
+        openers = (
+            {"reference": self._opener(spec.reference_source)} if spec.reference_source else {}
+        )
+        ladders = {}
+        for name, source in spec.renditions.items():
+            if source.track != "all":
+                openers |= self._admitted({name: self._opener(source)})
+                continue
+            ladders[name] = Ladder(self._opener(source))
+            if not monitor:
+                openers |= self._variants(name, ladders[name], _LOOK_SECONDS)
+        self._open_all(openers)
+        for name, ladder in ladders.items():
+            if monitor or any(opener.delivery.was_live for opener in openers.values()):
+                threading.Thread(
+                    target=self._watch, args=(name, ladder), name="ladder", daemon=True
+                ).start()
+
+    def take_new(self) -> list[tuple[str, Stream]]:
+        new = [self._new.get() for _ in range(self._new.qsize())]
+        self.streams += [stream for _, stream in new]
+        return new
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed.set()
+            self.take_new()
+        for stream in self.streams:
+            stream.close()
+        for opener in self._openers:
+            opener.close()
+
+    def _opener(self, source: Source) -> Opener:
+        options = self._options
+        opener = Opener(
+            source,
+            options.access,
+            options.uploads.get(source.source),
+            endless=options.monitor,
+            was_live=_digest(source) in options.handover.live_manifests,
+        )
+        self._openers.append(opener)
+        return opener
+
+    def _variants(self, name: str, ladder: Ladder, max_age: float) -> dict[str, Opener]:
+        new = ladder.new_renditions(max_age)
+        return self._admitted({self._spec.variant_name(name, own): new[own] for own in new})
+
+    def _admitted(self, openers: dict[str, Opener]) -> dict[str, Opener]:
+        if len(self._names) + len(openers) > MOST_RENDITIONS:
+            raise UsageError(
+                f"With the manifests' variants, there are more than {MOST_RENDITIONS} renditions"
+            )
+        for name in self._names & openers.keys():
+            raise UsageError(f"Two renditions would be named {name}. Rename one")
+        self._names |= openers.keys()
+        return openers
+
+    def _open_all(self, openers: dict[str, Opener]) -> None:
+        """All at once, since a live source must be heard from before it is open."""
+        spec, monitor = self._spec, self._options.monitor
+        offset = min(abs(spec.offset_seconds), MOST_LIVE_OFFSET_SECONDS)
+        keep = spec.max_offset_seconds + offset + _MARGIN_SECONDS
+        quantisers = any(selection.metric.reads == "bitstream" for selection in spec.selections)
+        start = functools.partial(
+            Stream, wake=self._wake, monitor=monitor, keep_seconds=keep, quantisers=quantisers
+        )
+        with ThreadPoolExecutor(len(openers) or 1, "open") as pool:
+            openings = {
+                name: pool.submit(start, opener, is_reference=name == "reference")
+                for name, opener in openers.items()
+            }
+        with self._lock:
+            for name, opening in openings.items():
+                if opening.exception() is None:
+                    self._add(name, opening.result())
+        for opening in openings.values():
+            opening.result()
+
+    def _add(self, name: str, stream: Stream) -> None:
+        stream.counterparts = self.streams
+        if self._closed.is_set():
+            stream.close()
+        elif name == "reference":
+            self.reference = stream
+            self.streams.append(stream)
+        else:
+            self._new.put((name, stream))
+
+    def _watch(self, name: str, ladder: Ladder) -> None:
+        refusal = None
+        while not self._closed.is_set():
+            try:
+                self._open_all(self._variants(name, ladder, _LOOK_SECONDS))
+                self._errors[name] = refusal
+            except UsageError as error:
+                # The variants over the limit are not offered again, so this error stays.
+                self._errors[name] = refusal = str(error)
+            except VqmonError as error:
+                self._errors[name] = str(error)
+            except Exception as error:
+                if not self._closed.is_set():
+                    _log.exception("%s could not be read", ladder.opener.source.shown)
+                self._errors[name] = internal(error)
+            self._closed.wait(_LOOK_SECONDS)
+
+
+def _digest(source: Source) -> str:
+    """The URL itself may hold a secret."""
+    return hashlib.sha256(source.source.encode(errors="replace")).hexdigest()[:16]

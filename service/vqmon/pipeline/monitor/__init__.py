@@ -1,0 +1,1 @@
+"""What only a monitor needs, around a comparison."""

@@ -1,0 +1,1 @@
+"""Frames in, finished pairs out."""

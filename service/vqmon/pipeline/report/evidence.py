@@ -1,0 +1,73 @@
+"""Keeps the frames that people will want to see, and makes their pictures."""
+
+import hashlib
+
+import numpy as np
+
+from vqmon.base import simd
+from vqmon.base.arrays import Floats, Plane
+from vqmon.media.stills import jpeg_of, png_of
+from vqmon.metrics.kernels import stabilisers
+from vqmon.metrics.registry import metric_of
+from vqmon.model.records import EvidenceRecord, Reason
+from vqmon.pipeline.score.request import Work
+
+_MOMENT_SECONDS = 1.0
+# From a loss of local SSIM to red, green, blue and opacity: clear, then yellow, red and violet.
+_LOSSES = (0.02, 0.1, 0.3, 0.7)
+_RAMP = ((255, 255, 235, 130), (230, 210, 50, 0), (0, 0, 30, 200), (0, 130, 190, 225))
+
+
+class WorstFrames:
+    """A rendition's worst frames by one metric, no two from the same moment."""
+
+    def __init__(self, key: str, count: int) -> None:
+        self._key, self._count = key, count
+        self._sign = 1 if metric_of(key).higher_is_better else -1
+        # Worst first.
+        self.kept: list[Work] = []
+
+    def see(self, work: Work) -> None:
+        if self._key not in work.record.scores or not self._count:
+            return
+        near = [kept for kept in self.kept if work.record.time - kept.record.time < _MOMENT_SECONDS]
+        if all(self._quality(work) < self._quality(kept) for kept in near):
+            others = [kept for kept in self.kept if kept not in near]
+            self.kept = sorted([*others, work], key=self._quality)[: self._count]
+
+    def _quality(self, work: Work) -> float:
+        return self._sign * work.record.scores[self._key]
+
+
+def evidence_of(work: Work, key: str, reason: Reason) -> EvidenceRecord:
+    (x, y), needed, frame = work.pictures, work.conversion, work.record
+    pictures = {"distorted": jpeg_of(y, needed.distorted)}
+    if x is not None and needed.reference is not None:
+        pictures["reference"] = jpeg_of(x, needed.reference)
+        lumas = needed.reference.apply(x)[0], needed.distorted.apply(y)[0]
+        if min(lumas[0].shape) >= 16:
+            loss = 1 - _local_ssim(*lumas, needed.bit_depth)
+            channels = [np.interp(loss, _LOSSES, channel).astype(np.uint8) for channel in _RAMP]
+            pictures["heat"] = png_of(np.dstack(channels))
+    identity = hashlib.sha256(f"{frame.rendition} {key} {reason} {frame.frame}".encode())
+    return EvidenceRecord(
+        **frame.model_dump(exclude={"type"}),
+        id=identity.hexdigest()[:16],
+        reason=reason,
+        metric=key,
+        pictures=list(pictures),
+        data=pictures,
+    )
+
+
+def _local_ssim(x: Plane, y: Plane, bit_depth: int) -> Floats:
+    """8x8 windows at stride 4, which is all that the eye needs and a sixteenth of the work."""
+    sums = np.add(x, y, dtype=np.float32), np.subtract(x, y, dtype=np.float32)
+    moments = np.empty((2, 4, x.shape[0] // 4, x.shape[1] // 4), np.float32)
+    for values, out in zip(sums, moments, strict=True):
+        simd.kernels().block_moments(values, False, 8, out=out)
+    (u, var_u), (d, var_d) = moments[:, :2, :-1, :-1]
+    c1, c2 = stabilisers(bit_depth)
+    luminance = (u * u - d * d + 2 * c1) / (u * u + d * d + 2 * c1)
+    local: Floats = luminance * (var_u - var_d + 2 * c2) / (var_u + var_d + 2 * c2)
+    return local

@@ -1,0 +1,123 @@
+"""What a rendition's report says, beside its scores and events."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from vqmon.detect.continuity import Drop
+from vqmon.detect.coverage import Span
+from vqmon.detect.delay import Delay
+from vqmon.detect.observation import Observation
+from vqmon.detect.verdict import Verdict
+from vqmon.model.records import Event
+from vqmon.model.spec import Spec
+from vqmon.pipeline.input.stream import Stream
+from vqmon.pipeline.report.remarks import Remarks
+
+_ONLY_LUMA = (
+    "In the rendition, {}. Only luma was scored, so the scores do not show it. "
+    "See colour_fault, or give --planes yuv"
+)
+
+
+class Ledger:
+    def __init__(
+        self, spec: Spec, reference: Stream | None, stream: Stream, *, monitor: bool
+    ) -> None:
+        self._spec, self._reference, self._monitor = spec, reference, monitor
+        self._live = bool(stream.live or (reference and reference.live))
+        self._has_coverage = reference is not None and not reference.live
+        self.remarks = Remarks()
+        self._totals: Counter[str] = Counter()
+        self._verdict = Verdict(spec, live=bool(stream.live and reference and reference.live))
+        self._delay = Delay()
+        # The fields that are known only at the end.
+        self._outcome: dict[str, Any] = {}
+
+    def see(self, seen: Observation) -> None:
+        frame, earlier, reference = seen.distorted, seen.earlier_distorted, self._reference
+        if earlier is None and frame.connection.choice:
+            self.remarks.adjust("track", f"rendition: {frame.connection.choice}")
+        if earlier and frame.number > earlier.number + 1:
+            self.skip(frame.number - earlier.number - 1)
+        if reference is not None:
+            on_air = bool(reference.live) and not reference.window.silent
+            self._verdict.see(seen, reference_is_on_air=on_air)
+            self._see_match(seen)
+
+    def see_events(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if event.kind == "colour_fault" and self._spec.planes == "y":
+                self.remarks.warn([_ONLY_LUMA.format(event.detail)])
+            if isinstance(event, Drop):
+                self._totals["frames_dropped"] += event.count or 0
+                if event.lost and self._has_coverage:
+                    self._verdict.coverage.remove(event.lost)
+
+    def cover(self, seen: Observation, *, losses_are_reported: bool) -> None:
+        """The pair goes to be scored."""
+        if self._has_coverage:
+            self._verdict.coverage.add(seen, losses_are_reported=losses_are_reported)
+
+    def count_scored(self, pixels: int) -> None:
+        self._totals["frames_scored"] += 1
+        self._totals["pixels_scored"] += pixels
+
+    def count_gone(self, seen: Observation) -> None:
+        """The pair went to be scored, and one of its pictures was no longer to be had."""
+        self._totals["frames_skipped"] += 1
+        if self._has_coverage and seen.reference:
+            self._verdict.coverage.remove(
+                Span(seen.reference.time, seen.reference.time + seen.period)
+            )
+
+    def skip(self, frames: int) -> None:
+        self._totals["frames_skipped"] += frames
+        self._verdict.coverage.skip()
+
+    def close(self, failures: list[str]) -> None:
+        """After the reference has been read as far as it is needed."""
+        if self._reference:
+            self._outcome["aligned"] = self._verdict.aligned
+            self.remarks.warn(self._verdict.alignment_warnings())
+            self._close_reference(self._reference)
+        self.remarks.warn(f"The comparison is not complete, as {cause}" for cause in failures)
+        self._outcome["complete"] = not failures
+
+    def fields(self) -> dict[str, Any]:
+        """Those of RenditionStatus that it knows."""
+        return {
+            **self._totals,
+            "frames_unaligned": self._verdict.frames_unaligned if self._reference else None,
+            "adjustments": self.remarks.adjustments,
+            "warnings": self.remarks.warnings,
+            "notes": self.remarks.notes,
+            "delay_seconds": self._delay.seconds,
+            **self._outcome,
+        }
+
+    def _see_match(self, seen: Observation) -> None:
+        frame, match, earlier = seen.distorted, seen.reference, seen.earlier_reference
+        if match is None:
+            self._totals["frames_unmatched"] += 1
+            return
+        if earlier is None and match.connection.choice:
+            self.remarks.adjust("track", f"reference: {match.connection.choice}")
+        if self._live:
+            self._delay.see(frame, match)
+        new_offset = match.position < earlier.position if earlier else match.number != frame.number
+        if new_offset and not self._monitor:
+            detail = f"frame {frame.number} is reference frame {match.number}"
+            self.remarks.adjust("offset", f"{detail} ({match.time - frame.time:+.3f} s)")
+
+    def _close_reference(self, reference: Stream) -> None:
+        is_part, window = self._spec.scores_a_part, reference.window
+        unmatched = 0 if is_part else reference.frame_count - len(self._verdict.spanned)
+        if self._has_coverage:
+            declared = 0 if window.ended else reference.expected_frames * window.period
+            covered = self._verdict.covered(max(reference.seconds, declared), window.period)
+            self._outcome["coverage"] = covered.share
+            self.remarks.warn(covered.warnings)
+            if is_part or not window.ended:
+                unmatched = covered.frames_outside
+        self._totals["reference_frames_unmatched"] = max(unmatched, 0)

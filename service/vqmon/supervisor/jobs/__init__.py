@@ -1,0 +1,1 @@
+"""Comparisons that end with a report."""

@@ -1,0 +1,56 @@
+"""Keeps a monitor's frame numbers and times rising from one worker to the next."""
+
+import math
+import time
+from collections.abc import Iterable
+
+from vqmon.model.records import EventRecord, Frame, FrameRecord
+from vqmon.store.comparisons import Comparison
+from vqmon.supervisor.journal.journal import HANDOVER
+
+_COUNTS = ("frame", "reference_frame", "time")
+# A crash loses the last records. So that no number is used twice, numbering skips at least this
+# many seconds after a restart, at this frame rate or more.
+_LEAP_SECONDS, _LEAP_RATE = 1, 30
+
+
+class Numbering:
+    """How far each rendition has come is kept in the monitor's checkpoint."""
+
+    def __init__(self, row: Comparison) -> None:
+        self._row = row
+        # What is added to the present worker's numbers, for each rendition.
+        self.bases: dict[str, dict[str, float]] = {}
+
+    @property
+    def renditions(self) -> list[str]:
+        """Those that have ever given a record."""
+        return [name for name in self._row.checkpoint if name != HANDOVER]
+
+    def restart(self, renditions: Iterable[str]) -> None:
+        """Goes on from where the streams would be by now. `renditions` get a base in any case."""
+        checkpoint = self._row.checkpoint
+        for name in renditions:
+            checkpoint.setdefault(name, dict.fromkeys(_COUNTS, 0) | {"at": self._row.created_at})
+        for name in self.renditions:
+            reached = checkpoint[name]
+            pause = max(time.time() - reached["at"], 0) + _LEAP_SECONDS
+            self.bases[name] = base = {"time": round(reached["time"] + pause, 3)}
+            for count in ("frame", "reference_frame"):
+                rate = max(reached[count] / max(reached["time"], 1), _LEAP_RATE)
+                base[count] = reached[count] + math.ceil(pause * rate)
+            reached |= base | {"at": time.time()}
+
+    def shift(self, record: Frame | EventRecord, rendition: str) -> None:
+        for count, base in self.bases.get(rendition, {}).items():
+            if (own := vars(record).get(count)) is not None:
+                vars(record)[count] = round(own + base, 6)
+
+    def note(self, records: list[FrameRecord | EventRecord]) -> None:
+        for name in {record.rendition for record in records}:
+            own = [vars(record) for record in records if record.rendition == name]
+            reached = self._row.checkpoint.setdefault(name, dict.fromkeys(_COUNTS, 0))
+            reached |= {
+                n: max(reached[n], *[fields.get(n) or 0 for fields in own]) for n in _COUNTS
+            }
+            reached["at"] = time.time()

@@ -1,0 +1,212 @@
+"""One monitor at work: takes in its worker's records, and replaces the worker when it is lost."""
+
+import asyncio
+import contextlib
+import logging
+import time
+import uuid
+
+from vqmon.base.backoff import Backoff
+from vqmon.model.alarms import Alarm, Symptom
+from vqmon.model.documents import Monitor, ServiceSpec, StoredEvent
+from vqmon.model.records import EventRecord, FrameRecord
+from vqmon.store.deliveries import Delivery
+from vqmon.supervisor.journal.journal import Journal, restarted
+from vqmon.supervisor.launcher import Faults, Launcher
+from vqmon.supervisor.monitors.alarms import AlarmBoard
+from vqmon.supervisor.monitors.gauges import Gauges
+from vqmon.supervisor.monitors.numbering import Numbering
+from vqmon.supervisor.monitors.previews import Previews
+from vqmon.supervisor.webhooks.messages import REPEAT_SECONDS
+from vqmon.workers.task import Batch, Place, TaskFailedError, WorkerLostError
+
+_log = logging.getLogger(__name__)
+_LONGEST_PAUSE_SECONDS = 30
+# A worker that has run this long has outlived the troubles of those before it.
+_HEALTHY_SECONDS = 600
+# A worker gives four statuses a second. With none for this long, nobody is watching.
+_UNWATCHED_SECONDS = 3
+
+
+class MonitorRun:
+    def __init__(
+        self,
+        journal: Journal,
+        launcher: Launcher,
+        backend: str,
+        last_event: StoredEvent | None,
+        alarms: list[Alarm],
+    ) -> None:
+        self.journal, self.last_event = journal, last_event
+        self.gauges, self.previews = Gauges(), Previews()
+        self.board = AlarmBoard(journal.row.name, journal.spec, alarms)
+        # When a worker last gave a status, and when the alarms are next sent again.
+        self._watched_at, self._next_repeat = time.monotonic(), 0.0
+        self._launcher, self._backend = launcher, backend
+        self._faults = Faults()
+        self._numbering = Numbering(journal.row)
+        self._task: asyncio.Task[None] | None = None
+
+    @property
+    def renditions(self) -> list[str]:
+        """Until a ladder's variants are known, it stands for them under its own name."""
+        spec, status, names = self.journal.spec, self.gauges.status, []
+        present = [rendition.name for rendition in status.renditions] if status else []
+        for name, source in spec.renditions.items():
+            variants = [
+                own for own in present or self._numbering.renditions if spec.is_variant(own, name)
+            ]
+            names += variants if source.track == "all" and variants else [name]
+        return names
+
+    def start(self, why: str | None) -> None:
+        self.journal.update(state="connecting", error=None)
+        self._task = asyncio.create_task(self._supervise(why))
+
+    async def stop(self) -> None:
+        if self._task:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+        self._lose_worker()
+
+    def change(self, spec: ServiceSpec) -> None:
+        """While it is stopped. Its alarms end, as they were about the old sources and rules."""
+        journal = self.journal
+        self._tell(self.board.close())
+        journal.note_handover(journal.handover._replace(low_alerts=()))
+        journal.spec, self.gauges, self.board = spec, Gauges(), AlarmBoard(journal.row.name, spec)
+        self._watched_at = time.monotonic()
+
+    def end(self) -> list[Delivery]:
+        """It has been deleted. Gives the messages that its receiver is still owed."""
+        self._tell(self.board.close())
+        self.journal.close()
+        return self.journal.take().deliveries
+
+    def check(self) -> None:
+        """Does what no status from a worker would prompt."""
+        journal, now = self.journal, time.monotonic()
+        if now - self._watched_at > _UNWATCHED_SECONDS:
+            why = journal.row.error or journal.place.waiting or "its worker gives no news"
+            symptom = Symptom("not_measured", None, now - self._watched_at, f"not running: {why}")
+            self._tell(self.board.see([symptom], now, blind=True))
+        hook = journal.spec.hook
+        if hook and hook.format == "alertmanager" and now >= self._next_repeat:
+            self._next_repeat = now + REPEAT_SECONDS
+            for alarm in self.board.alarms:
+                journal.notify("monitor.alarm_raised", alarm)
+
+    def describe(self, webhook_error: str | None) -> Monitor:
+        row, status = self.journal.row, self.gauges.status
+        errors = [stream.error for stream in self.gauges.streams().values() if stream.error]
+        return Monitor.model_validate(
+            vars(row)
+            | self.journal.place._asdict()
+            | {
+                "spec": self.journal.spec.shown(),
+                "backend": status and status.backend,
+                "error": row.error or (status and status.error) or next(iter(errors), None),
+                "health": self.board.health,
+                "alarms": self.board.alarms,
+                "warnings": [
+                    *self.journal.spec.warnings,
+                    *self._faults.warnings,
+                    *([f"Its webhook fails: {webhook_error}"] if webhook_error else []),
+                ],
+                "reference": status and status.reference,
+                "renditions": [
+                    dict(rendition, scores=self.gauges.scores.get(rendition.name, {}))
+                    for rendition in (status.renditions if status else ())
+                ],
+                "last_event": self.last_event,
+            }
+        )
+
+    def _see(self, batch: Batch) -> None:
+        journal = self.journal
+        if batch.place:
+            journal.move(batch.place)
+        if batch.ask_for_preview:
+            self.previews.connect(batch.ask_for_preview)
+        if batch.preview:
+            self.previews.see(batch.preview)
+        for record in batch.records:
+            self._numbering.shift(record, record.rendition)
+        self._add(batch.records)
+        if item := batch.evidence:
+            self._numbering.shift(item, item.rendition)
+            journal.keep(item.model_copy(update={"id": uuid.uuid4().hex[:16]}))
+        if status := batch.status:
+            self.gauges.see_status(status)
+            journal.note_handover(status.handover)
+            self._watched_at = time.monotonic()
+            self._tell(self.board.see(status.symptoms, self._watched_at))
+            recovered = journal.row.error is None or status.state == "scoring"
+            if status.state != journal.row.state and recovered:
+                journal.update(state=status.state, error=None)
+        journal.publish()
+
+    def _add(self, records: list[FrameRecord | EventRecord]) -> None:
+        for record in records:
+            self.gauges.see_record(record)
+            seq = self.journal.add(record)
+            if isinstance(record, EventRecord):
+                self._announce(StoredEvent(**dict(record), seq=seq))
+        self._numbering.note(records)
+
+    def _announce(self, event: StoredEvent) -> None:
+        self.last_event, name, fields = event, self.journal.row.name, event.model_dump(mode="json")
+        self.journal.notify(f"monitor.{event.kind}", fields | {"monitor": name})
+        _log.info("A monitor has an event", extra={"monitor": name, "event": fields})
+
+    def _tell(self, alarms: list[Alarm]) -> None:
+        for alarm in alarms:
+            self.journal.keep_alarm(alarm)
+            what = "An alarm has cleared" if alarm.until else "An alarm was raised"
+            _log.info(
+                what, extra={"monitor": alarm.monitor, "alarm": alarm.model_dump(mode="json")}
+            )
+
+    def _lose_worker(self) -> None:
+        self.gauges.lose_worker()
+        self.previews.connect(None)
+        self.journal.move(Place())
+
+    async def _supervise(self, why: str | None) -> None:
+        """A worker retries its sources itself. This loop only replaces the worker."""
+        journal, backoff = self.journal, Backoff(_LONGEST_PAUSE_SECONDS)
+        while True:
+            started = time.monotonic()
+            names = self.renditions if why else []
+            self._numbering.restart(names)
+            for name in names:
+                base = self._numbering.bases[name]
+                self._add([restarted(name, str(why), int(base["frame"]), base["time"])])
+            why = await self._run_worker()
+            _log.warning("A monitor stopped", extra={"monitor": journal.row.name, "cause": why})
+            self._lose_worker()
+            journal.update(state="reconnecting", error=why)
+            if time.monotonic() - started > _LONGEST_PAUSE_SECONDS:
+                backoff.reset()
+            await asyncio.sleep(backoff.next_pause())
+
+    async def _run_worker(self) -> str:
+        """Why it stopped."""
+        started, run = (
+            time.monotonic(),
+            self._launcher.run(self.journal, on_cpu=self._faults.on_cpu),
+        )
+        try:
+            async with contextlib.aclosing(run) as batches:
+                async for batch in batches:
+                    self._see(batch)
+        except WorkerLostError as error:
+            if time.monotonic() - started > _HEALTHY_SECONDS:
+                self._faults.forgive()
+            self._faults.add(error, self._backend)
+            return str(error)
+        except TaskFailedError as error:
+            return str(error)
+        except Exception:
+            _log.exception("A monitor could not be run", extra={"monitor": self.journal.row.name})
+        return "an internal error"

@@ -1,0 +1,81 @@
+"""Clients that read slowly, or come back late."""
+
+import asyncio
+import contextlib
+import json
+
+from vqmon.model.records import FrameRecord
+from vqmon.store import comparisons, retention
+from vqmon.store.database import Database
+from vqmon.supervisor.journal.feed import follow
+from vqmon.supervisor.journal.journal import RECENT_RECORDS, Journal
+from vqmon.supervisor.journal.recorder import Recorder
+
+
+def run(folder, kind, scenario):
+    async def main():
+        with contextlib.closing(Database(folder)) as database:
+            row = comparisons.Comparison(
+                kind, "a", {"reference": None, "distorted": "a"}, "scoring"
+            )
+            row.id = await database.write(comparisons.add, row)
+            recorder = Recorder(database)
+            journal = Journal(row, recorder, resumed=False)
+
+            async def add(count):
+                for _ in range(count):
+                    journal.add(
+                        FrameRecord(rendition="main", frame=0, reference_frame=0, time=0, scores={})
+                    )
+                journal.publish()
+                await recorder.flush()
+
+            return await scenario(add, lambda after: follow(journal, database, after), database)
+
+    return asyncio.run(main())
+
+
+async def take(feed, count):
+    return [
+        (record["type"], record["seq"])
+        for _ in range(count)
+        if (record := json.loads(await anext(feed)))
+    ]
+
+
+def test_a_slow_client_of_a_monitor_gets_a_gap_and_a_quick_one_loses_nothing(tmp_path):
+    async def scenario(add, open_feed, _):
+        slow, quick = open_feed(None), open_feed(None)
+        await add(1)
+        assert await take(slow, 1) == await take(quick, 1) == [("state", 1)]
+        await add(1)
+        assert await take(slow, 1) == await take(quick, 1) == [("frame", 2)]
+        for start in range(3, 3000, 500):
+            await add(500)
+            assert await take(quick, 500) == [("frame", seq) for seq in range(start, start + 500)]
+        assert await take(slow, 1) == [("gap", 3002)]
+        await add(1)
+        assert await take(slow, 1) == [("frame", 3003)]
+
+    run(tmp_path, "monitor", scenario)
+
+
+def test_a_slow_client_of_a_job_reads_on_from_the_store(tmp_path):
+    async def scenario(add, open_feed, _):
+        feed = open_feed(None)
+        await add(1)
+        await take(feed, 1)
+        await add(3000)
+        assert await take(feed, 3000) == [("frame", seq) for seq in range(2, 3002)]
+
+    run(tmp_path, "job", scenario)
+
+
+def test_resuming_past_what_is_still_stored_gives_a_gap(tmp_path):
+    async def scenario(add, open_feed, database):
+        await add(100)
+        await database.write(retention.remove_until, 2**40)
+        await add(2 * RECENT_RECORDS)
+        assert await take(open_feed(5), 2) == [("gap", 100), ("frame", 101)]
+
+    run(tmp_path, "monitor", scenario)
