@@ -15,8 +15,8 @@ from benchmarks.timing import WORK, interleaved, machine, print_table, ratios, s
 from tests.support import clips
 from tests.support.server import Server
 from vqmon.library.comparing import spec_of
-from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
+from vqmon.pipeline.run import run
 
 VQMON = [Path(sys.executable).with_name("vqmon")]
 NULL = ["-f", "null", "-"]

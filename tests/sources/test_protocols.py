@@ -20,8 +20,8 @@ from tests.support.server import vqmon as cli
 from vqmon import Source
 from vqmon.library.comparing import spec_of
 from vqmon.model.records import FrameRecord
-from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
+from vqmon.pipeline.run import run
 
 ffmpeg = functools.partial(origins.process, "ffmpeg", "-v", "error", "-nostdin")
 RECORDED_HLS = ["-hls_time", "0.5", "-hls_playlist_type", "vod"]

@@ -20,8 +20,8 @@ from tests.support.server import is_event, of_type, records
 from vqmon.library.comparing import spec_of
 from vqmon.media.decoding import decode_packet
 from vqmon.model.records import EventRecord, FrameRecord, Status
-from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
+from vqmon.pipeline.run import run
 
 
 def is_gone(process):

@@ -14,8 +14,8 @@ import av
 from tests.support import live
 from vqmon.model.documents import ServiceSpec
 from vqmon.model.records import Status
-from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
+from vqmon.pipeline.run import run
 from vqmon.supervisor.monitors.alarms import AlarmBoard
 
 _DATAGRAM = 7 * 188

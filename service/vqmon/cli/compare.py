@@ -19,9 +19,9 @@ from vqmon.model.records import PICTURE_TYPES, EvidenceRecord, Status
 from vqmon.model.report import Report
 from vqmon.model.source import RAW_SUFFIXES, Source
 from vqmon.model.spec import Spec, explain
-from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.report.builder import ReportBuilder
+from vqmon.pipeline.run import run
 
 __all__ = ["Outputs", "main", "sources_of", "spec_of"]
 

@@ -15,9 +15,9 @@ from vqmon.model.records import Frame, FrameRecord
 from vqmon.model.report import Report
 from vqmon.model.source import Source
 from vqmon.model.spec import Spec, explain
-from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.report.builder import ReportBuilder
+from vqmon.pipeline.run import run
 
 SourceLike = str | os.PathLike[str] | Source
 Distorted = SourceLike | Sequence[SourceLike] | Mapping[str, SourceLike]

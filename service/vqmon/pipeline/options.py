@@ -6,6 +6,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Literal
 
+from vqmon.base.clock import Clock
 from vqmon.model.records import Handover
 from vqmon.sources.access import Access
 
@@ -34,6 +35,7 @@ class RunOptions:
     worst_frames: int = 0
     # From a monitor's last worker.
     handover: Handover = field(default_factory=Handover)
+    clock: Clock = field(default_factory=Clock)
     stop: Stop = field(default_factory=Stop)
     # Any thread may put a stream's name here, to ask a monitor for a `Preview` of it.
     preview_requests: SimpleQueue[str] = field(default_factory=SimpleQueue)

@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.source import LIVE_SCHEMES, STANDARD_INPUT, Source
 from vqmon.sources import container, srt
@@ -38,11 +39,13 @@ class Opener:
         access: Access | None,
         path: Path | None = None,
         *,
+        clock: Clock,
         endless: bool = False,
         was_live: bool = False,
     ) -> None:
         """`access` restricts a service's sources. `path` is where an upload lies."""
-        self.source, self._access, self._path, self._endless = source, access, path, endless
+        self.source, self._access, self._path, self.endless = source, access, path, endless
+        self.clock = clock
         self.delivery = Delivery(was_live=was_live)
         self._stopped = threading.Event()
         self._http: HttpClient | None = None
@@ -51,7 +54,11 @@ class Opener:
     def of_variant(self, presentation: "Presentation", variant: Variant) -> "Opener":
         """An opener for one rendition of this source's ladder."""
         opener = Opener(
-            self.source, self._access, endless=self._endless, was_live=self.delivery.was_live
+            self.source,
+            self._access,
+            clock=self.clock,
+            endless=self.endless,
+            was_live=self.delivery.was_live,
         )
         opener._variant = presentation, variant
         return opener
@@ -93,7 +100,7 @@ class Opener:
                 variant or variants[0],
                 self.delivery,
                 self._stopped,
-                endless=self._endless,
+                endless=self.endless,
                 choice=choice,
                 of_ladder=self._variant is not None,
             )
@@ -160,7 +167,7 @@ class Opener:
                 srt.relayed(self.source, self._stopped, container.OPEN_SECONDS)
             )
             opened = container.open_feed(self.source, relay, live=True)
-            opened.patience_seconds = math.inf if self._endless else _PAUSE_SECONDS
+            opened.patience_seconds = math.inf if self.endless else _PAUSE_SECONDS
             relay.patience_seconds = opened.patience_seconds
             return _owning(opened, resources)
 

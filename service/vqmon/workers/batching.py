@@ -10,9 +10,9 @@ from queue import SimpleQueue
 from vqmon.base.tracebacks import internal, traceback_of
 from vqmon.errors import BackendError, VqmonError
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Record, Status
-from vqmon.pipeline.comparison import run
 from vqmon.pipeline.options import RunOptions, Stop
 from vqmon.pipeline.report.builder import ReportBuilder
+from vqmon.pipeline.run import run
 from vqmon.workers.task import (
     Batch,
     InternalError,

@@ -88,6 +88,7 @@ class Roster:
             source,
             options.access,
             options.uploads.get(source.source),
+            clock=options.clock,
             endless=options.monitor,
             was_live=_digest(source) in options.handover.live_manifests,
         )

@@ -15,16 +15,8 @@ from vqmon.media.pixels import Pixels
 from vqmon.media.thumbnails import resampled, thumbnail_of
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
 from vqmon.pipeline.input.decoding_thread import QUEUE_FRAMES, DecodingThread
-from vqmon.sources.live import LiveSupply
-from vqmon.sources.reader import Reader
+from vqmon.sources.intake import Intake
 from vqmon.sources.resolve import Opener
-from vqmon.sources.supply import FileSupply, PipeSupply, Supply
-
-
-def _supply(opener: Opener, reader: Reader | None, keep_seconds: float) -> Supply:
-    if reader is None or reader.live:
-        return LiveSupply(opener.source, opener.open, reader, keep_seconds=keep_seconds)
-    return (FileSupply if reader.repeatable else PipeSupply)(opener.source, reader)
 
 
 class Stream:
@@ -40,13 +32,13 @@ class Stream:
     ) -> None:
         """Blocks until the source is open, except for a monitor. `wake` is set as frames come."""
         self.source, self.delivery = opener.source, opener.delivery
-        self._opener, self._wake = opener, wake
-        self._reader = reader = None if monitor else opener.open()
-        self.has_timestamps = not reader or reader.has_timestamps
+        self._wake = wake
+        self._intake = intake = Intake(opener, keep_seconds=keep_seconds)
+        self.has_timestamps = intake.has_timestamps
         # Frames with no timestamps are taken to keep pace with these.
         self.counterparts: Sequence[Stream] = ()
-        supply = _supply(opener, reader, keep_seconds)
-        self.live = supply if isinstance(supply, LiveSupply) else None
+        supply = intake.video
+        self.live = intake.live
         self.window, self.pixels = FrameWindow(), Pixels(supply)
         self.first: FrameInfo | None = None
         self.latest: FrameInfo | None = None
@@ -61,7 +53,7 @@ class Stream:
 
     @property
     def declared_rate(self) -> float | None:
-        return self._reader.declared_rate if self._reader else None
+        return self._intake.declared_rate
 
     @property
     def frame_count(self) -> int:
@@ -143,10 +135,10 @@ class Stream:
 
     def read_again(self) -> Generator[FrameInfo]:
         """A file's frames from its start, by a reader and a decoder of their own."""
-        if self.live or not (self._reader and self._reader.repeatable):
+        if not self._intake.repeatable:
             raise UsageError(f"{self.source.shown}: {ONLY_FILES_REACH_FAR}")
         last: FrameInfo | None = None
-        with contextlib.closing(self._opener.open().packets()) as packets:
+        with contextlib.closing(self._intake.open_again().packets()) as packets:
             for frame, _ in Decoder(self.source).frames(packets):
                 if last:
                     frame.time = last.time + (frame.step or self._assumed_period(frame))
@@ -161,7 +153,7 @@ class Stream:
             self.live.stop()
         self.pixels.close()
         self._decoding.close()
-        self._opener.close()
+        self._intake.close()
 
     def _on_frames(self, waiting: int) -> None:
         # A file's frames are taken several at a time, which costs less for each.
