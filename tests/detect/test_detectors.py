@@ -1,8 +1,11 @@
 """Each detector, on a list of frames."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tests.support.thumbnails import frame_of, thumbnails
+from vqmon.detect.analysis import Analysis
 from vqmon.detect.black import BlackDetector
 from vqmon.detect.continuity import ContinuityDetector
 from vqmon.detect.coverage import Span
@@ -20,11 +23,11 @@ BLACK = np.full_like(SOURCE[0], 16 * 16)
 def observations(pictures, due=None, source=SOURCE):
     """The rendition shows the pictures, and is paired with the frames that are `due`."""
     reference = [frame_of(n, n / 25, picture) for n, picture in enumerate(source)]
-    seen = []
+    seen, analysis = [], Analysis()
     for n, (picture, match) in enumerate(zip(pictures, due or range(100), strict=False)):
         earlier = seen[-1].reference if seen else None
         passed = reference[earlier.position + 1 : match] if earlier else []
-        frame = frame_of(n, n / 25, picture)
+        analysis.see(frame := frame_of(n, n / 25, picture))
         seen.append(Observation(frame, reference[match], earlier_reference=earlier, passed=passed))
     return seen
 
@@ -68,16 +71,11 @@ def test_damage_within_a_second_is_one_event():
     assert found(DamageDetector("reference"), seen) == []
 
 
-def test_only_a_monitor_announces_its_first_lock():
-    seen = observations(SOURCE[:30])
-    for one in seen[10:20]:
-        one.held = False
+def test_the_first_lock_is_no_event_and_is_kept_for_a_monitor_to_announce():
+    seen = [replace(one, held=not 10 <= n < 20) for n, one in enumerate(observations(SOURCE[:30]))]
     later = [("alignment_lost", 10, None), ("alignment_locked", 20, None)]
-    assert found(LockDetector(announces_first=False), seen) == later
-    assert found(LockDetector(announces_first=True), seen) == [
-        ("alignment_locked", 0, None),
-        *later,
-    ]
+    assert found(detector := LockDetector(), seen) == later
+    assert detector.first is seen[0].distorted
 
 
 def test_an_outage_lasts_from_the_last_packet():

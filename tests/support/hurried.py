@@ -1,17 +1,16 @@
-"""A real monitor on real UDP, with the process's clock running several times too fast."""
+"""A real monitor on real UDP, with a clock that runs several times too fast."""
 
 import contextlib
 import itertools
 import random
 import socket
 import threading
-import time
 from typing import NamedTuple
-from unittest import mock
 
 import av
 
 from tests.support import live
+from tests.support.clocks import HurriedClock
 from vqmon.model.documents import ServiceSpec
 from vqmon.model.records import Status
 from vqmon.pipeline.options import RunOptions
@@ -36,31 +35,17 @@ class Change(NamedTuple):
     rendition: str | None
 
 
-def _send(feed, port, started, speed, stopped):
+def _send(feed, port, started, clock, stopped):
     data, luck = feed.path.read_bytes(), random.Random(1)
     with av.open(str(feed.path)) as container:
         starts = [0, *[p.pos for p in container.demux() if p.size][1:], len(data)]
     with socket.socket(type=socket.SOCK_DGRAM) as out:
         for n, (start, end) in enumerate(itertools.pairwise(starts)):
-            if stopped.wait((started + feed.delay + n / live.RATE - time.monotonic()) / speed):
+            if clock.wait(stopped, started + feed.delay + n / live.RATE - clock.now()):
                 return
             for at in range(start, end, _DATAGRAM):
                 if luck.random() >= feed.loss(n / live.RATE):
                     out.sendto(data[at : min(at + _DATAGRAM, end)], ("127.0.0.1", port))
-
-
-@contextlib.contextmanager
-def _hurrying(speed):
-    real, before = time.monotonic, set(threading.enumerate())
-
-    def clock():
-        return speed * real()
-
-    with mock.patch("time.monotonic", clock):
-        yield
-        # A reader that outlived the fast clock would see time go back.
-        for thread in set(threading.enumerate()) - before:
-            thread.join(5)
 
 
 def watch(
@@ -81,18 +66,16 @@ def watch(
     urls = [None, *(f"udp://127.0.0.1:{port}" for port in feeds)]
     spec = ServiceSpec(reference=urls[-2], distorted=urls[-1], **options)
     board, changes, stopped = AlarmBoard("m", spec), [], threading.Event()
-    with (
-        _hurrying(speed),
-        contextlib.closing(run(spec, RunOptions("cpu", monitor=True))) as records,
-    ):
+    clock = HurriedClock(speed)
+    with contextlib.closing(run(spec, RunOptions("cpu", monitor=True, clock=clock))) as records:
         next(records)
         live.wait_for(lambda: all(map(live.is_listening, feeds)))
-        started = time.monotonic()
+        started = clock.now()
         for port, feed in feeds.items():
-            threading.Thread(target=_send, args=(feed, port, started, speed, stopped)).start()
+            threading.Thread(target=_send, args=(feed, port, started, clock, stopped)).start()
         try:
             for status in (record for record in records if isinstance(record, Status)):
-                now = time.monotonic() - started
+                now = clock.now() - started
                 if now > seconds + (_PATIENCE_SECONDS if clears and board.alarms else 0):
                     return changes
                 on_status(status)

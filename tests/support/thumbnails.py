@@ -6,6 +6,7 @@ import functools
 import numpy as np
 
 from tests.support import clips
+from vqmon.align.demand import Demand, Demands
 from vqmon.align.temporal.content import ByContent
 from vqmon.align.temporal.live import LiveByContent
 from vqmon.align.window import FrameWindow
@@ -40,9 +41,9 @@ def frames_of(thumbnails, times):
 def align(reference_frames, distorted_frames, max_offset_seconds=30):
     """The pairs, and how far past a pair's reference frame the reference had to be read."""
     reference, distorted = FrameWindow(), FrameWindow()
+    demands = Demand(reference), Demand(distorted)
     aligner = ByContent(
-        reference,
-        distorted,
+        *demands,
         offset_seconds=0,
         max_offset_seconds=max_offset_seconds,
         log=lambda _: None,
@@ -54,8 +55,9 @@ def align(reference_frames, distorted_frames, max_offset_seconds=30):
         ahead = [reference.end - pair.reference.position for pair in new if pair.reference]
         read_ahead = max([read_ahead, *ahead])
         fed = False
-        for window, frames in ((reference, reference_frames), (distorted, distorted_frames)):
-            while window.end < window.wanted and not window.ended:
+        for demand, frames in zip(demands, (reference_frames, distorted_frames), strict=True):
+            window = demand.window
+            while window.end < demand.end and not window.ended:
                 fed = True
                 if window.end == len(frames):
                     window.ended = True
@@ -68,13 +70,13 @@ def align(reference_frames, distorted_frames, max_offset_seconds=30):
 def align_live(reference_frames, distorted_frames, looks_at):
     """The pairs of two streams whose frames come at their `arrived`, on a clock of `looks_at`."""
     reference, distorted = FrameWindow(), FrameWindow()
-    aligner = LiveByContent(
-        reference, distorted, offset_seconds=0, max_offset_seconds=30, log=lambda _: None
-    )
+    demands = {own: Demands(own, live=True, keep_seconds=45) for own in (reference, distorted)}
+    x, y = demands[reference].add(), demands[distorted].add()
+    aligner = LiveByContent(x, y, offset_seconds=0, max_offset_seconds=30, log=lambda _: None)
 
     def feed(window, frames, now):
         come = bisect.bisect_right(frames, now, key=lambda frame: frame.arrived)
-        new = frames[window.end : min(come, window.wanted)]
+        new = frames[window.end : min(come, demands[window].end)]
         for frame in new:
             window.append(frame)
         window.at_live_edge = window.end == come
@@ -85,10 +87,9 @@ def align_live(reference_frames, distorted_frames, looks_at):
     for now in looks_at:
         while True:
             fed = feed(reference, reference_frames, now) + feed(distorted, distorted_frames, now)
-            wanted = reference.wanted, distorted.wanted
+            wanted = x.end, y.end
             pairs += (new := aligner.advance())
-            if distorted.silent:
-                reference.want(reference.end + 1)
-            if not (new or fed) and wanted == (reference.wanted, distorted.wanted):
+            x.sets_pace = not distorted.silent
+            if not (new or fed) and wanted == (x.end, y.end):
                 break
     return pairs

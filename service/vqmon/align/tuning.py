@@ -36,10 +36,6 @@ NOISE_FLOOR = 0.02
 # A picture that changes less is still. With less, an encoder's flicker on a frozen picture is
 # motion; with more, slow motion is a freeze.
 STILL_ERROR = 0.25
-# Black is 16. With less, noisy black is missed; with more, night scenes are black.
-BLACK_LEVEL = 26
-# So much of a black picture may be lit. With less, a logo hides it; with more, credits are black.
-BLACK_LIT_SHARE = 0.02
 
 # Searching for a run of frames.
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from vqmon.align import tuning
 from vqmon.base import simd
-from vqmon.base.arrays import Floats
-from vqmon.media.frame import STEPS_PER_LEVEL, FrameInfo
+from vqmon.base.arrays import STEPS_PER_LEVEL, Floats
+from vqmon.media.frame import FrameInfo
 
 _USUAL_PERIOD_SECONDS = 1 / 25
 
@@ -37,16 +37,6 @@ def distance(a: FrameInfo, b: FrameInfo) -> float:
     return total / (a.thumbnail.size * STEPS_PER_LEVEL**2)
 
 
-def is_black(frame: FrameInfo) -> bool:
-    """Nearly all dark, so that a small logo does not hide a black picture."""
-    sample, dark = frame.thumbnail[::3, ::3], tuning.BLACK_LEVEL * STEPS_PER_LEVEL
-    allowed = tuning.BLACK_LIT_SHARE * sample.size
-    # The middle row settles it for most pictures.
-    if sum(level > dark for level in sample[len(sample) // 2].tolist()) > allowed:
-        return False
-    return int(np.count_nonzero(sample > dark)) <= allowed
-
-
 def _usual_step(steps: Sequence[float]) -> float:
     """The mean evens out coarse ticks, and the median keeps gaps out of it."""
 
@@ -66,7 +56,6 @@ class FrameWindow:
 
     def __init__(self) -> None:
         self.start = self.end = 0
-        self.wanted = 0
         self.ended = False
         # A live source has nothing more just now.
         self.at_live_edge = False
@@ -109,15 +98,6 @@ class FrameWindow:
         if span not in frame.changes:
             frame.changes[span] = distance(frame, self[max(position - span, self.start)])
         return frame.changes[span]
-
-    def want(self, end: int) -> None:
-        """Orders the frames before `end`. Whoever feeds the window decodes no further."""
-        self.wanted = max(self.wanted, end)
-
-    def want_time(self, time: float) -> None:
-        """Orders one more frame, unless there is one at or after `time`."""
-        if not self.has_time(time):
-            self.want(self.end + 1)
 
     def has(self, end: int) -> bool:
         """Whether every frame before `end` has come, or never will."""

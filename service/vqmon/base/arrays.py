@@ -9,3 +9,5 @@ from numpy.typing import NDArray
 Plane = NDArray[np.unsignedinteger[Any]]
 Floats = NDArray[np.floating[Any]]
 Thumbnail = NDArray[np.int16]
+# Thumbnails hold limited-range 8-bit luma in sixteenths.
+STEPS_PER_LEVEL = 16

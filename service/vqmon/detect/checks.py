@@ -4,9 +4,9 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
+from vqmon.detect.analysis import Stillness
 from vqmon.detect.coverage import Span
 from vqmon.detect.spells import Spells
-from vqmon.detect.stillness import Stillness, darkness
 from vqmon.media.frame import FrameInfo
 from vqmon.model.alarms import Symptom
 from vqmon.model.records import Segments
@@ -28,40 +28,43 @@ _CONNECTING_SECONDS, _KEYFRAME_SECONDS = 5, 10
 
 
 class PictureChecks:
+    """The spells that a stream's analysis shows."""
+
     def __init__(self, keep_seconds: float) -> None:
-        self._stillness = Stillness()
-        self._black_since: float | None = None
-        self.black = Spells(keep_seconds, 0)
+        self.black, self.dark = Spells(keep_seconds, 0), Spells(keep_seconds, 0)
         self.freeze = Spells(keep_seconds, _SHORTEST_STILL_SECONDS)
+        # Since when the pictures have had enough detail to show motion.
+        self._telling_since: float | None = None
 
     def see(self, frame: FrameInfo) -> None:
-        """A faint picture shows too little to tell whether it moves."""
-        dark = darkness(frame)
-        if dark:
-            self._stillness = Stillness()
-        self._note(
-            frame, is_black=dark == "black", still=None if dark else self._stillness.see(frame)
-        )
-
-    def _note(self, frame: FrameInfo, *, is_black: bool, still: FrameInfo | None) -> None:
-        if not is_black:
-            self._black_since = None
-        elif self._black_since is None:
-            self._black_since = frame.time
-        self.black.note(self._black_since, frame.time)
-        self.freeze.note(still.time if still else None, frame.time)
+        self.black.note_state(frame.shade.is_black(), frame.time)
+        self.dark.note_state(frame.shade.is_dark, frame.time)
+        if frame.shade.hides_motion():
+            self._telling_since = None
+            self.freeze.note(None, frame.time)
+            return
+        if self._telling_since is None:
+            self._telling_since = frame.time
+        self.freeze.note(max(frame.still_since.time, self._telling_since), frame.time)
 
 
-class Excuses(PictureChecks):
+class Excuses:
     """The reference's spells that account for a rendition's. A dark still is of both kinds."""
 
     def __init__(self, keep_seconds: float) -> None:
-        super().__init__(keep_seconds)
+        self.black = Spells(keep_seconds, 0)
+        self.freeze = Spells(keep_seconds, _SHORTEST_STILL_SECONDS)
         self._stillness = Stillness(_LENIENCY)
+        # For how long it has had neither a gap nor a scene that a rendition could show as dark.
+        self.lit_seconds = 0.0
+        self._lit_since = 0.0
 
     def see(self, frame: FrameInfo) -> None:
-        is_black = darkness(frame, _LENIENCY) is not None
-        self._note(frame, is_black=is_black, still=self._stillness.see(frame))
+        self.black.note_state(frame.shade.hides_motion(_LENIENCY), frame.time)
+        self.freeze.note(self._stillness.see(frame).time, frame.time)
+        if frame.shade.is_dim or frame.resumed:
+            self._lit_since = frame.time
+        self.lit_seconds = frame.time - self._lit_since
 
 
 class LossCheck:

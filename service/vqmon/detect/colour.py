@@ -42,7 +42,7 @@ class ColourDetector:
             for values in (reference, distorted, distorted - reference, distorted[::-1] - reference)
         )
         fault = None
-        if colour > least and left < _GONE_SHARE * colour and not seen.is_black:
+        if colour > least and left < _GONE_SHARE * colour and not seen.is_dark:
             fault = _GONE
         elif error > least and swapped_error < _SWAPPED_SHARE * error:
             fault = _SWAPPED

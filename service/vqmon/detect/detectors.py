@@ -1,9 +1,13 @@
-"""All the detectors that follow one rendition's frames."""
+"""All the detectors that follow one rendition. A new one is listed here, and nowhere else."""
 
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
+from vqmon.base.arrays import Floats
+from vqmon.detect.alerts import AlertDetector
 from vqmon.detect.black import BlackDetector
 from vqmon.detect.breaks import BreakDetector
+from vqmon.detect.colour import ColourDetector
 from vqmon.detect.continuity import ContinuityDetector
 from vqmon.detect.damage import DamageDetector
 from vqmon.detect.formats import FormatDetector
@@ -12,9 +16,12 @@ from vqmon.detect.insertion import InsertionDetector
 from vqmon.detect.lock import LockDetector
 from vqmon.detect.observation import Detector, Observation
 from vqmon.detect.reordering import ReorderDetector
+from vqmon.detect.segments import SegmentDetector
+from vqmon.detect.signal import SignalDetector
 from vqmon.model.fields import Side
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec
+from vqmon.sources.delivery import Delivery
 
 SIDES: tuple[Side, ...] = ("rendition", "reference")
 
@@ -26,13 +33,17 @@ class Findings(NamedTuple):
 
 
 class Detectors:
-    def __init__(self, spec: Spec, *, monitor: bool) -> None:
+    def __init__(
+        self, spec: Spec, deliveries: Mapping[Side, Delivery], low_alerts: Collection[int]
+    ) -> None:
+        """`low_alerts` are the indices of the alerts that an earlier worker left low."""
         self._has_reference = spec.reference is not None
-        self.lock = LockDetector(announces_first=monitor)
+        self.lock = LockDetector()
         self.continuity = ContinuityDetector()
         self.freeze = FreezeDetector(spec.freeze_seconds)
         self.black = BlackDetector()
         self.damage = {side: DamageDetector(side) for side in SIDES}
+        # These see every pair.
         self._of_streams: list[Detector] = [
             *map(FormatDetector, SIDES),
             self.continuity,
@@ -42,19 +53,50 @@ class Detectors:
         ]
         # These are not shown a frame that the reference lacks, as it has nothing to differ from.
         self._of_pictures: list[Detector] = [self.freeze, self.black]
+        # These see a pair once it has been scored.
+        self._colour = ColourDetector()
+        self.alerts = [
+            AlertDetector(alert, is_low=index in low_alerts)
+            for index, alert in enumerate(spec.alerts)
+        ]
+        # These find faults that bring no frame.
+        self.signals = {side: SignalDetector(side) for side in SIDES}
+        self.segments = {
+            side: SegmentDetector(side, delivery, counts_drops=not self._has_reference)
+            for side, delivery in deliveries.items()
+        }
 
     def see(self, seen: Observation) -> Findings:
-        events = self.lock.see(seen)
-        if events and self.lock.locked:
+        events = []
+        for side, segments in self.segments.items():
+            if frame := seen.distorted if side == "rendition" else seen.reference:
+                events += segments.see(seen.distorted, seen.period, up_to_packet=frame.packet)
+        was_locked = self.lock.locked
+        of_lock = self.lock.see(seen)
+        if of_lock and was_locked:
+            events += self.settle(seen.distorted.time + seen.period)
+        elif of_lock:
             self.continuity.interrupt(seen.distorted)
-        elif events:
-            events = [*self.settle(seen.distorted.time + seen.period), *events]
+        events += of_lock
         comparable = seen.reference is not None or not self._has_reference
         of_pictures = self._of_pictures if comparable else []
         for detector in (*self._of_streams, *of_pictures, *self.damage.values()):
             events += detector.see(seen)
         return Findings(events, self.continuity.judges(seen))
 
+    def see_pictures(
+        self, seen: Observation, chroma_points: Callable[[], tuple[Floats, Floats] | None]
+    ) -> list[Event]:
+        if self._colour.is_due(seen) and (points := chroma_points()):
+            return self._colour.see(seen, *points)
+        return []
+
     def settle(self, time: float) -> list[Event]:
+        """No pair follows on from `time`."""
         detectors = (*self._of_streams, *self._of_pictures, *self.damage.values())
         return [event for detector in detectors for event in detector.settle(time)]
+
+    def end(self, time: float) -> list[Event]:
+        """The last pair has been scored."""
+        alerts = [event for alert in self.alerts for event in alert.end(time)]
+        return [*self.settle(time), *self._colour.settle(time), *alerts]

@@ -4,8 +4,8 @@ from collections import deque
 
 from vqmon.align import tuning
 from vqmon.align.window import distance
+from vqmon.detect.analysis import is_same_picture
 from vqmon.detect.observation import Observation, ended, event_at
-from vqmon.detect.stillness import Stillness, is_same_picture
 from vqmon.media.frame import FrameInfo
 from vqmon.model import defaults
 from vqmon.model.records import Event
@@ -19,7 +19,7 @@ _VISIBLE_ERROR = 2.0
 _STANDING_SHARE, _FROZEN_SHARE = 0.1, 0.35
 # A still that began again this long ago has not moved since, and so is the same freeze.
 _SETTLED_SECONDS = 0.5
-# More than `Stillness` ever traces back.
+# More than the analysis ever traces a still back.
 _KEPT_PAIRS = 128
 
 
@@ -35,14 +35,19 @@ class FreezeDetector:
         # The last pair whose picture was new, and the first frame that showed it again.
         self._anchor: Observation | None = None
         self._first_held: FrameInfo | None = None
-        self._stillness = Stillness()
+        # A still is traced back no further than this position. None stands for the next frame's.
+        self._earliest: int | None = None
+        self._still_from = -1
         # The first two pairs of the present still, and its latest ones.
         self._still: list[Observation] = []
         self._latest: deque[Observation] = deque(maxlen=_KEPT_PAIRS)
 
     def see(self, seen: Observation) -> list[Event]:
         self._follow_still(seen)
-        if seen.is_black:
+        if seen.reference is None and seen.distorted.shade.hides_motion():
+            self._anchor, self._earliest, self._still = None, None, []
+            return self.settle(seen.distorted.time)
+        if seen.reference is not None and seen.is_dark:
             self._anchor, self._still = None, []
             return self.settle(seen.distorted.time) if seen.is_wrongly_black else []
         events = []
@@ -62,16 +67,20 @@ class FreezeDetector:
     def settle(self, time: float) -> list[Event]:
         first, self.since = self.since, None
         if first:
-            self._stillness, self._still = Stillness(), []
+            self._earliest, self._still = None, []
         return ended("freeze", first, time)
 
     def _follow_still(self, seen: Observation) -> None:
-        first, latest = self._stillness.see(seen.distorted), self._latest
-        if first is seen.distorted:
+        frame, latest = seen.distorted, self._latest
+        if self._earliest is None:
+            self._earliest = frame.position
+        first = max(frame.still_since.position, self._earliest)
+        if first == frame.position:
             latest.clear()
         latest.append(seen)
-        if len(self._still) < 2 or self._still[0].distorted is not first:
-            self._still = [pair for pair in latest if pair.distorted.position >= first.position][:2]
+        if len(self._still) < 2 or first != self._still_from:
+            self._still = [pair for pair in latest if pair.distorted.position >= first][:2]
+        self._still_from = first
 
     def _stands(self, anchor: Observation, seen: Observation) -> bool:
         if seen.reference is None or anchor.reference is None:
@@ -86,7 +95,7 @@ class FreezeDetector:
         )
 
     def _is_held(self, anchor: Observation, seen: Observation) -> bool:
-        """The picture may have settled since the anchor, and `Stillness` has then moved on."""
+        """The picture may have settled since the anchor, and the analysis has then moved on."""
         settled = (
             bool(self._still)
             and self._still[0].distorted.time < seen.distorted.time - _SETTLED_SECONDS

@@ -1,14 +1,15 @@
 """Content that stops matching the reference, and matches again."""
 
 from vqmon.detect.observation import Observation, event_at
+from vqmon.media.frame import FrameInfo
 from vqmon.model.records import Event
 
 
 class LockDetector:
-    def __init__(self, *, announces_first: bool) -> None:
-        """A file that is in step from its first pair has nothing to announce. A monitor has."""
-        self._announces_first = announces_first
+    def __init__(self) -> None:
         self.locked = False
+        # The first pair's frame, if it was in step at once. That is no event: files always are.
+        self.first: FrameInfo | None = None
 
     def see(self, seen: Observation) -> list[Event]:
         if self.locked and not seen.held:
@@ -17,8 +18,10 @@ class LockDetector:
         if self.locked or not seen.held or seen.reference is None:
             return []
         self.locked = True
-        is_news = self._announces_first or seen.earlier_reference is not None
-        return [event_at(seen.distorted, "alignment_locked")] if is_news else []
+        if seen.earlier_reference is None:
+            self.first = seen.distorted
+            return []
+        return [event_at(seen.distorted, "alignment_locked")]
 
     def settle(self, time: float) -> list[Event]:
         return []

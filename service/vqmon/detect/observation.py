@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
-from vqmon.align.window import distance, is_black
+from vqmon.align.window import distance
 from vqmon.media.frame import FrameInfo
 from vqmon.media.registration import BY_TAGS, Registration
 from vqmon.model.fields import Side
@@ -16,7 +16,7 @@ from vqmon.model.records import Event, EventKind
 _FADE_ERROR = 50
 
 
-@dataclass
+@dataclass(frozen=True)
 class Observation:
     """One frame of a rendition, its pair, and what came before them."""
 
@@ -42,16 +42,17 @@ class Observation:
         """How many reference frames pass in one of the rendition's."""
         return self.period / self.reference_period
 
-    @cached_property
-    def is_black(self) -> bool:
-        return is_black(self.distorted)
+    @property
+    def is_dark(self) -> bool:
+        return self.distorted.shade.is_dark
 
     @property
     def is_wrongly_black(self) -> bool:
-        """The rendition is black, and the reference is not."""
-        if not self.is_black:
+        """The rendition is black, and no reference accounts for that."""
+        frame, match = self.distorted, self.reference
+        if not self.is_dark or (match and distance(frame, match) < _FADE_ERROR):
             return False
-        return self.reference is None or distance(self.distorted, self.reference) >= _FADE_ERROR
+        return frame.shade.is_black(reference_is_lit=match is not None)
 
     @cached_property
     def passed_motion(self) -> float:

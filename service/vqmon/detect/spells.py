@@ -16,6 +16,7 @@ class Spells:
         self._keep_seconds, self._shortest = keep_seconds, shortest_seconds
         self._past: deque[Span] = deque()
         self._present: Span | None = None
+        self._since: float | None = None
         self._unread: Span | None = None
 
     def note(self, since: float | None, now: float) -> None:
@@ -31,6 +32,14 @@ class Spells:
         self._present = Span(since, now) if since is not None and lasts else None
         while self._past and self._past[0].end < now - self._keep_seconds:
             self._past.popleft()
+
+    def note_state(self, holds: bool, now: float) -> None:
+        """For a state that each frame shows by itself."""
+        if not holds:
+            self._since = None
+        elif self._since is None:
+            self._since = now
+        self.note(self._since, now)
 
     def take(self) -> Span | None:
         """The present spell. A segment is decoded at once, so a whole one may have just ended."""

@@ -69,9 +69,10 @@ class Verdict:
         if self._spec.align == "content":
             self._unaligned.see(distorted, reference, held=seen.held)
 
-    def alignment_warnings(self) -> list[str]:
+    def alignment_warnings(self, offset: float) -> list[str]:
+        """`offset` is where the search began."""
         if not self.aligned:
-            offset, reach = self._spec.offset_seconds, self._spec.max_offset_seconds
+            reach = self._spec.max_offset_seconds
             return [
                 _NOT_ALIGNED.format(offset - reach, offset + reach)
                 if self._pairs

@@ -2,16 +2,23 @@
 
 import functools
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from vqmon.base.arrays import Thumbnail
+from vqmon.base.arrays import STEPS_PER_LEVEL, Thumbnail
 from vqmon.media.picture import Format
 from vqmon.media.registration import FieldOrder
+from vqmon.media.shade import Shade
 from vqmon.sources.packets import BEGINNING, Bookmark, Connection
 
-# Thumbnails hold limited-range 8-bit luma in sixteenths.
-STEPS_PER_LEVEL = 16
+
+class Place(NamedTuple):
+    position: int
+    time: float
+
+
+_START = Place(0, 0.0)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -41,7 +48,7 @@ class FrameInfo:
     # The container's own timestamp, and the seconds since the frame before, if timestamps can tell.
     stamp: float | None = None
     step: float | None = None
-    # When its packet came, on the monotonic clock.
+    # When its packet came, on the comparison's clock.
     arrived: float = 0.0
     # Frames before this one are missing by no fault of the stream: skipped, or a reconnection.
     resumed: bool = False
@@ -64,6 +71,9 @@ class FrameInfo:
     clock: int = 0
     # The next frame comes later than usual. Known once that frame is there.
     gap_follows: bool = False
+    # The first frame of the run that shows its picture, which may be itself. It is from the
+    # stream's analysis.
+    still_since: Place = _START
     # Its distances from earlier frames, by how many frames earlier, as far as they were asked for.
     changes: dict[int, float] = field(default_factory=dict)
 
@@ -76,6 +86,11 @@ class FrameInfo:
         self.field_thumbnails = ()
         self.changes.clear()
         vars(self).pop("brightness", None)
+        vars(self).pop("shade", None)
+
+    @functools.cached_property
+    def shade(self) -> Shade:
+        return Shade(self.thumbnail)
 
     @functools.cached_property
     def brightness(self) -> float:

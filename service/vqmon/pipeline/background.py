@@ -9,9 +9,9 @@ _T = TypeVar("_T")
 
 
 class Background:
-    def __init__(self, wake: threading.Event) -> None:
+    def __init__(self, wake: threading.Event, threads: int = 2, name: str = "background") -> None:
         self._wake = wake
-        self._pool = ThreadPoolExecutor(2, "background")
+        self._pool = ThreadPoolExecutor(threads, name)
         # A long task looks at this now and then, and gives up.
         self.closed = False
 

@@ -1,206 +1,186 @@
-"""The one function that the library, the CLI and every worker call."""
+"""Moves frames from stage to stage, on one thread. It never waits for a decoder or a scorer."""
 
 import contextlib
 import threading
-import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 from vqmon.backends.choice import choose
-from vqmon.model.alarms import REFERENCE
-from vqmon.model.records import Handover, Record, ReferenceStatus, State, Status
+from vqmon.model.records import ReferenceStatus, RenditionStatus, State, Status
 from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.dispatch import Dispatcher
 from vqmon.pipeline.input.overload import Overload
 from vqmon.pipeline.input.reception import ReceptionMeter
 from vqmon.pipeline.input.roster import Roster
-from vqmon.pipeline.input.stream import Stream
-from vqmon.pipeline.lane import Lane
-from vqmon.pipeline.monitor.previews import Previews
-from vqmon.pipeline.monitor.symptoms import Symptoms
+from vqmon.pipeline.lane import Lane, Shared
 from vqmon.pipeline.options import RunOptions
-from vqmon.pipeline.quality import Quality
+from vqmon.pipeline.outcomes import Outcome
+from vqmon.pipeline.pairs.pictures import PairPictures
 from vqmon.pipeline.score.measuring import Measurer
-from vqmon.pipeline.score.preparing import Preparer
 from vqmon.pipeline.score.scorer import Scorer
 from vqmon.pipeline.stages import Stages
 
-_STATUS_SECONDS = 0.25
-# Silence and a stop set no event, so the loop looks this often.
-_POLL_SECONDS = 0.05
-# A shorter wait does not show that the scorer has time to spare.
-_SPARE_SECONDS = 0.005
 
+class Comparison:
+    def __init__(self, spec: Spec, options: RunOptions) -> None:
+        """Blocks until the sources are open, unless they go on trying by themselves."""
+        self.spec, self._options, self._warnings = spec, options, spec.warnings
+        self._measurer = measurer = Measurer(
+            choose(options.backend).backend,
+            survive_faults=options.survive_faults,
+            chroma=spec.planes == "yuv",
+        )
+        # Any thread sets it when there is work for this one.
+        self.wake = wake = threading.Event()
+        with contextlib.ExitStack() as parts:
+            self.roster = roster = Roster(spec, options, wake)
+            parts.callback(roster.close)
+            roster.open()
+            self.reference = reference = roster.reference
+            parts.callback((pictures := PairPictures(reference)).close)
+            self.background = Background(wake)
+            parts.callback(self.background.close)
+            self._shared = Shared(spec, reference, pictures, measurer, self.background)
+            self.lanes: dict[str, Lane] = {}
+            self._add_lanes()
+            self._stages, self._live = Stages(), roster.is_live
+            self._scorer = Scorer(spec.selections, measurer, self._stages, wake, live=self._live)
+            parts.callback(self._scorer.close)
+            self._parts = parts.pop_all()
+        self._meter = ReceptionMeter(reference, options.clock) if reference else None
+        self._dispatcher = Dispatcher(reference, self.lanes.values(), self._scorer)
+        self._overload = Overload(reference, roster.streams)
+        self._has_moved = False
+        # Why the reference is not read on to learn its length, if it is not.
+        self._uncounted_as: str | None = None
 
-def run(spec: Spec, options: RunOptions) -> Generator[Record]:
-    """Gives the comparison's records as they come. Closing the generator stops it."""
-    measurer = Measurer(
-        choose(options.backend).backend,
-        survive_faults=options.survive_faults,
-        chroma=spec.planes == "yuv",
-    )
-    wake = threading.Event()
-    with contextlib.closing(Roster(spec, options, wake)) as roster:
-        roster.open()
-        with contextlib.closing(_Comparison(spec, roster, measurer, wake, options)) as comparison:
-            yield from comparison.records()
+    @property
+    def is_over(self) -> bool:
+        return self._is_scored and not self._awaits_length
 
-
-class _Comparison:
-    """The coordinating thread's loop. It never waits for a decoder or a scorer."""
-
-    def __init__(
-        self,
-        spec: Spec,
-        roster: Roster,
-        measurer: Measurer,
-        wake: threading.Event,
-        options: RunOptions,
-    ) -> None:
-        self._spec, self._roster, self._options = spec, roster, options
-        self._measurer, self._wake = measurer, wake
-        self._streams, self._reference = roster.streams, roster.reference
-        reference = roster.reference
-        self._meter = ReceptionMeter(reference) if reference else None
-        self._background = Background(wake)
-        self._lanes: dict[str, Lane] = {}
-        self._add_lanes()
-        self._live = options.monitor or any(stream.live for stream in self._streams)
-        self._stages = Stages()
-        self._preparer = Preparer(spec, reference, measurer, monitor=options.monitor)
-        self._scorer = Scorer(spec.selections, measurer, self._stages, wake, live=self._live)
-        self._dispatcher = Dispatcher(reference, self._lanes.values(), self._preparer, self._scorer)
-        self._overload = Overload(reference, self._streams)
-        self._quality = Quality(spec, options, wake)
-        self._symptoms = Symptoms(spec, reference, self._lanes, self._quality)
-        self._previews = Previews(options.preview_requests, self._stream_named, self._background)
-        self._warnings = spec.warnings
-
-    def records(self) -> Iterator[Record]:
-        lanes, next_status = self._lanes.values(), 0.0
-        while not (lanes and all(lane.pairing.exhausted for lane in lanes) and self._scorer.empty):
-            self._wake.clear()
-            if reason := self._options.stop.reason:
-                self._wind_down(reason)
-            busy = self._align() | self._dispatcher.dispatch(shedding=self._overload.sheds_pairs)
-            if self._live:
-                self._keep_up()
-            records = list(self._collect())
-            yield from records
-            if (now := time.monotonic()) >= next_status:
-                next_status = now + _STATUS_SECONDS
-                self._add_lanes()
-                self._dispatcher.forget()
-                yield self._status()
-            if not (busy or records):
-                self._wait()
-        yield from self._finish()
-
-    def close(self) -> None:
-        for part in (self._background, self._scorer, self._preparer, self._quality):
-            part.close()
-
-    def _add_lanes(self) -> None:
-        for name, stream in self._roster.take_new():
-            spec, reference = self._spec, self._reference
-            times = [m.time for lane in self._lanes.values() if (m := lane.pairing.matched)]
-            if times and reference and not reference.live:
-                # A variant that comes late is looked for where the others have got to.
-                spec = spec.model_copy(update={"offset_seconds": max(times)})
-            self._lanes[name] = Lane(
-                name, stream, reference, spec, self._background, monitor=self._options.monitor
-            )
-
-    def _align(self) -> bool:
-        """Whether anything has moved. Each aligner orders more frames as it goes."""
-        moved = [stream.feed() for stream in self._streams]
-        moved += [lane.pairing.advance() for lane in self._lanes.values()]
-        moved += [stream.feed() for stream in self._streams]
-        return any(moved)
-
-    def _keep_up(self) -> None:
-        reference, lanes = self._reference, self._lanes.values()
-        for lane in lanes:
-            lane.watch_delivery()
-        if reference and reference.live and all(lane.stream.window.silent for lane in lanes):
-            # Keeps the thumbnails current, so that a returning rendition is found at once.
-            reference.window.want(reference.window.end + 1)
-        if reference and self._options.monitor and reference.pixels.has_room:
-            # Its own faults are then seen before a late rendition gets to them.
-            reference.window.want(reference.window.end + 1)
-        if reference and reference.window.silent and self._options.monitor:
-            for lane in lanes:
-                lane.pairing.go_on_alone()
-        self._overload.shed_packets()
-
-    def _collect(self) -> Iterator[Record]:
-        for work in self._scorer.collect():
-            self._lanes[work.record.rendition].count(work)
-            if not work.is_gone:
-                yield work.record
-                yield from self._quality.see(work)
-        for lane in self._lanes.values():
-            if not lane.pairing.waiting and not lane.pairing.flowing:
+    def step(self) -> list[Outcome]:
+        """Does all that can be done without waiting."""
+        self.wake.clear()
+        if reason := self._options.stop.reason:
+            self._wind_down(reason)
+        moved = self._pair() | self._dispatcher.dispatch(shedding=self._overload.sheds_pairs)
+        if self._live:
+            self._overload.shed_packets()
+        outcomes: list[Outcome] = []
+        for result in self._scorer.collect():
+            outcomes += self.lanes[result.request.rendition].see_result(result)
+            moved = True
+        for lane in self.lanes.values():
+            if lane.pairing.is_stalled:
                 self._scorer.flush(lane.name)
+                if self._live:
+                    lane.see_delivery()
+            outcomes += lane.take_events()
+        if self.reference and self._is_scored and self._awaits_length:
+            self.reference.count_the_rest()
+        self._has_moved = moved
+        return outcomes
+
+    def tidy(self) -> None:
+        """What need not be done at every step: takes in new renditions, and lets old frames go."""
+        self._add_lanes()
+        for lane in self.lanes.values():
+            lane.pairing.review_demands()
+        for stream in self.roster.streams:
+            stream.forget()
+
+    def wait(self, until: float) -> None:
+        """Sleeps until there is work, a stream would count as silent, or that time."""
+        streams, scorer, clock = self.roster.streams, self._scorer, self._options.clock
+        if (
+            self._has_moved
+            or self.is_over
+            or any(stream.has_frames_to_feed() for stream in streams)
+        ):
+            return
+        started = clock.now()
+        is_held_up = self._live and scorer.full and not scorer.awaits_pictures
+        clock.wait(self.wake, min([until, *(stream.silent_at for stream in streams)]) - started)
+        waited = clock.now() - started
+        if is_held_up and any(lane.pairing.next for lane in self.lanes.values()):
+            self._overload.see_scorer_busy(waited)
+        elif scorer.idle:
+            self._overload.see_scorer_idle(waited)
+
+    def finish(self) -> Iterator[Outcome]:
+        """Once it `is_over`."""
+        for lane in self.lanes.values():
+            lane.finish(self._uncounted_as)
             yield from lane.take_events()
-        yield from self._quality.evidence()
-        yield from self._previews.collect()
 
-    def _stream_named(self, name: str) -> Stream | None:
-        if name == REFERENCE:
-            return self._reference
-        return self._lanes[name].stream if name in self._lanes else None
-
-    def _wait(self) -> None:
-        scorer, started = self._scorer, time.monotonic()
-        held_up = self._live and scorer.full and not scorer.awaits_pictures
-        self._wake.wait(_POLL_SECONDS)
-        waited = time.monotonic() - started
-        if held_up and any(lane.pairing.waiting for lane in self._lanes.values()):
-            self._overload.waited_seconds += waited
-        elif waited > _SPARE_SECONDS and scorer.idle:
-            self._overload.waited_seconds = 0
-
-    def _wind_down(self, reason: str) -> None:
-        """Live sources end after what has come, which is still scored. Files end at once."""
-        for stream in self._streams:
-            if stream.live:
-                stream.live.stop()
-        for lane in self._lanes.values():
-            if reason == "cancelled" or not lane.stream.live:
-                lane.stop(reason)
-
-    def _finish(self) -> Iterator[Record]:
-        lanes = self._lanes.values()
-        if self._reference and not all(lane.pairing.ended_early for lane in lanes):
-            self._reference.count_the_rest()
-        for lane in lanes:
-            lane.finish()
-            yield from lane.take_events()
-            yield from self._quality.end(lane.name, lane.pairing.end_time)
-        yield from self._quality.evidence(wait=True)
-        yield self._status()
-
-    def _status(self) -> Status:
-        renditions = [lane.status() for lane in self._lanes.values()]
-        monitor, error = self._options.monitor, self._roster.error
-        symptoms = self._symptoms.read(renditions, error) if monitor else []
-        lost = any(stream.window.silent and stream.latest for stream in self._streams)
-        state: State = "reconnecting" if lost else "connecting"
-        reference_up = self._reference is None or not self._reference.window.silent
-        if reference_up and any(rendition.up for rendition in renditions):
-            state = "scoring" if any(r.up and r.aligned for r in renditions) else "aligning"
-        shares = [s for lane in self._lanes.values() if (s := lane.pairing.progress) is not None]
+    def status(self) -> Status:
+        lanes = self.lanes.values()
+        renditions = [lane.status() for lane in lanes]
+        shares = [share for lane in lanes if (share := lane.pairing.progress) is not None]
         return Status(
-            state=state,
+            state=self._state(renditions),
             live=self._live,
             backend=self._measurer.backend.name,
             warnings=[*self._warnings, *self._measurer.warnings],
             progress=sum(shares) / len(shares) if 0 < len(shares) == len(renditions) else None,
-            error=error,
-            symptoms=symptoms,
-            handover=Handover(self._roster.live_manifests, self._quality.low_alerts),
+            error=self.roster.error,
             stage_seconds=self._stages.seconds(),
             reference=ReferenceStatus(**self._meter.read()) if self._meter else None,
             renditions=renditions,
         )
+
+    def close(self) -> None:
+        self._parts.close()
+
+    @property
+    def _is_scored(self) -> bool:
+        lanes = self.lanes.values()
+        return bool(lanes) and all(lane.pairing.exhausted for lane in lanes) and self._scorer.empty
+
+    @property
+    def _awaits_length(self) -> bool:
+        """Coverage is a share of the reference, so the rest of a file or a pipe must be counted."""
+        reference = self.reference
+        if reference is None or reference.live or reference.window.ended or self._uncounted_as:
+            return False
+        return not all(lane.pairing.ended_early for lane in self.lanes.values())
+
+    def _add_lanes(self) -> None:
+        options, reference = self._options, self.reference
+        for name, stream in self.roster.take_new():
+            offset = self.spec.offset_seconds
+            times = [match.time for lane in self.lanes.values() if (match := lane.pairing.matched)]
+            if times and reference and not reference.live:
+                # A variant that comes late is looked for where the others have got to.
+                offset = max(times)
+            low = [index for own, index in options.handover.low_alerts if own == name]
+            self.lanes[name] = Lane(name, stream, self._shared, options.clock, offset, low)
+            self._has_moved = True
+
+    def _pair(self) -> bool:
+        """Whether anything has moved. Each pairing orders more frames as it goes."""
+        streams = self.roster.streams
+        moved = [stream.feed() for stream in streams]
+        moved += [lane.pairing.advance() for lane in self.lanes.values()]
+        moved += [stream.feed() for stream in streams]
+        return any(moved)
+
+    def _wind_down(self, reason: str) -> None:
+        """Live sources end after what has come, which is still scored. Files end at once."""
+        for stream in self.roster.streams:
+            stream.stop()
+        stopped = [
+            lane for lane in self.lanes.values() if reason == "cancelled" or not lane.stream.live
+        ]
+        for lane in stopped:
+            lane.stop(reason)
+        # A pipe may never end.
+        if self.reference and self._awaits_length and (stopped or not self.reference.repeatable):
+            self._uncounted_as = reason
+
+    def _state(self, renditions: list[RenditionStatus]) -> State:
+        reference_up = self.reference is None or not self.reference.window.silent
+        if reference_up and any(rendition.up for rendition in renditions):
+            return "scoring" if any(r.up and r.aligned for r in renditions) else "aligning"
+        lost = any(stream.window.silent and stream.latest for stream in self.roster.streams)
+        return "reconnecting" if lost else "connecting"

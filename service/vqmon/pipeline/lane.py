@@ -1,29 +1,40 @@
 """One rendition's way through a comparison. It passes each pair from stage to stage."""
 
 import logging
-import time
-from datetime import UTC, datetime
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
-from vqmon.detect.colour import ColourDetector
-from vqmon.detect.continuity import Drop
+from vqmon.base.clock import Clock
+from vqmon.detect.alerts import AlertDetector
 from vqmon.detect.detectors import SIDES, Detectors
-from vqmon.detect.segments import SegmentDetector
-from vqmon.detect.signal import SignalDetector
+from vqmon.detect.observation import Observation
 from vqmon.errors import UsageError
-from vqmon.model.alarms import AlarmKind
-from vqmon.model.fields import fields_of
-from vqmon.model.records import Event, EventRecord, RenditionStatus
+from vqmon.media.conversion import conversion
+from vqmon.model.fields import Side
+from vqmon.model.records import Event, Reason, RenditionStatus
 from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.input.reception import ReceptionMeter
 from vqmon.pipeline.input.stream import Stream
+from vqmon.pipeline.outcomes import Found, Outcome, Turn
 from vqmon.pipeline.pairs.pairing import Pairing
+from vqmon.pipeline.pairs.pictures import PairPictures
 from vqmon.pipeline.report.hints import alignment_hints
 from vqmon.pipeline.report.ledger import Ledger
-from vqmon.pipeline.score.preparing import Preparer
-from vqmon.pipeline.score.request import Work
+from vqmon.pipeline.score.measuring import Measurer
+from vqmon.pipeline.score.request import Gone, Request, Scored
 
 _log = logging.getLogger(__name__)
+
+
+class Shared(NamedTuple):
+    """What all the lanes of a comparison use."""
+
+    spec: Spec
+    reference: Stream | None
+    pictures: PairPictures
+    measurer: Measurer
+    background: Background
 
 
 class Lane:
@@ -31,151 +42,164 @@ class Lane:
         self,
         name: str,
         stream: Stream,
-        reference: Stream | None,
-        spec: Spec,
-        background: Background,
-        *,
-        monitor: bool,
+        shared: Shared,
+        clock: Clock,
+        offset_seconds: float,
+        low_alerts: Collection[int],
     ) -> None:
-        self.name, self.stream = name, stream
-        self._sides = {"reference": reference, "rendition": stream}
-        self._spec, self._monitor = spec, monitor
+        """The search for it begins at `offset_seconds`."""
+        spec, reference, self._pictures, measurer, background = shared
+        self.name, self.stream, self._reference = name, stream, reference
+        self._spec, self._clock = spec, clock
+        self._chroma, self._size = spec.reads_chroma, spec.scale_size
+        self._sides: dict[Side, Stream] = {"rendition": stream}
+        if reference:
+            self._sides["reference"] = reference
+        stream.analyse()
         self.pairing = Pairing(
-            spec, reference, stream, background, lambda said: _log.debug("%s: %s", name, said)
+            spec,
+            reference,
+            stream,
+            background,
+            lambda said: _log.debug("%s: %s", name, said),
+            offset_seconds,
         )
-        self._detectors = Detectors(spec, monitor=monitor)
-        self._colour = ColourDetector()
-        self._signals = {side: SignalDetector(side) for side in SIDES[::-1]}
-        self._segments = {
-            side: SegmentDetector(side, own.delivery, counts_drops=reference is None)
-            for side in SIDES
-            if (own := self._sides[side])
-        }
-        self._ledger = Ledger(spec, reference, stream, monitor=monitor)
-        self._meter = ReceptionMeter(stream)
+        deliveries = {side: own.delivery for side, own in self._sides.items()}
+        # Others may read them. Only the lane shows them anything.
+        self.detectors = Detectors(spec, deliveries, low_alerts)
+        self._ledger = Ledger(spec, reference, stream, measurer, offset_seconds)
+        self._meter = ReceptionMeter(stream, clock)
         self._events: list[Event] = []
+        # An alert's event comes some time after the frame at which its score turned.
+        self._turns: dict[AlertDetector, Scored] = {}
         self._stopped_as: str | None = None
         self._finished = False
 
-    def take(self, preparer: Preparer | None) -> Work | None:
-        """Takes the next pair through the detectors. With no preparer, it is not scored."""
-        seen = self.pairing.take()
-        for side, detector in self._segments.items():
-            if frame := seen.distorted if side == "rendition" else seen.reference:
-                self._found(detector.see(seen.distorted, seen.period, up_to_packet=frame.packet))
-        findings = self._detectors.see(seen)
-        self._ledger.see(seen)
-        self._found(findings.events)
-        for event in findings.events:
-            if isinstance(event, Drop) and event.is_sure and self.stream.checks:
-                self.stream.checks.losses.add(
-                    event.time, (event.count or 0) * seen.reference_period
-                )
-        if conversion := self._detectors.continuity.conversion:
-            detail = f"{conversion}; each frame is paired with its own source"
-            self._ledger.remarks.adjust("frame_rate", detail)
-        if self._sides["reference"] and seen.reference is None:
-            return None
-        if preparer is None:
+    def request(self) -> Request:
+        """Takes the next pair through the detectors, to be scored."""
+        pair, losses_are_reported = self._take()
+        match, frame = pair.reference, pair.distorted
+        pictures = self._pictures.order(pair, self.stream)
+        self.stream.pixels.release_before(frame.position + 1)
+        try:
+            needed = conversion(
+                match.format if match else None,
+                frame.format,
+                pair.registration,
+                chroma=self._chroma,
+                size=self._size,
+            )
+            request = Request(self.name, pair, needed, *pictures)
+            self._ledger.see_request(request, losses_are_reported=losses_are_reported)
+        except UsageError as error:
+            raise UsageError(f"{self.stream.source.shown}: {error}") from None
+        return request
+
+    def pass_over(self) -> None:
+        """The same for a pair that has no reference frame, or that there is no time to score."""
+        pair, _ = self._take()
+        self.stream.pixels.release_before(pair.distorted.position + 1)
+        if pair.reference or self._reference is None:
             self._ledger.skip(1)
-            return None
-        self._ledger.cover(seen, losses_are_reported=findings.losses_are_reported)
-        return preparer.work_for(self.name, self.stream, seen, self._ledger.remarks)
 
-    def count(self, work: Work) -> None:
-        """Its work is back from the scorer."""
-        if work.is_gone:
-            self._ledger.count_gone(work.seen)
-        else:
-            self._ledger.count_scored(work.pixels)
-            if self._colour.is_due(work.seen) and (chroma := work.chroma_points()):
-                self._found(self._colour.see(work.seen, *chroma))
+    def see_result(self, result: Scored | Gone) -> list[Outcome]:
+        self._ledger.see_result(result)
+        if isinstance(result, Gone):
+            return []
+        self._found(self.detectors.see_pictures(result.request.pair, result.chroma_points))
+        return [result, *self._see_scores(result)] if self.detectors.alerts else [result]
 
-    def watch_delivery(self) -> None:
-        """For live sources, whose faults must be told even while no frame comes."""
+    def see_delivery(self) -> None:
+        """Tells of the segments that no pair has come to."""
         last = self.pairing.last
-        if not self.pairing.flowing and not self.pairing.waiting:
-            self._tell_of_segments()
-        for side, detector in self._signals.items() if self._monitor else ():
-            stream = self._sides[side]
-            if stream and stream.live and (packet := stream.live.latest):
-                events = detector.see(
+        for side, stream in self._sides.items():
+            if stream.live or side == "rendition":
+                segments = self.detectors.segments[side]
+                self._found(segments.see(last.distorted if last else None, stream.window.period))
+
+    def see_signals(self) -> None:
+        """For sources that come back after an outage."""
+        last = self.pairing.last
+        for side, stream in reversed(self._sides.items()):
+            if (heard := stream.heard_at) is not None:
+                events = self.detectors.signals[side].see(
                     silent=stream.window.silent,
-                    last_heard=packet.arrived,
-                    now=time.monotonic(),
+                    last_heard=heard,
+                    now=self._clock.now(),
                     at=last.distorted if last else None,
                 )
                 if events and stream.window.silent:
-                    self._found(self._detectors.settle(self.pairing.end_time))
+                    self._found(self.detectors.settle(self.pairing.end_time))
                 self._found(events)
 
     def stop(self, reason: str) -> None:
         """Ends it where it is."""
         if not self.pairing.exhausted:
             self.pairing.stop()
-            self._stopped_as = f"it was {reason}"
+            self._stopped_as = reason
 
-    def finish(self) -> None:
-        """After the last frame has been scored, and the reference read as far as it is needed."""
+    def finish(self, uncounted_as: str | None) -> None:
+        """After the last score. `uncounted_as` says why the reference's length is not known."""
         last, early = self.pairing.last, self.pairing.ended_early
         if last is None and not self._stopped_as:
             raise UsageError(
                 f"{self.stream.source.shown}: no frame lies in the part from "
                 f"{self._spec.start_seconds:g} s on. The video lasts {self.stream.seconds:.2f} s"
             )
-        failures = [self._stopped_as] if self._stopped_as else []
-        for side in SIDES[::-1]:
-            if (stream := self._sides[side]) is None:
-                continue
+        stopped_as = self._stopped_as or (None if early else uncounted_as)
+        failures = [f"it was {stopped_as}"] if stopped_as else []
+        for side, stream in reversed(self._sides.items()):
             if not early:
-                self._detectors.damage[side].add(
-                    stream.decoder.errors, last.distorted if last else None
+                self.detectors.damage[side].add(
+                    stream.last_errors, last.distorted if last else None
                 )
             # A reference may end inside the part, and then its end does matter.
             ran_out = side == "reference" and last is not None and last.reference is None
             if cause := stream.failure(to_its_end=not early or ran_out):
                 failures.append(f"the {side} ended abnormally: {cause}")
         if not early:
-            self._tell_of_segments()
-        self._found(self._detectors.settle(self.pairing.end_time))
-        self._found(self._colour.settle(self.pairing.end_time))
+            self.see_delivery()
+        self._found(self.detectors.end(self.pairing.end_time))
         self._ledger.close(failures)
         self._finished = True
 
-    def take_events(self) -> list[EventRecord]:
+    def take_events(self) -> list[Found]:
         events, self._events = self._events, []
-        at = datetime.now(UTC) if self._monitor and events else None
-        return [
-            EventRecord(**fields_of(Event, e) | {"at": at}, rendition=self.name) for e in events
-        ]
+        return [Found(self.name, event) for event in events]
 
     def status(self) -> RenditionStatus:
-        detectors = self._detectors
-        in_step = detectors.lock.locked and not self.pairing.aligner.searching
+        in_step = self.detectors.lock.locked and not self.pairing.is_searching
         now = {
-            "aligned": in_step or self._sides["reference"] is None,
-            "decode_errors": sum(detector.total for detector in detectors.damage.values()),
-            "frozen": detectors.freeze.since is not None,
-            "black": detectors.black.since is not None,
+            "aligned": in_step or self._reference is None,
+            "decode_errors": sum(self.detectors.damage[side].total for side in SIDES),
         }
         status = RenditionStatus(name=self.name, **self._meter.read() | now | self._ledger.fields())
-        if not status.aligned and (reference := self._sides["reference"]):
+        if not status.aligned and self._reference:
             status.warnings += alignment_hints(
-                self._spec, reference, self.stream, ended=self._finished
+                self._spec, self._reference, self.stream, ended=self._finished
             )
         return status
 
-    def seconds_of(self, kind: AlarmKind) -> float:
-        """How long the pairs have shown it to be black, or else frozen."""
-        since = (self._detectors.black if kind == "black" else self._detectors.freeze).since
-        return self.pairing.end_time - since.time if since else 0
+    def _take(self) -> tuple[Observation, bool]:
+        pair = self.pairing.take()
+        findings = self.detectors.see(pair)
+        self._ledger.see(pair, self.detectors.continuity.conversion)
+        self._found(findings.events)
+        return pair, findings.losses_are_reported
 
-    def _tell_of_segments(self) -> None:
-        last = self.pairing.last
-        for side, detector in self._segments.items():
-            if (stream := self._sides[side]) and (stream.live or side == "rendition"):
-                self._found(detector.see(last.distorted if last else None, stream.window.period))
+    def _see_scores(self, frame: Scored) -> Iterator[Outcome]:
+        record = frame.record()
+        for alert in self.detectors.alerts:
+            events = alert.see(record)
+            turned_at = self._turns.pop(alert, frame)
+            if alert.turn is not None:
+                self._turns[alert] = turned_at
+            if events:
+                yield from (Found(self.name, event) for event in events)
+                reason: Reason = "quality_low" if alert.is_low else "quality_restored"
+                yield Turn(turned_at, alert.alert.metric, reason)
 
     def _found(self, events: list[Event]) -> None:
-        self._ledger.see_events(events)
-        self._events += events
+        if events:
+            self._ledger.see_events(events)
+            self._events += events

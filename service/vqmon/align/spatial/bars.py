@@ -7,8 +7,8 @@ import numpy as np
 from vqmon.align import tuning
 from vqmon.align.window import FrameWindow
 from vqmon.base import simd
-from vqmon.base.arrays import Floats
-from vqmon.media.frame import STEPS_PER_LEVEL, FrameInfo
+from vqmon.base.arrays import STEPS_PER_LEVEL, Floats
+from vqmon.media.frame import FrameInfo
 from vqmon.media.picture import Box
 from vqmon.media.registration import MOST_PADDING
 from vqmon.media.thumbnails import resampled

@@ -7,8 +7,7 @@ import numpy as np
 from vqmon.align import tuning
 from vqmon.align.spatial.fit import lean
 from vqmon.base import simd
-from vqmon.base.arrays import Floats, Plane
-from vqmon.media.frame import STEPS_PER_LEVEL
+from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Plane
 
 _GRID = (27, 48)
 _LIMITED_SHARE = 219 / 255

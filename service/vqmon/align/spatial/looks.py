@@ -6,8 +6,9 @@ from enum import Enum
 
 from vqmon.align import tuning
 from vqmon.align.temporal.aligner import Pair
-from vqmon.align.window import distance, distances, is_black
-from vqmon.media.frame import STEPS_PER_LEVEL, FrameInfo
+from vqmon.align.window import distance, distances
+from vqmon.base.arrays import STEPS_PER_LEVEL
+from vqmon.media.frame import FrameInfo
 
 
 class Reason(Enum):
@@ -24,7 +25,7 @@ def is_telling(pair: Pair) -> bool:
         return False
     sides = (side.thumbnail[::3, ::3].var() for side in (frame, match))
     has_detail = any(variance > tuning.DETAIL_VARIANCE * STEPS_PER_LEVEL**2 for variance in sides)
-    return has_detail and not is_black(frame)
+    return has_detail and not frame.shade.is_dark
 
 
 def is_frozen(pairs: Sequence[Pair]) -> bool:

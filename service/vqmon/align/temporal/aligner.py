@@ -27,7 +27,7 @@ class Pair(NamedTuple):
 
 
 class Aligner(Protocol):
-    """Reads the windows of a reference and a rendition, and tells them what more it wants."""
+    """Reads the windows of a reference and a rendition, and demands what more it wants."""
 
     @property
     def searching(self) -> bool:

@@ -1,28 +1,29 @@
 """Alignment of files by content: search for the offset from their starts, then follow it."""
 
 from vqmon.align import tuning
+from vqmon.align.demand import Demand
 from vqmon.align.temporal.aligner import Lock, Log, Pair
 from vqmon.align.temporal.follower import Follower
 from vqmon.align.temporal.search import Match, find, judge, thinned
-from vqmon.align.window import FrameWindow
 
 
 class ByContent:
     def __init__(
         self,
-        reference: FrameWindow,
-        distorted: FrameWindow,
+        reference: Demand,
+        distorted: Demand,
         *,
         offset_seconds: float,
         max_offset_seconds: float,
         log: Log,
     ) -> None:
         self._log = log
-        self._reference, self._distorted = reference, distorted
+        self._reference, self._distorted = reference.window, distorted.window
+        self._demands = {demand.window: demand for demand in (reference, distorted)}
         self._given_offset, self._max_offset = offset_seconds, max_offset_seconds
         self._follower: Follower | None = None
         # How far each side is probed.
-        self._probed = {reference: 0, distorted: 0}
+        self._probed = dict.fromkeys(self._demands, 0)
         # The first match that is not sure, which stands unless a sure one comes.
         self._rough: Match | None = None
         self._resuming: tuple[int, float] | None = None
@@ -43,10 +44,10 @@ class ByContent:
         self._follower, self._resuming = None, (position, offset)
 
     def _resume(self, position: int, offset: float) -> None:
-        self._distorted.want(position + 1)
+        self._demands[self._distorted].want(position + 1)
         if position < self._distorted.end:
             time = self._distorted[position].time + offset
-            self._reference.want_time(time)
+            self._demands[self._reference].want_time(time)
             if self._reference.has_time(time):
                 self._resuming = None
                 self._follow(offset, None, first=position)
@@ -56,8 +57,8 @@ class ByContent:
     ) -> None:
         self._log(f"Following the offset {offset:+.3f} s, with the lock {lock.value}")
         self._follower = Follower(
-            self._reference,
-            self._distorted,
+            self._demands[self._reference],
+            self._demands[self._distorted],
             first,
             offset,
             error=error,
@@ -74,7 +75,7 @@ class ByContent:
             self._probed[reference] = max(self._probed[reference], reference.start)
             ends = {window: probed + tuning.PROBE_FRAMES for window, probed in self._probed.items()}
             for window, end in ends.items():
-                window.want(end + tuning.BEYOND_PROBE_FRAMES)
+                self._demands[window].want(end + tuning.BEYOND_PROBE_FRAMES)
             if not all(w.has(end + tuning.BEYOND_PROBE_FRAMES) for w, end in ends.items()):
                 return
             if not distorted.end:
@@ -92,7 +93,7 @@ class ByContent:
             other, sign = (reference, 1) if window is distorted else (distorted, -1)
             horizon = window.time_of(ends[window]) + sign * prior
             horizon += tuning.BEYOND_PROBE_FRAMES * other.period
-            other.want_time(horizon)
+            self._demands[other].want_time(horizon)
             if not other.has_time(horizon):
                 return
             self._probed[window] = min(ends[window], window.end)

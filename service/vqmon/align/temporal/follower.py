@@ -15,20 +15,20 @@ from collections import deque
 import numpy as np
 
 from vqmon.align import tuning
+from vqmon.align.demand import Demand
 from vqmon.align.temporal import path
 from vqmon.align.temporal.aligner import Lock, Log, Pair
 from vqmon.align.temporal.order import Order
 from vqmon.align.temporal.search import Match, judge, locate, thinned
 from vqmon.align.temporal.weighing import Weighing, weigh
-from vqmon.align.window import FrameWindow
 from vqmon.media.frame import FrameInfo
 
 
 class Follower:
     def __init__(
         self,
-        reference: FrameWindow,
-        distorted: FrameWindow,
+        reference: Demand,
+        distorted: Demand,
         first: int,
         offset: float,
         *,
@@ -39,20 +39,21 @@ class Follower:
         log: Log,
     ) -> None:
         self._log = log
-        self._reference, self._distorted = reference, distorted
+        self._of_reference, self._of_distorted = reference, distorted
+        self._reference, self._distorted = reference.window, distorted.window
         self._live, self._max_offset = live, max_offset_seconds
         self.lock = lock
         # The last decided step, then the undecided ones.
-        self._steps = [path.first_step(distorted[first], reference, offset)]
+        self._steps = [path.first_step(self._distorted[first], self._reference, offset)]
         self._next = first
-        self._clocks = self._clocks_at(distorted[first])
+        self._clocks = self._clocks_at(self._distorted[first])
         self._errors: deque[float] = deque(maxlen=tuning.USUAL_ERROR_FRAMES)
         self._usual_error = np.inf
         self._agreements: deque[float] = deque(maxlen=tuning.USUAL_ERROR_FRAMES)
         if error is not None:
             self._learn(error)
         self._last_moving: int | None = None
-        self._order = Order(reference)
+        self._order = Order(self._reference)
         # The latest run of suspect frames, how many of them were searched for, and how far.
         self._suspects: list[FrameInfo] = []
         self._searched = 0
@@ -91,13 +92,13 @@ class Follower:
 
     def _step(self) -> bool:
         """Takes in one more frame. False while it waits for either side."""
-        self._distorted.want(self._next + 1)
+        self._of_distorted.want(self._next + 1)
         if self._next >= self._distorted.end or self.at_restart:
             return False
         reference, frame, before = self._reference, self._distorted[self._next], self._steps[-1]
         paths = before.paths
         due = reference.shown_at(frame.time + paths.best_offset)
-        reference.want(due + 2)
+        self._of_reference.want(due + 2)
         if not reference.has(due + 2) and not reference.at_live_edge:
             return False
         calm = self.lock is Lock.HELD and not self._suspects and self._next >= self._hinted.stop
@@ -121,7 +122,7 @@ class Follower:
         if self._next < self._hinted.stop + tuning.PROBE_FRAMES:
             centres.add(reference.shown_at(frame.time + self._hint))
         # A live reference is not waited for, beyond the frame that is due and its neighbour.
-        reference.want(end := max(centres) + tuning.AHEAD_FRAMES + 1)
+        self._of_reference.want(end := max(centres) + tuning.AHEAD_FRAMES + 1)
         if not reference.has(end) and not (reference.at_live_edge and reference.end > due + 1):
             return False
         nearby = {
@@ -249,7 +250,7 @@ class Follower:
             horizon = (
                 probe[-1].time + offset + reach + tuning.BEYOND_PROBE_FRAMES * reference.period
             )
-            reference.want_time(horizon)
+            self._of_reference.want_time(horizon)
             if not (reference.has_time(horizon) or reference.at_live_edge):
                 return False
             self._reach = reach

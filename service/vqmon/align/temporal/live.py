@@ -8,31 +8,33 @@ searching --- a match, or a slate ---> following --- no match for 2 s ---> searc
 from collections.abc import Sequence
 
 from vqmon.align import tuning
+from vqmon.align.demand import Demand
 from vqmon.align.temporal.aligner import Lock, Log, Pair
 from vqmon.align.temporal.follower import Follower
 from vqmon.align.temporal.search import Found, find, judge, thinned
 from vqmon.align.temporal.timeline import MOST_LIVE_OFFSET_SECONDS, live_offset
-from vqmon.align.window import FrameWindow, is_black
+from vqmon.align.window import FrameWindow
 from vqmon.media.frame import FrameInfo
 
 
 class LiveByContent:
     def __init__(
         self,
-        reference: FrameWindow,
-        distorted: FrameWindow,
+        reference: Demand,
+        distorted: Demand,
         *,
         offset_seconds: float,
         max_offset_seconds: float,
         log: Log,
     ) -> None:
         self._log = log
-        self._reference, self._distorted = reference, distorted
+        self._reference, self._distorted = reference.window, distorted.window
+        self._demands = {demand.window: demand for demand in (reference, distorted)}
         self._given_offset, self._max_offset = offset_seconds, max_offset_seconds
         self._follower: Follower | None = None
         # While searching: the first distorted frame with no pair, and how far each side is probed.
         self._undecided = 0
-        self._probed = {reference: 0, distorted: 0}
+        self._probed = dict.fromkeys(self._demands, 0)
         # The offset before a restart, until the lock is found again or lost.
         self._guess: float | None = None
         self._rough: Found | None = None
@@ -74,8 +76,8 @@ class LiveByContent:
 
     def _search(self) -> list[Pair]:
         reference, distorted = self._reference, self._distorted
-        for window in (distorted, reference):
-            window.want(window.end + tuning.PROBE_FRAMES)
+        for window, demand in self._demands.items():
+            demand.want(window.end + tuning.PROBE_FRAMES)
         if distorted.end <= self._undecided:
             return []
         newest = distorted[distorted.end - 1]
@@ -181,8 +183,8 @@ class LiveByContent:
     def _follow(self, offset: float, error: float | None) -> None:
         self._log(f"Following the offset {offset:+.3f} s")
         self._follower = Follower(
-            self._reference,
-            self._distorted,
+            self._demands[self._reference],
+            self._demands[self._distorted],
             self._undecided,
             offset,
             error=error,
@@ -212,7 +214,7 @@ class LiveByContent:
         for frame in distorted.between(self._undecided, end):
             if reference.lacks(frame.time + offset):
                 pairs.append(Pair(frame, None))
-            elif is_black(frame) or self._is_frozen(frame.position):
+            elif frame.shade.is_dark or self._is_frozen(frame.position):
                 pairs.append(Pair(frame, reference[reference.shown_at(frame.time + offset)]))
             else:
                 self._log(f"Frame {frame.number} was not found after the restart. The lock is lost")

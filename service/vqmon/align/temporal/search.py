@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from vqmon.align import tuning
 from vqmon.align.temporal.aligner import Log
 from vqmon.align.window import FrameWindow, distances
-from vqmon.base.arrays import Floats
-from vqmon.media.frame import STEPS_PER_LEVEL, FrameInfo
+from vqmon.base.arrays import STEPS_PER_LEVEL, Floats
+from vqmon.media.frame import FrameInfo
 
 
 class Likeness(NamedTuple):

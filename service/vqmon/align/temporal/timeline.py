@@ -1,8 +1,8 @@
 """Pairing that does not look at the pictures."""
 
 from vqmon.align import tuning
+from vqmon.align.demand import Demand
 from vqmon.align.temporal.aligner import Pair
-from vqmon.align.window import FrameWindow
 from vqmon.media.frame import FrameInfo
 
 # MPEG-TS timestamps have 33 bits at 90 kHz.
@@ -33,12 +33,12 @@ class Unpaired:
 
     searching = False
 
-    def __init__(self, distorted: FrameWindow) -> None:
-        self._distorted = distorted
+    def __init__(self, distorted: Demand) -> None:
+        self._of_distorted, self._distorted = distorted, distorted.window
         self._next = 0
 
     def advance(self) -> list[Pair]:
-        self._distorted.want(self._next + 1)
+        self._of_distorted.want(self._next + 1)
         frames = self._distorted.between(self._next, self._next + 1)
         self._next += len(frames)
         return [Pair(frame, None) for frame in frames]
@@ -49,15 +49,16 @@ class ByOrder:
 
     searching = False
 
-    def __init__(self, reference: FrameWindow, distorted: FrameWindow, offset_frames: int) -> None:
-        self._reference, self._distorted = reference, distorted
+    def __init__(self, reference: Demand, distorted: Demand, offset_frames: int) -> None:
+        self._of_reference, self._of_distorted = reference, distorted
+        self._reference, self._distorted = reference.window, distorted.window
         self._offset = offset_frames
         self._next = 0
 
     def advance(self) -> list[Pair]:
         due = self._next + self._offset
-        self._distorted.want(self._next + 1)
-        self._reference.want(due + 1)
+        self._of_distorted.want(self._next + 1)
+        self._of_reference.want(due + 1)
         if not self._reference.has(due + 1) or self._next >= self._distorted.end:
             return []
         self._next += 1
@@ -76,14 +77,15 @@ class ByTimestamp:
 
     def __init__(
         self,
-        reference: FrameWindow,
-        distorted: FrameWindow,
+        reference: Demand,
+        distorted: Demand,
         *,
         offset_seconds: float,
         live: bool,
         max_offset_seconds: float,
     ) -> None:
-        self._reference, self._distorted = reference, distorted
+        self._of_reference, self._of_distorted = reference, distorted
+        self._reference, self._distorted = reference.window, distorted.window
         self._offset, self._max_offset = offset_seconds, max_offset_seconds
         self._live = live
         self._next = 0
@@ -98,15 +100,15 @@ class ByTimestamp:
 
     def advance(self) -> list[Pair]:
         reference = self._reference
-        self._distorted.want(self._next + 1)
-        reference.want(1)
+        self._of_distorted.want(self._next + 1)
+        self._of_reference.want(1)
         if not reference.has(1) or self._next >= self._distorted.end:
             return []
         frame = self._distorted[self._next]
         time = frame.time + self._offset
         if self._next and None in (frame.stamp, reference[reference.end - 1].stamp):
             # With no timestamps to go by, the order is all there is.
-            reference.want(self._due + 2)
+            self._of_reference.want(self._due + 2)
             return self._take(frame, self._due + 1, None) if reference.has(self._due + 2) else []
         if self._live:
             if self._anew or frame.resumed or self._reference_resumed():
@@ -114,7 +116,7 @@ class ByTimestamp:
                     reference[reference.end - 1], frame, self._max_offset
                 )
             time += self._clock_offset
-        reference.want_time(time)
+        self._of_reference.want_time(time)
         if not reference.has_time(time):
             return []
         # In a file a frame lasts until the next; live, a gap means that frames were lost.

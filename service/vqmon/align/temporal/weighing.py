@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vqmon.align import tuning
-from vqmon.align.window import FrameWindow, distances, is_black
+from vqmon.align.window import FrameWindow, distances
 from vqmon.base.arrays import Floats
 from vqmon.media.frame import FrameInfo
 
@@ -64,7 +64,7 @@ def weigh(
             best_agreement = max(agreement.tolist())
     likest = candidates[int(errors.argmin())]
     return Weighing(
-        frame, positions, errors, against, likest, is_black(frame), best_agreement, for_moving
+        frame, positions, errors, against, likest, frame.shade.is_dark, best_agreement, for_moving
     )
 
 

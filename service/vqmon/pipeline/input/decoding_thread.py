@@ -23,7 +23,8 @@ class DecodingThread:
         self._supply, self._on_frames = supply, on_frames
         self._queue: queue.Queue[Decoded | Exception | None] = queue.Queue(QUEUE_FRAMES)
         self._closed = self._only_counting = False
-        self._undecoded = 0
+        # The frames that were only counted.
+        self.undecoded = 0
         self._thread = threading.Thread(target=self._run, name="decode", daemon=True)
         self._thread.start()
 
@@ -31,10 +32,10 @@ class DecodingThread:
     def is_empty(self) -> bool:
         return self._queue.empty()
 
-    def take(self, *, wait: bool = False) -> Decoded | None:
+    def take(self) -> Decoded | None:
         """None if no frame is ready, or the source has `ended`. It raises the source's errors."""
         try:
-            item = self._queue.get(wait)
+            item = self._queue.get_nowait()
         except queue.Empty:
             return None
         if isinstance(item, Exception):
@@ -42,12 +43,9 @@ class DecodingThread:
         self.ended = item is None
         return item
 
-    def count_the_rest(self) -> int:
-        """Reads a file to its end without decoding, to learn how many frames it has left."""
-        self._only_counting, decoded = True, 0
-        while not self.ended:
-            decoded += self.take(wait=True) is not None
-        return decoded + self._undecoded
+    def only_count(self) -> None:
+        """The rest of the packets are counted, and not decoded."""
+        self._only_counting = True
 
     def close(self) -> None:
         self._closed = True
@@ -74,11 +72,13 @@ class DecodingThread:
 
     def _unless_counting(self, packets: Iterable[Packet | None]) -> Iterator[Packet | None]:
         for packet in packets:
+            if self._closed:
+                return
             if packet and packet.ticks is not None:
                 stamp = packet.ticks * float(packet.connection.time_base)
                 self.last_stamp = max(self.last_stamp, stamp)
             if self._only_counting and packet:
-                self._undecoded += not packet.data.is_discard
+                self.undecoded += not packet.data.is_discard
                 self.decoder.packet_bytes += packet.data.size
             else:
                 yield packet

@@ -9,18 +9,28 @@ _SCORER_PATIENCE_SECONDS = 0.5
 _DECODER_PATIENCE_SECONDS = 2.0
 # A player starts this many segments from the end of a playlist, and they all come at once.
 _FIRST_BURSTS = 3
+# A shorter wait does not show that the scorer has time to spare.
+_SPARE_SECONDS = 0.005
 
 
 class Overload:
     def __init__(self, reference: Stream | None, streams: Sequence[Stream]) -> None:
         self._reference, self._streams = reference, streams
         # How long pairs have waited for the scorer since it was last idle.
-        self.waited_seconds = 0.0
+        self._waited_seconds = 0.0
 
     @property
     def sheds_pairs(self) -> bool:
-        waited = self.waited_seconds
+        waited = self._waited_seconds
         return waited > 0 and waited > _SCORER_PATIENCE_SECONDS + self._burst_seconds()
+
+    def see_scorer_busy(self, seconds: float) -> None:
+        """Pairs have waited this long for it."""
+        self._waited_seconds += seconds
+
+    def see_scorer_idle(self, seconds: float) -> None:
+        if seconds > _SPARE_SECONDS:
+            self._waited_seconds = 0
 
     def shed_packets(self) -> None:
         reference = self._reference

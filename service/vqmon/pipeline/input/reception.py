@@ -1,9 +1,9 @@
 """What a status says of one stream."""
 
-import time
 from collections import deque
 from typing import Any
 
+from vqmon.base.clock import Clock
 from vqmon.pipeline.input.stream import Stream
 
 # A live stream's bit rate is taken over this time, and three of its segments.
@@ -13,8 +13,8 @@ _RATE_BLUR = 0.002
 
 
 class ReceptionMeter:
-    def __init__(self, stream: Stream) -> None:
-        self._stream = stream
+    def __init__(self, stream: Stream, clock: Clock) -> None:
+        self._stream, self._clock = stream, clock
         self._byte_counts: deque[tuple[float, int]] = deque()
 
     def read(self) -> dict[str, Any]:
@@ -51,7 +51,7 @@ class ReceptionMeter:
 
     def _lately(self, received: int, burst_seconds: float) -> tuple[float, int]:
         """Some recent seconds, and the bytes that came in them."""
-        counts, now = self._byte_counts, time.monotonic()
+        counts, now = self._byte_counts, self._clock.now()
         counts.append((now, received))
         while now - counts[0][0] > _RATE_SECONDS + 3 * burst_seconds:
             counts.popleft()

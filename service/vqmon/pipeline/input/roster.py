@@ -27,6 +27,8 @@ _LOOK_SECONDS = 2.0
 class Roster:
     def __init__(self, spec: Spec, options: RunOptions, wake: threading.Event) -> None:
         self._spec, self._options, self._wake = spec, options, wake
+        # Its sources never end: they reconnect, and a file plays in a loop.
+        self._endless = options.monitor
         self.reference: Stream | None = None
         # The reference, and then the renditions that have been taken.
         self.streams: list[Stream] = []
@@ -43,13 +45,17 @@ class Roster:
         return next(filter(None, list(self._errors.values())), None)
 
     @property
+    def is_live(self) -> bool:
+        return self._endless or any(stream.live for stream in self.streams)
+
+    @property
     def live_manifests(self) -> tuple[str, ...]:
         seen = {_digest(stream.source) for stream in self.streams if stream.delivery.was_live}
         return tuple(sorted({*seen, *self._options.handover.live_manifests}))
 
     def open(self) -> None:
-        """Blocks until every source is open. A monitor's go on trying by themselves."""
-        spec, monitor = self._spec, self._options.monitor
+        """Blocks until every source is open. Endless ones go on trying by themselves."""
+        spec, endless = self._spec, self._endless
         openers = (
             {"reference": self._opener(spec.reference_source)} if spec.reference_source else {}
         )
@@ -59,11 +65,11 @@ class Roster:
                 openers |= self._admitted({name: self._opener(source)})
                 continue
             ladders[name] = Ladder(self._opener(source))
-            if not monitor:
+            if not endless:
                 openers |= self._variants(name, ladders[name], _LOOK_SECONDS)
         self._open_all(openers)
         for name, ladder in ladders.items():
-            if monitor or any(opener.delivery.was_live for opener in openers.values()):
+            if endless or any(opener.delivery.was_live for opener in openers.values()):
                 threading.Thread(
                     target=self._watch, args=(name, ladder), name="ladder", daemon=True
                 ).start()
@@ -89,7 +95,7 @@ class Roster:
             options.access,
             options.uploads.get(source.source),
             clock=options.clock,
-            endless=options.monitor,
+            endless=self._endless,
             was_live=_digest(source) in options.handover.live_manifests,
         )
         self._openers.append(opener)
@@ -111,16 +117,16 @@ class Roster:
 
     def _open_all(self, openers: dict[str, Opener]) -> None:
         """All at once, since a live source must be heard from before it is open."""
-        spec, monitor = self._spec, self._options.monitor
+        spec = self._spec
         offset = min(abs(spec.offset_seconds), MOST_LIVE_OFFSET_SECONDS)
         keep = spec.max_offset_seconds + offset + _MARGIN_SECONDS
         quantisers = any(selection.metric.reads == "bitstream" for selection in spec.selections)
         start = functools.partial(
-            Stream, wake=self._wake, monitor=monitor, keep_seconds=keep, quantisers=quantisers
+            Stream, wake=self._wake, counterparts=self.streams, keep_seconds=keep
         )
         with ThreadPoolExecutor(len(openers) or 1, "open") as pool:
             openings = {
-                name: pool.submit(start, opener, is_reference=name == "reference")
+                name: pool.submit(start, opener, quantisers=quantisers and name != "reference")
                 for name, opener in openers.items()
             }
         with self._lock:
@@ -131,7 +137,6 @@ class Roster:
             opening.result()
 
     def _add(self, name: str, stream: Stream) -> None:
-        stream.counterparts = self.streams
         if self._closed.is_set():
             stream.close()
         elif name == "reference":
@@ -155,7 +160,7 @@ class Roster:
                 if not self._closed.is_set():
                     _log.exception("%s could not be read", ladder.opener.source.shown)
                 self._errors[name] = internal(error)
-            self._closed.wait(_LOOK_SECONDS)
+            self._options.clock.wait(self._closed, _LOOK_SECONDS)
 
 
 def _digest(source: Source) -> str:

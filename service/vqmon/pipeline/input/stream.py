@@ -1,12 +1,13 @@
 """One source of a comparison: its frames go to a window, and their pictures to a `Pixels`."""
 
 import contextlib
+import math
 import threading
-import time
 from collections.abc import Generator, Sequence
 
+from vqmon.align.demand import Demand, Demands
 from vqmon.align.window import FrameWindow
-from vqmon.detect.checks import StreamChecks
+from vqmon.detect.analysis import Analysis
 from vqmon.errors import SourceError, UsageError
 from vqmon.media.decoding import Decoded, Decoder
 from vqmon.media.frame import FrameInfo
@@ -25,31 +26,33 @@ class Stream:
         opener: Opener,
         wake: threading.Event,
         *,
-        monitor: bool,
+        counterparts: Sequence["Stream"],
         keep_seconds: float,
-        is_reference: bool,
         quantisers: bool,
     ) -> None:
-        """Blocks until the source is open, except for a monitor. `wake` is set as frames come."""
-        self.source, self.delivery = opener.source, opener.delivery
-        self._wake = wake
+        """Blocks until the source is open, unless it is endless. `wake` is set as frames come.
+
+        Frames with no timestamps are taken to keep pace with the `counterparts`.
+        """
+        self.source, self.delivery, self.keep_seconds = opener.source, opener.delivery, keep_seconds
+        self._wake, self._clock, self._counterparts = wake, opener.clock, counterparts
         self._intake = intake = Intake(opener, keep_seconds=keep_seconds)
+        self.live, self.repeatable = intake.live, intake.repeatable
         self.has_timestamps = intake.has_timestamps
-        # Frames with no timestamps are taken to keep pace with these.
-        self.counterparts: Sequence[Stream] = ()
-        supply = intake.video
-        self.live = intake.live
-        self.window, self.pixels = FrameWindow(), Pixels(supply)
+        self.window, self.pixels = FrameWindow(), Pixels(intake.video)
+        self._demands = Demands(self.window, live=bool(self.live), keep_seconds=keep_seconds)
+        self._analysis: Analysis | None = None
         self.first: FrameInfo | None = None
         self.latest: FrameInfo | None = None
         # The part of the picture that thumbnails show, and the size of that picture.
         self._view: tuple[Box, tuple[int, int]] | None = None
         # Frames after the window's end, which were only counted.
         self._rest = self._window_bytes = 0
-        checks = StreamChecks(keep_seconds, opener.delivery, is_reference=is_reference)
-        self.checks = checks if monitor else None
-        self.decoder = Decoder(self.source, quantisers=quantisers and not is_reference)
-        self._decoding = DecodingThread(supply, self.decoder, self._on_frames)
+        self._is_counting = False
+        # Whether the coordinating thread may be asleep, waiting for this stream.
+        self._is_awaited = True
+        self._decoder = Decoder(self.source, quantisers=quantisers)
+        self._decoding = DecodingThread(intake.video, self._decoder, self._on_frames)
 
     @property
     def declared_rate(self) -> float | None:
@@ -78,15 +81,36 @@ class Stream:
     @property
     def size_bytes(self) -> int:
         """Of the video in those `seconds`. The decoder is some packets further on."""
-        return self.decoder.packet_bytes if self.window.ended else self._window_bytes
+        return self._decoder.packet_bytes if self.window.ended else self._window_bytes
 
     @property
     def error(self) -> str | None:
         """Why a live one gives no video just now, if that is known."""
-        trouble = self.delivery.error or self.decoder.refusal
+        trouble = self.delivery.error or self._decoder.refusal
         if self.live is None:
             return None
         return self.live.failure or (trouble and f"{self.source.shown}: {trouble}")
+
+    @property
+    def last_errors(self) -> int:
+        """The damaged packets after its last frame, once it has ended."""
+        return self._decoder.errors
+
+    @property
+    def heard_at(self) -> float | None:
+        """When a live one's latest packet came."""
+        packet = self.live and self.live.latest
+        return packet.arrived if packet else None
+
+    @property
+    def silent_at(self) -> float:
+        """When it will turn silent, unless another packet comes."""
+        return self._silence_begins() if self.live and not self.window.silent else math.inf
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether more frames are wanted than have come."""
+        return self._is_counting or self.window.end < self._demands.end
 
     def failure(self, *, to_its_end: bool) -> str | None:
         """What went wrong in reading it. How it ends counts only if it was needed that far."""
@@ -95,29 +119,48 @@ class Stream:
         connection = self.latest.connection
         if connection.file and connection.file.has_changed:
             return "the file changed while it was read"
-        return self.decoder.refusal or (connection.failure if to_its_end else None)
+        return self._decoder.refusal or (connection.failure if to_its_end else None)
+
+    def demand(self) -> Demand:
+        """For a new consumer of its frames."""
+        return self._demands.add()
+
+    def analyse(self) -> None:
+        """For a consumer that needs the analysis, before the first frame."""
+        self._analysis = self._analysis or Analysis()
 
     def feed(self) -> bool:
-        """Moves decoded frames to the window, as far as it wants them. Whether it has changed."""
+        """Moves decoded frames to the window, as far as they are wanted. Whether it has changed."""
         window, changed = self.window, False
-        while window.end < window.wanted and not window.ended:
-            if decoded := self._decoding.take():
+        wanted = math.inf if self._is_counting else self._demands.end
+        while window.end < wanted and not window.ended:
+            decoded = self._decoding.take()
+            if decoded and self._is_counting:
+                self._rest += 1
+            elif decoded:
                 self._append(decoded)
             elif not self._decoding.ended:
                 break
             elif window.end:
+                self._rest += self._decoding.undecoded
                 window.ended = True
             else:
-                cause = self.decoder.refusal or "none of its video could be decoded"
+                cause = self._decoder.refusal or "none of its video could be decoded"
                 raise SourceError(f"{self.source.shown}: {cause}")
             changed = True
         if self.live:
-            packet = self.live.latest
             window.at_live_edge = self._decoding.is_empty and not self.live.backlog_seconds()
-            window.silent = (
-                not packet or time.monotonic() - packet.arrived > packet.connection.silence_seconds
-            )
+            window.silent = self._clock.now() > self._silence_begins()
         return changed
+
+    def has_frames_to_feed(self) -> bool:
+        """If it has none, `wake` is set once it has."""
+        self._is_awaited = self.is_starved and not self.window.ended
+        return self._is_awaited and not self._decoding.is_empty
+
+    def forget(self) -> None:
+        """Lets go of the frames that no consumer needs."""
+        self.window.forget(self._demands.start)
 
     def view_in(self, format_: Format) -> Box | None:
         """The part of a picture that its thumbnail shows, unless that is the whole."""
@@ -135,7 +178,7 @@ class Stream:
 
     def read_again(self) -> Generator[FrameInfo]:
         """A file's frames from its start, by a reader and a decoder of their own."""
-        if not self._intake.repeatable:
+        if not self.repeatable:
             raise UsageError(f"{self.source.shown}: {ONLY_FILES_REACH_FAR}")
         last: FrameInfo | None = None
         with contextlib.closing(self._intake.open_again().packets()) as packets:
@@ -145,20 +188,28 @@ class Stream:
                 yield (last := frame)
 
     def count_the_rest(self) -> None:
-        if not self.live:
-            self._rest, self.window.ended = self._decoding.count_the_rest(), True
+        """From now on, `feed` reads a file towards its end only to learn its length."""
+        self._is_counting = True
+        self._decoding.only_count()
+
+    def stop(self) -> None:
+        """A live one ends after the packets that have come."""
+        self._intake.stop()
 
     def close(self) -> None:
-        if self.live:
-            self.live.stop()
+        self.stop()
         self.pixels.close()
         self._decoding.close()
         self._intake.close()
 
+    def _silence_begins(self) -> float:
+        packet = self.live and self.live.latest
+        return packet.arrived + packet.connection.silence_seconds if packet else -math.inf
+
     def _on_frames(self, waiting: int) -> None:
+        """On the decoding thread."""
         # A file's frames are taken several at a time, which costs less for each.
-        enough = self.live or waiting >= QUEUE_FRAMES // 2
-        if enough and self.window.end < self.window.wanted:
+        if self._is_awaited and (self.live or waiting >= QUEUE_FRAMES // 2):
             self._wake.set()
 
     def _append(self, decoded: Decoded) -> None:
@@ -175,8 +226,8 @@ class Stream:
         if self._view:
             self._redraw(frame)
         self.window.append(frame)
-        if self.checks:
-            self.checks.see(frame)
+        if self._analysis:
+            self._analysis.see(frame)
 
     def _redraw(self, frame: FrameInfo) -> None:
         view, picture = self.view_in(frame.format), self.pixels.held(frame)
@@ -190,7 +241,7 @@ class Stream:
     def _assumed_period(self, frame: FrameInfo) -> float:
         if frame.stamp is not None and self.window.end > 1:
             return self.window.period
-        rates = [s.declared_rate for s in self.counterparts if s.has_timestamps]
-        rates += [s.declared_rate for s in self.counterparts[:1]]
+        rates = [s.declared_rate for s in self._counterparts if s.has_timestamps]
+        rates += [s.declared_rate for s in self._counterparts[:1]]
         borrowed = next(filter(None, rates), None) if frame.stamp is None else None
         return 1 / (borrowed or frame.connection.frame_rate or 25)

@@ -3,12 +3,13 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from functools import partial
 from queue import SimpleQueue
 from typing import NamedTuple
 
+from vqmon.base.clock import Clock
 from vqmon.media.picture import Format, Picture
 from vqmon.media.stills import preview_of
 from vqmon.model.records import Preview
@@ -25,29 +26,26 @@ _WATCHED_SECONDS = 10
 class _Made(NamedTuple):
     jpeg: bytes
     cpu_seconds: float
-    # When it was made, on the monotonic clock and on the process's CPU clock.
+    # When it was made, on the comparison's clock and on the process's CPU clock.
     at: float
     at_cpu: float
 
 
 class Previews:
-    def __init__(
-        self,
-        requests: SimpleQueue[str],
-        stream_named: Callable[[str], Stream | None],
-        background: Background,
-    ) -> None:
-        self._requests, self._stream_named, self._background = requests, stream_named, background
+    def __init__(self, requests: SimpleQueue[str], background: Background, clock: Clock) -> None:
+        self._requests, self._background, self._clock = requests, background, clock
         self._making: deque[tuple[str, Future[_Made]]] = deque()
         self._latest: dict[str, _Made] = {}
 
-    def collect(self) -> Iterator[Preview]:
+    def collect(self, streams: Mapping[str, Stream]) -> Iterator[Preview]:
         while not self._requests.empty():
-            stream = self._stream_named(name := self._requests.get())
+            stream = streams.get(name := self._requests.get())
             if not self._is_due(name):
                 yield Preview(name, self._latest[name].jpeg)
             elif stream and stream.latest and (picture := stream.pixels.newest):
-                making = self._background.run(partial(_make, picture, stream.latest.format))
+                making = self._background.run(
+                    partial(_make, picture, stream.latest.format, self._clock)
+                )
                 self._making.append((name, making))
         while self._making and self._making[0][1].done():
             name, made = self._making.popleft()
@@ -59,7 +57,7 @@ class Previews:
                 yield Preview(name, made.result().jpeg)
 
     def _is_due(self, name: str) -> bool:
-        since = time.monotonic() - _WATCHED_SECONDS
+        since = self._clock.now() - _WATCHED_SECONDS
         self._latest = {own: made for own, made in self._latest.items() if made.at > since}
         if (last := self._latest.get(name)) is None:
             return True
@@ -67,7 +65,7 @@ class Previews:
         return earned >= last.cpu_seconds * len(self._latest)
 
 
-def _make(picture: Picture, format_: Format) -> _Made:
+def _make(picture: Picture, format_: Format, clock: Clock) -> _Made:
     started = time.thread_time()
     jpeg = preview_of(picture, format_)
-    return _Made(jpeg, time.thread_time() - started, time.monotonic(), time.process_time())
+    return _Made(jpeg, time.thread_time() - started, clock.now(), time.process_time())

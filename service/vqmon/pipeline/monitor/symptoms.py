@@ -1,86 +1,133 @@
 """Gathers what is wrong with a monitor now, and says whose fault each thing is."""
 
 import math
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from vqmon.align import tuning
+from vqmon.media.frame import FrameInfo
+from vqmon.metrics.registry import metric_of
 from vqmon.model.alarms import REFERENCE, AlarmKind, Symptom
-from vqmon.model.records import RenditionStatus
+from vqmon.model.records import RenditionStatus, Status
 from vqmon.model.spec import Spec
-from vqmon.pipeline.input.stream import Stream
 from vqmon.pipeline.lane import Lane
-from vqmon.pipeline.quality import Quality
+from vqmon.pipeline.monitor.watch import Watch
+from vqmon.pipeline.score.request import Scored
 
-_PICTURE_FAULTS: dict[AlarmKind, str] = {
-    "black": "the picture is black",
-    "freeze": "the picture is frozen",
-}
+_SAID: dict[AlarmKind, str] = {"black": "the picture is black", "freeze": "the picture is frozen"}
 # Skipping comes in bouts. With a pause longer than this, the overload is over.
 _OVERLOAD_PAUSE_SECONDS = 10
+# A busy metric may miss a turn. One that misses this many is not being measured.
+_MISSED_TURNS = 3
+
+
+class Flags(NamedTuple):
+    """A rendition's own faults, with no delay."""
+
+    black: bool
+    frozen: bool
 
 
 class Symptoms:
-    def __init__(
-        self, spec: Spec, reference: Stream | None, lanes: Mapping[str, Lane], quality: Quality
-    ) -> None:
-        self._spec, self._reference, self._lanes, self._quality = spec, reference, lanes, quality
+    def __init__(self, spec: Spec, lanes: Mapping[str, Lane], watches: Mapping[str, Watch]) -> None:
+        self._spec, self._lanes, self._watches = spec, lanes, watches
+        self._reference = watches.get(REFERENCE)
+        self._every = {selection.metric: selection.every for selection in spec.selections}
+        # Each rendition's first and latest frames that were scored.
+        self._scored: dict[str, tuple[FrameInfo, FrameInfo]] = {}
         self._unaligned_since: dict[str, float] = {}
         # The frames skipped so far, and when the present overload first and last skipped one.
         self._skipped, self._skipping = 0, (-math.inf, -math.inf)
 
-    def read(self, renditions: Sequence[RenditionStatus], error: str | None) -> list[Symptom]:
-        """Also marks the renditions that are black or frozen while no pair can show it."""
-        now, found = time.monotonic(), list[Symptom]()
+    def see(self, scored: Scored) -> None:
+        name, frame = scored.request.rendition, scored.request.pair.distorted
+        self._scored[name] = self._scored.get(name, (frame,))[0], frame
+
+    def read(self, status: Status, now: float) -> tuple[list[Symptom], dict[str, Flags]]:
+        """Also each rendition's flags."""
+        found, flags = list[Symptom](), {}
         if reference := self._reference:
-            found += _of_delivery(REFERENCE, reference, now)
+            found += reference.delivery_symptoms(REFERENCE, now)
             found += _of_reference_pictures(reference)
-        for status in renditions:
-            lane = self._lanes[status.name]
-            found += _of_delivery(status.name, lane.stream, now)
-            found += self._of_pictures(lane, status)
-            found += self._of_comparison(lane, status, now)
+        for own in status.renditions:
+            found += self._watches[own.name].delivery_symptoms(own.name, now)
+            of_pictures, flags[own.name] = self._of_pictures(own)
+            found += of_pictures
+            found += self._of_comparison(own, now)
         for name, source in self._spec.renditions.items():
-            if source.track == "all" and not any(
-                self._spec.is_variant(status.name, name) for status in renditions
-            ):
-                found.append(Symptom("no_signal", name, 0, error or "its manifest has not come"))
-        return [*found, *self._of_overload(sum(r.frames_skipped for r in renditions), now)]
+            if source.track == "all" and not any(self._spec.is_variant(n, name) for n in flags):
+                said = status.error or "its manifest has not come"
+                found.append(Symptom("no_signal", name, 0, said))
+        found += self._of_overload(sum(own.frames_skipped for own in status.renditions), now)
+        return found, flags
 
-    def _of_pictures(self, lane: Lane, status: RenditionStatus) -> Iterator[Symptom]:
-        checks, reference = lane.stream.checks, self._reference
-        assert checks is not None
-        heard = reference and reference.checks and not reference.window.silent
-        excuses = reference.checks.excuses if reference and reference.checks and heard else None
+    def _of_pictures(self, status: RenditionStatus) -> tuple[list[Symptom], Flags]:
+        """Pairs show a fault soonest. While there are none, the two streams' spells stand in."""
+        lane, reference = self._lanes[status.name], self._reference
         last, offset = lane.pairing.last, None
-        if status.aligned and heard and last and last.reference:
+        is_heard = reference is not None and not reference.stream.window.silent
+        if status.aligned and is_heard and last and last.reference:
             offset = last.reference.time - last.distorted.time
-        for kind, said in _PICTURE_FAULTS.items():
-            seconds = lane.seconds_of(kind) if offset is not None else 0
-            if spell := getattr(checks.pictures, kind).take():
-                own = (
-                    getattr(excuses, kind).unexplained(spell, offset) if excuses else spell.seconds
-                )
-                seconds = max(seconds, own)
-            if seconds > 0 and status.up:
-                yield Symptom(kind, status.name, seconds, said)
-            if reference and offset is None and kind == "black":
-                status.black = seconds > 0
-            elif reference and offset is None:
-                status.frozen = seconds >= self._spec.freeze_seconds
+        seconds = self._unexplained(status.name, reference if is_heard else None, offset)
+        since = {"black": lane.detectors.black.since, "freeze": lane.detectors.freeze.since}
+        if reference and offset is None:
+            flags = Flags(seconds["black"] > 0, seconds["freeze"] >= self._spec.freeze_seconds)
+        else:
+            flags = Flags(since["black"] is not None, since["freeze"] is not None)
+        symptoms = []
+        for kind, said in _SAID.items():
+            first = since[kind] if offset is not None else None
+            lasted = max(seconds[kind], lane.pairing.end_time - first.time if first else 0)
+            if lasted > 0 and status.up:
+                symptoms.append(Symptom(kind, status.name, lasted, said))
+        return symptoms, flags
 
-    def _of_comparison(self, lane: Lane, status: RenditionStatus, now: float) -> Iterator[Symptom]:
-        name, latest, reference = status.name, lane.stream.latest, self._reference
-        since = self._unaligned_since.pop(name, now)
-        if not status.up or (reference and reference.window.silent):
+    def _unexplained(
+        self, name: str, reference: Watch | None, offset: float | None
+    ) -> dict[AlarmKind, float]:
+        """The seconds of a rendition's present spells that the reference does not account for."""
+        pictures = self._watches[name].checks.pictures
+        black, dark, freeze = pictures.black.take(), pictures.dark.take(), pictures.freeze.take()
+        if reference is None or (excuses := reference.checks.excuses) is None:
+            return {
+                "black": black.seconds if black else 0,
+                "freeze": freeze.seconds if freeze else 0,
+            }
+        seconds = excuses.black.unexplained(black, offset) if black else 0
+        if dark and offset is None:
+            # At any offset, the frames that are due are lit, so this is no night scene.
+            reach = self._spec.max_offset_seconds + abs(self._spec.offset_seconds)
+            seconds = max(seconds, min(dark.seconds, excuses.lit_seconds - reach))
+        still = excuses.freeze.unexplained(freeze, offset) if freeze else 0
+        return {"black": seconds, "freeze": still}
+
+    def _of_comparison(self, status: RenditionStatus, now: float) -> Iterator[Symptom]:
+        name, reference = status.name, self._reference
+        latest, since = self._lanes[name].stream.latest, self._unaligned_since.pop(name, now)
+        if not status.up or (reference and reference.stream.window.silent):
             return
         if status.aligned:
             # Should the lock be lost next, the content will not have matched for this long.
             self._unaligned_since[name] = now - tuning.LOST_AFTER_SECONDS
-            yield from self._quality.symptoms(name)
+            yield from self._of_scores(name)
         elif latest and not latest.in_break:
             self._unaligned_since[name] = since
             yield Symptom("not_aligned", name, now - since, "it does not match the reference")
+
+    def _of_scores(self, name: str) -> Iterator[Symptom]:
+        if name not in self._scored:
+            return
+        first, latest = self._scored[name]
+        period = (latest.time - first.time) / max(latest.number - first.number, 1)
+        for detector in self._lanes[name].detectors.alerts:
+            key, threshold = detector.alert.metric, detector.alert.threshold
+            waited = latest.time - max(detector.scored_at, first.time)
+            if period and waited > _MISSED_TURNS * self._every[metric_of(key)] * period:
+                yield Symptom("not_measured", name, waited, f"{key} gets no scores")
+            if detector.is_low and detector.score is not None:
+                seconds = detector.scored_at - (detector.low or first).time
+                said = f"{key} is {detector.score:.4g}, against a threshold of {threshold:g}"
+                yield Symptom("quality_low", name, None if detector.turn else seconds, said)
 
     def _of_overload(self, skipped: int, now: float) -> Iterator[Symptom]:
         first, last = self._skipping
@@ -91,24 +138,8 @@ class Symptoms:
             yield Symptom("overloaded", None, last - first, "vqmon is skipping frames to keep up")
 
 
-def _of_delivery(name: str, stream: Stream, now: float) -> Iterator[Symptom]:
-    assert stream.checks is not None
-    assert stream.live is not None
-    window, packet = stream.window, stream.live.latest
-    for symptom in stream.checks.delivery_symptoms(
-        name,
-        now,
-        heard=packet.arrived if packet else None,
-        silent=window.silent,
-        starved=window.end < window.wanted,
-    ):
-        explained = symptom.kind == "no_signal" and stream.error
-        yield symptom._replace(detail=explained) if explained else symptom
-
-
-def _of_reference_pictures(reference: Stream) -> Iterator[Symptom]:
-    assert reference.checks is not None
-    for kind, said in _PICTURE_FAULTS.items():
-        spell = getattr(reference.checks.pictures, kind).take()
-        if spell and not reference.window.silent:
-            yield Symptom(kind, REFERENCE, spell.seconds, said)
+def _of_reference_pictures(reference: Watch) -> Iterator[Symptom]:
+    pictures = reference.checks.pictures
+    for kind, spells in zip(_SAID, (pictures.black, pictures.freeze), strict=True):
+        if (spell := spells.take()) and not reference.stream.window.silent:
+            yield Symptom(kind, REFERENCE, spell.seconds, _SAID[kind])

@@ -1,8 +1,7 @@
-"""One rendition's pairs, from the aligner to whoever scores them."""
+"""One rendition's frames in, finished pairs out: aligned, registered, and ready to be scored."""
 
 import math
 from collections import deque
-from collections.abc import Collection
 from concurrent.futures import Future
 
 from vqmon.align.temporal.aligner import Aligner, Lock, Log, Pair
@@ -16,7 +15,8 @@ from vqmon.media.registration import BY_TAGS
 from vqmon.model.spec import MOST_HELD_SECONDS, Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.input.stream import Stream
-from vqmon.pipeline.pairs.registrar import ReadPair, Registrar
+from vqmon.pipeline.pairs.pictures import fields_for
+from vqmon.pipeline.pairs.registrar import Again, RegisteredPair, Registrar
 from vqmon.pipeline.pairs.scouting import start_scout
 
 # What alignment looks back on, beyond what it has decided and beyond the largest offset.
@@ -28,20 +28,6 @@ _AFTER_SCOUT_SECONDS = 60
 _LIVE_ALIGNERS = LiveByContent, ByTimestamp, ByOrder
 
 
-def _aligner(spec: Spec, reference: Stream | None, stream: Stream, log: Log) -> Aligner:
-    if reference is None:
-        return Unpaired(stream.window)
-    x, y = reference.window, stream.window
-    if spec.align == "order":
-        return ByOrder(x, y, spec.offset_frames)
-    # Against a file, a live stream is searched as a file is: from both their starts.
-    live = bool(stream.live and reference.live)
-    offsets = {"offset_seconds": spec.offset_seconds, "max_offset_seconds": spec.max_offset_seconds}
-    if spec.align == "timestamps":
-        return ByTimestamp(x, y, live=live, **offsets)
-    return (LiveByContent if live else ByContent)(x, y, log=log, **offsets)
-
-
 def _without_ads(pair: Pair) -> Pair:
     """In a marked break, content that the reference lacks is no fault, and is not scored."""
     frame, match = pair.distorted, pair.reference
@@ -50,28 +36,36 @@ def _without_ads(pair: Pair) -> Pair:
 
 
 class Pairing:
+    """It is one consumer of both streams, on behalf of its aligner and its registrar."""
+
     def __init__(
-        self, spec: Spec, reference: Stream | None, stream: Stream, background: Background, log: Log
+        self,
+        spec: Spec,
+        reference: Stream | None,
+        stream: Stream,
+        background: Background,
+        log: Log,
+        offset_seconds: float,
     ) -> None:
-        self._reference, self._stream, self._log = reference, stream, log
-        self.live = bool(stream.live or (reference and reference.live))
+        self._spec, self._reference, self._stream, self._log = spec, reference, stream, log
+        self._live = bool(stream.live or (reference and reference.live))
+        self._of_stream = stream.demand()
+        self._of_reference = reference.demand() if reference else None
+        # Where the search begins, and how far it reaches.
+        self._offset, self._reach = offset_seconds, spec.max_offset_seconds
         self._scout: Future[float | None] | None = None
-        if reference and spec.align == "content" and spec.max_offset_seconds > MOST_HELD_SECONDS:
-            self._scout = start_scout(spec, reference, stream, background, log)
-            spec = spec.model_copy(update={"max_offset_seconds": _AFTER_SCOUT_SECONDS})
-        self._spec = spec
-        self.aligner = _aligner(spec, reference, stream, log)
+        if reference and spec.align == "content" and self._reach > MOST_HELD_SECONDS:
+            self._scout = start_scout(reference, stream, self._offset, self._reach, background, log)
+            self._reach = _AFTER_SCOUT_SECONDS
+        self._aligner = self._new_aligner()
         self._registrar: Registrar | None = None
-        if reference:
+        if reference and self._of_reference:
             self._registrar = Registrar(
-                reference,
-                stream,
-                background,
-                log,
-                by_content=spec.match == "content",
-                pair_again=self._pair_again if spec.align == "content" else None,
+                spec, reference, self._of_reference, stream, background, log
             )
-        self.waiting: deque[ReadPair] = deque()
+        self._registered: deque[RegisteredPair] = deque()
+        # The pair that `take` will give, once it is finished.
+        self.next: Observation | None = None
         # Of the pairs that were taken: the last one, and the last reference frame.
         self.last: Observation | None = None
         self.matched: FrameInfo | None = None
@@ -84,22 +78,16 @@ class Pairing:
 
     @property
     def exhausted(self) -> bool:
-        return not self.waiting and not self._held and self._is_all_decided
+        return not (self._registered or self._held) and self._is_all_decided
 
     @property
-    def _held(self) -> Collection[Pair]:
-        return self._registrar.held if self._registrar else ()
+    def is_searching(self) -> bool:
+        return self._aligner.searching
 
     @property
-    def _is_all_decided(self) -> bool:
-        window = self._stream.window
-        return self.ended_early or (window.ended and self._decided_end == window.end)
-
-    @property
-    def flowing(self) -> bool:
-        """Whether more pairs can be counted on soon."""
-        stalled = self.live and (self.aligner.searching or self._stream.window.silent)
-        return not (self.exhausted or stalled)
+    def is_stalled(self) -> bool:
+        """It has no pair, and none can be counted on soon."""
+        return not self._registered and not self._is_flowing
 
     @property
     def end_time(self) -> float:
@@ -112,67 +100,104 @@ class Pairing:
         spec, expected = self._spec, self._stream.expected_frames
         if spec.duration_seconds:
             return min(max(self.end_time - spec.start_seconds, 0) / spec.duration_seconds, 1)
-        if self.live or not expected:
+        if self._live or not expected:
             return None
         return min((self.last.distorted.position + 1) / expected, 1) if self.last else 0
 
-    def advance(self) -> bool:
-        """Asks for the next pairs, and keeps those of the part to score. Whether any came."""
-        if self.waiting or self.exhausted or self._awaits_scout():
+    def may_yet_need(self, position: int) -> bool:
+        """Whether a pair that is not finished may fall on this reference frame, or before it."""
+        if self._reference is None or self.next:
             return False
-        registrar, moved = self._registrar, False
-        if self._pass_on():
-            return True
-        if not self._is_all_decided and not (registrar and registrar.is_looking):
-            if (
-                registrar
-                and self._spec.align == "content"
-                and (self.aligner.searching or self._is_lost)
-            ):
-                registrar.search_for_bars(self._decided_end)
-            moved = self._keep(self.aligner.advance())
-        return self._pass_on() or moved
+        is_behind = self.matched is None or self.matched.position < position
+        return bool(self._registered) or (is_behind and self._is_flowing)
+
+    def advance(self) -> bool:
+        """Works towards the `next` pair, and orders the frames for it. Whether it got further."""
+        if self._of_reference:
+            # The reference then stays current, so that a returning rendition is found at once.
+            self._of_reference.sets_pace = not self._stream.window.silent
+        moved = False
+        if not (self._registered or self.exhausted or self._awaits_scout()):
+            moved = self._register() or self._align()
+        self._finish_next()
+        return moved
+
+    def take(self) -> Observation:
+        """The `next` pair."""
+        assert self.next is not None
+        pair, self.next = self.next, None
+        self._registered.popleft()
+        self.last, self.matched = pair, pair.reference or self.matched
+        self._finish_next()
+        return pair
 
     def go_on_alone(self) -> None:
-        """The reference is silent. The rendition is still decoded, so that it is still checked.
-
-        Its frames wait as long as their pairs could yet come, and then go with none.
-        """
-        window = self._stream.window
-        window.want(window.end + 1)
-        is_idle = not (self.waiting or self._held)
-        if window.end and is_idle and isinstance(self.aligner, _LIVE_ALIGNERS):
-            oldest = window.time_of(window.end - 1) - self._spec.max_offset_seconds - _SPARE_SECONDS
+        """The reference is silent. Frames wait as long as their pairs could come, and then go."""
+        window, is_idle = self._stream.window, not (self._registered or self._held)
+        if window.end and is_idle and isinstance(self._aligner, _LIVE_ALIGNERS):
+            oldest = window.time_of(window.end - 1) - self._reach - _SPARE_SECONDS
             if (end := window.position_at(oldest)) > self._decided_end:
-                self._keep(self.aligner.abandon(end))
-                self._pass_on()
+                self._keep(self._aligner.abandon(end))
+                self._register()
+
+    def stop(self) -> None:
+        self._registered.clear()
+        self.next, self._registrar, self.ended_early = None, None, True
+
+    def review_demands(self) -> None:
+        """Says how far back in each stream alignment may still reach."""
+        done = self.last or self._passed_over
+        self._of_stream.start = done.distorted.position - _KEPT_FRAMES if done else 0
+        if (demand := self._of_reference) and demand.window.end:
+            demand.start = None if self.exhausted else demand.window.position_at(self._oldest())
+
+    @property
+    def _held(self) -> deque[Pair] | tuple[()]:
+        return self._registrar.held if self._registrar else ()
+
+    @property
+    def _is_all_decided(self) -> bool:
+        window = self._stream.window
+        return self.ended_early or (window.ended and self._decided_end == window.end)
+
+    @property
+    def _is_flowing(self) -> bool:
+        is_held_up = self._live and (self._aligner.searching or self._stream.window.silent)
+        return not (self.exhausted or is_held_up)
+
+    def _new_aligner(self) -> Aligner:
+        spec, x, y = self._spec, self._of_reference, self._of_stream
+        if x is None or self._reference is None:
+            return Unpaired(y)
+        if spec.align == "order":
+            return ByOrder(x, y, spec.offset_frames)
+        # Against a file, a live stream is searched as a file is: from both their starts.
+        live = bool(self._stream.live and self._reference.live)
+        offsets = {"offset_seconds": self._offset, "max_offset_seconds": self._reach}
+        if spec.align == "timestamps":
+            return ByTimestamp(x, y, live=live, **offsets)
+        return (LiveByContent if live else ByContent)(x, y, log=self._log, **offsets)
 
     def _awaits_scout(self) -> bool:
         if self._scout and self._scout.done():
             offset, self._scout = self._scout.result(), None
             if offset is not None:
-                self._spec = self._spec.model_copy(update={"offset_seconds": offset})
-                self._pair_again(0, offset)
+                self._offset = offset
+                self._pair_again(Again(0, offset))
         return self._scout is not None
 
-    def _pair_again(self, position: int, offset: float | None) -> None:
-        if offset is None:
-            self.aligner = _aligner(self._spec, self._reference, self._stream, self._log)
-        else:
-            assert isinstance(self.aligner, ByContent | LiveByContent)
-            self.aligner.resume_at(position, offset)
-        self._decided_end, self.ended_early = position, False
-
-    def _pass_on(self) -> bool:
-        """Whether the registrar has let any pairs go."""
-        if self._registrar is None or not self._held:
+    def _align(self) -> bool:
+        registrar = self._registrar
+        if self._is_all_decided or (registrar and registrar.is_looking):
             return False
-        assert self._reference is not None
-        no_more = self._is_all_decided or not self.flowing or self._reference.window.silent
-        self.waiting.extend(ready := self._registrar.take(no_more=no_more))
-        return bool(ready)
+        is_unlocked = self._aligner.searching or self._is_lost
+        if registrar and self._spec.align == "content" and is_unlocked:
+            registrar.search_for_bars(self._decided_end)
+        self._keep(pairs := self._aligner.advance())
+        return self._register() or bool(pairs)
 
-    def _keep(self, pairs: list[Pair]) -> bool:
+    def _keep(self, pairs: list[Pair]) -> None:
+        """Keeps those of the part that is to be scored."""
         start = self._spec.start_seconds - _ROUNDING_SECONDS
         end = start + (self._spec.duration_seconds or math.inf)
         for pair in pairs:
@@ -183,56 +208,71 @@ class Pairing:
             elif pair.distorted.time >= end:
                 self.ended_early = True
             elif self._registrar:
-                self._registrar.held.append(_without_ads(pair))
+                self._registrar.add(_without_ads(pair))
             else:
-                self.waiting.append(ReadPair(pair, BY_TAGS))
-        return bool(pairs)
+                self._registered.append(RegisteredPair(pair, BY_TAGS))
 
-    def take(self) -> Observation:
-        (distorted, match, lock, reordered), registration = self.waiting.popleft()
-        seen = Observation(
-            distorted,
+    def _register(self) -> bool:
+        """Whether the registrar has let any pairs go, or sent them back."""
+        if self._registrar is None or self._reference is None or not self._held:
+            return False
+        no_more = self._is_all_decided or not self._is_flowing or self._reference.window.silent
+        pairs, again = self._registrar.take(no_more=no_more)
+        self._registered += pairs
+        if again:
+            self._pair_again(again)
+        return bool(pairs or again)
+
+    def _pair_again(self, again: Again) -> None:
+        if again.offset is None:
+            self._aligner = self._new_aligner()
+        else:
+            assert isinstance(self._aligner, ByContent | LiveByContent)
+            self._aligner.resume_at(again.position, again.offset)
+        self._decided_end, self.ended_early = again.position, False
+
+    def _finish_next(self) -> None:
+        if self.next or not self._registered:
+            return
+        (frame, match, lock, reordered), registration = self._registered[0]
+        period, passed = Observation.reference_period, []
+        if match and (demand := self._of_reference):
+            window = demand.window
+            if fields_for(registration, match, frame):
+                # They are taken from the reference's next frame too.
+                demand.want(match.position + 2)
+                if not (window.silent or window.has(match.position + 2)):
+                    return
+            period = window.period_near(match)
+            if self.matched:
+                passed = window.between(self.matched.position + 1, match.position)
+        self.next = Observation(
+            frame,
             match,
             held=lock is Lock.HELD,
             reordered=reordered,
             registration=registration,
             earlier_distorted=self.last.distorted if self.last else None,
             earlier_reference=self.matched,
-            period=self._stream.window.period_near(distorted),
+            passed=passed,
+            period=self._stream.window.period_near(frame),
+            reference_period=period,
         )
-        if self._reference and match:
-            window = self._reference.window
-            seen.reference_period = window.period_near(match)
-            if self.matched:
-                seen.passed = window.between(self.matched.position + 1, match.position)
-        self.last, self.matched = seen, match or self.matched
-        return seen
 
-    def stop(self) -> None:
-        self.waiting.clear()
-        if self._registrar:
-            self._registrar.held.clear()
-        self.ended_early = True
-
-    def oldest_position(self) -> int:
-        """How far back in the rendition alignment may still reach."""
-        done = self.last or self._passed_over
-        return done.distorted.position - _KEPT_FRAMES if done else 0
-
-    def oldest_reference_time(self) -> float:
-        """The same in the reference."""
+    def _oldest(self) -> float:
+        """The earliest time in the reference that a search or a waiting pair can need."""
         assert self._reference is not None
-        spec, window = self._spec, self._reference.window
-        pairs = (*(waiting.pair for waiting in self.waiting), *self._held)
+        window = self._reference.window
+        pairs = (*(waiting.pair for waiting in self._registered), *self._held)
         unscored = [pair.reference for pair in pairs if pair.reference]
         matched = self.matched or (self._passed_over and self._passed_over.reference)
-        frames = [*unscored, matched] if matched and self.flowing else unscored
+        frames = [*unscored, matched] if matched and self._is_flowing else unscored
         newest = window.time_of(window.end - 1)
-        expected = min(spec.offset_seconds, newest)
+        expected = min(self._offset, newest)
         if self._reference.live:
-            expected = newest + min(max(spec.offset_seconds, -MOST_LIVE_OFFSET_SECONDS), 0)
+            expected = newest + min(max(self._offset, -MOST_LIVE_OFFSET_SECONDS), 0)
             if self.last and self.last.distorted.in_break:
                 # A break may last for minutes, and a live stream does not go back that far.
                 frames = unscored
-        reach = spec.max_offset_seconds if spec.align == "content" or self.live else 0
+        reach = self._reach if self._spec.align == "content" or self._live else 0
         return min((frame.time for frame in frames), default=expected) - reach - _SPARE_SECONDS

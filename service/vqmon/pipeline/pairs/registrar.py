@@ -2,12 +2,12 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import NamedTuple
 
 from vqmon.align import tuning
+from vqmon.align.demand import Demand
 from vqmon.align.spatial.bars import rough_view
 from vqmon.align.spatial.looks import Looks, Reason, is_frozen, is_telling
 from vqmon.align.spatial.registration import Registered, Sources, by_options, register
@@ -15,6 +15,7 @@ from vqmon.align.spatial.specimens import Specimen, Specimens
 from vqmon.align.temporal.aligner import Log, Pair
 from vqmon.media.picture import Format
 from vqmon.media.registration import BY_TAGS, Registration
+from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.input.stream import Stream
 
@@ -22,9 +23,17 @@ from vqmon.pipeline.input.stream import Stream
 _MOST_TURNS = 2
 
 
-class ReadPair(NamedTuple):
+class RegisteredPair(NamedTuple):
     pair: Pair
     registration: Registration
+
+
+class Again(NamedTuple):
+    """The pairs from a position on do not stand, and alignment must make them anew."""
+
+    position: int
+    # None if it must be searched for.
+    offset: float | None
 
 
 class _Look(NamedTuple):
@@ -36,18 +45,16 @@ class _Look(NamedTuple):
 class Registrar:
     def __init__(
         self,
+        spec: Spec,
         reference: Stream,
+        of_reference: Demand,
         stream: Stream,
         background: Background,
         log: Log,
-        *,
-        by_content: bool,
-        pair_again: Callable[[int, float | None], None] | None,
     ) -> None:
-        """`pair_again` takes the position to go back to, and the offset there if known."""
-        self._reference, self._stream = reference, stream
+        self._reference, self._of_reference, self._stream = reference, of_reference, stream
         self._background, self._log = background, log
-        self._by_content, self._pair_again = by_content, pair_again
+        self._by_content, self._may_pair_again = spec.match == "content", spec.align == "content"
         self._sources = Sources(reference.source, stream.source)
         self._live = bool(stream.live or reference.live)
         self.held: deque[Pair] = deque()
@@ -85,20 +92,25 @@ class Registrar:
             self._stream.redraw(view, format_, since)
             self._looks.start_anew()
 
-    def take(self, *, no_more: bool) -> list[ReadPair]:
+    def add(self, pair: Pair) -> None:
+        self.held.append(pair)
+
+    def take(self, *, no_more: bool) -> tuple[list[RegisteredPair], Again | None]:
         """The pairs that need no look, or have had it. With `no_more`, none waits for others."""
         ready = []
-        while self.held and self._has_been_seen_to(no_more):
-            ready.append(ReadPair(self.held.popleft(), self._registration))
-        return ready
+        if look := self._look:
+            if not look.outcome.done():
+                return [], None
+            self._look = None
+            if again := self._adopt(look):
+                return [], again
+            ready.append(RegisteredPair(self.held.popleft(), self._registration))
+        while self.held and self._needs_no_look(no_more):
+            ready.append(RegisteredPair(self.held.popleft(), self._registration))
+        return ready, None
 
-    def _has_been_seen_to(self, no_more: bool) -> bool:
-        """Whether the first pair that is held can go on."""
-        if self._look:
-            if not self._look.outcome.done():
-                return False
-            look, self._look = self._look, None
-            return self._adopt(look)
+    def _needs_no_look(self, no_more: bool) -> bool:
+        """Whether the first pair that is held can go on. If not, a look may have begun."""
         # Frames that seem to come before the reference's first may yet prove to have a pair.
         at_start = self._formats is None and self._by_content and not self._live
         lead = itertools.islice(self.held, tuning.MOST_LAG_FRAMES + 1 if at_start else 1)
@@ -165,8 +177,8 @@ class Registrar:
     def _start_look(self, run: list[Pair], reason: Reason) -> None:
         window, matches = self._reference.window, [p.reference for p in run if p.reference]
         last = matches[-1].position
-        ahead = tuning.MOST_LAG_FRAMES if reason is Reason.FIRST and self._pair_again else 1
-        window.want(last + ahead + 1)
+        ahead = tuning.MOST_LAG_FRAMES if reason is Reason.FIRST and self._may_pair_again else 1
+        self._of_reference.want(last + ahead + 1)
         if not self._reference.live and not window.has(last + ahead + 1):
             return
         positions = {match.position + step for match in matches for step in (-1, 0, 1)}
@@ -196,8 +208,8 @@ class Registrar:
 
         self._look = _Look(run, reason, self._background.run(look))
 
-    def _adopt(self, look: _Look) -> bool:
-        """Whether the pairs that are held still stand."""
+    def _adopt(self, look: _Look) -> Again | None:
+        """None if the pairs that are held still stand."""
         registration, lag = look.outcome.result() or (self._registration, 0)
         frame, match = look.pairs[-1].distorted, look.pairs[-1].reference
         assert match is not None
@@ -211,16 +223,15 @@ class Registrar:
         has_moved = view != self._stream.view_in(frame.format)
         if has_moved:
             self._stream.redraw(view, frame.format, since)
-        if self._pair_again and (has_moved or lag) and self._turns < _MOST_TURNS:
+        if self._may_pair_again and (has_moved or lag) and self._turns < _MOST_TURNS:
             self._turns += 1
             self.held.clear()
             self._looks.start_anew()
             offset = self._reference.window.time_of(match.position + lag) - frame.time
             # The first search was made with the wrong thumbnails, and a file's can be made again.
             is_known = lag or since or self._live
-            self._pair_again(since, offset if is_known else None)
-            return False
+            return Again(since, offset if is_known else None)
         self._turns = 0
         other_rate = abs(self._pace - 1) > tuning.SAME_RATE_TOLERANCE
         self._looks.note(look.pairs, look.reason, may_have_fields=other_rate or any(self._flags))
-        return True
+        return None

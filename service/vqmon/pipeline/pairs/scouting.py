@@ -6,13 +6,12 @@ from concurrent.futures import Future
 
 from vqmon.align.temporal.aligner import Log
 from vqmon.align.temporal.scout import scout
-from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.input.stream import Stream
 
 
 def start_scout(
-    spec: Spec, reference: Stream, stream: Stream, background: Background, log: Log
+    reference: Stream, stream: Stream, prior: float, reach: float, background: Background, log: Log
 ) -> Future[float | None]:
     def search() -> float | None:
         with (
@@ -20,6 +19,6 @@ def start_scout(
             contextlib.closing(stream.read_again()) as y,
         ):
             sides = (itertools.takewhile(lambda _: not background.closed, own) for own in (x, y))
-            return scout(*sides, prior=spec.offset_seconds, reach=spec.max_offset_seconds, log=log)
+            return scout(*sides, prior=prior, reach=reach, log=log)
 
     return background.run(search)

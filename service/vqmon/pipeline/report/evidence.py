@@ -1,6 +1,7 @@
 """Keeps the frames that people will want to see, and makes their pictures."""
 
 import hashlib
+from datetime import datetime
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from vqmon.media.stills import jpeg_of, png_of
 from vqmon.metrics.kernels import stabilisers
 from vqmon.metrics.registry import metric_of
 from vqmon.model.records import EvidenceRecord, Reason
-from vqmon.pipeline.score.request import Work
+from vqmon.pipeline.score.request import Scored
 
 _MOMENT_SECONDS = 1.0
 # From a loss of local SSIM to red, green, blue and opacity: clear, then yellow, red and violet.
@@ -25,22 +26,25 @@ class WorstFrames:
         self._key, self._count = key, count
         self._sign = 1 if metric_of(key).higher_is_better else -1
         # Worst first.
-        self.kept: list[Work] = []
+        self.kept: list[Scored] = []
 
-    def see(self, work: Work) -> None:
-        if self._key not in work.record.scores or not self._count:
+    def see(self, frame: Scored) -> None:
+        if self._key not in frame.scores or not self._count:
             return
-        near = [kept for kept in self.kept if work.record.time - kept.record.time < _MOMENT_SECONDS]
-        if all(self._quality(work) < self._quality(kept) for kept in near):
-            others = [kept for kept in self.kept if kept not in near]
-            self.kept = sorted([*others, work], key=self._quality)[: self._count]
+        near = [kept for kept in self.kept if frame.time - kept.time < _MOMENT_SECONDS]
+        if all(self._quality(frame) < self._quality(kept) for kept in near):
+            others = [kept for kept in self.kept if frame.time - kept.time >= _MOMENT_SECONDS]
+            self.kept = sorted([*others, frame], key=self._quality)[: self._count]
 
-    def _quality(self, work: Work) -> float:
-        return self._sign * work.record.scores[self._key]
+    def _quality(self, frame: Scored) -> float:
+        return self._sign * frame.scores[self._key]
 
 
-def evidence_of(work: Work, key: str, reason: Reason) -> EvidenceRecord:
-    (x, y), needed, frame = work.pictures, work.conversion, work.record
+def evidence_of(
+    scored: Scored, key: str, reason: Reason, at: datetime | None = None
+) -> EvidenceRecord:
+    x, y, needed = scored.reference, scored.distorted, scored.request.conversion
+    frame = scored.record(at)
     pictures = {"distorted": jpeg_of(y, needed.distorted)}
     if x is not None and needed.reference is not None:
         pictures["reference"] = jpeg_of(x, needed.reference)

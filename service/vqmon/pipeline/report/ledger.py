@@ -13,6 +13,9 @@ from vqmon.model.records import Event
 from vqmon.model.spec import Spec
 from vqmon.pipeline.input.stream import Stream
 from vqmon.pipeline.report.remarks import Remarks
+from vqmon.pipeline.report.treatments import Treatments
+from vqmon.pipeline.score.measuring import Measurer
+from vqmon.pipeline.score.request import Gone, Request, Scored
 
 _ONLY_LUMA = (
     "In the rendition, {}. Only luma was scored, so the scores do not show it. "
@@ -22,54 +25,64 @@ _ONLY_LUMA = (
 
 class Ledger:
     def __init__(
-        self, spec: Spec, reference: Stream | None, stream: Stream, *, monitor: bool
+        self,
+        spec: Spec,
+        reference: Stream | None,
+        stream: Stream,
+        measurer: Measurer,
+        offset: float,
     ) -> None:
-        self._spec, self._reference, self._monitor = spec, reference, monitor
+        """The search for the rendition began at `offset`."""
+        self._spec, self._reference, self._offset = spec, reference, offset
         self._live = bool(stream.live or (reference and reference.live))
         self._has_coverage = reference is not None and not reference.live
-        self.remarks = Remarks()
+        self._remarks = Remarks()
+        self._treatments = Treatments(spec, stream.source, measurer, self._remarks)
         self._totals: Counter[str] = Counter()
         self._verdict = Verdict(spec, live=bool(stream.live and reference and reference.live))
         self._delay = Delay()
         # The fields that are known only at the end.
         self._outcome: dict[str, Any] = {}
 
-    def see(self, seen: Observation) -> None:
+    def see(self, seen: Observation, rate_conversion: str | None) -> None:
         frame, earlier, reference = seen.distorted, seen.earlier_distorted, self._reference
         if earlier is None and frame.connection.choice:
-            self.remarks.adjust("track", f"rendition: {frame.connection.choice}")
+            self._remarks.adjust("track", f"rendition: {frame.connection.choice}")
         if earlier and frame.number > earlier.number + 1:
             self.skip(frame.number - earlier.number - 1)
         if reference is not None:
             on_air = bool(reference.live) and not reference.window.silent
             self._verdict.see(seen, reference_is_on_air=on_air)
             self._see_match(seen)
+        if rate_conversion:
+            detail = f"{rate_conversion}; each frame is paired with its own source"
+            self._remarks.adjust("frame_rate", detail)
 
     def see_events(self, events: Iterable[Event]) -> None:
         for event in events:
             if event.kind == "colour_fault" and self._spec.planes == "y":
-                self.remarks.warn([_ONLY_LUMA.format(event.detail)])
+                self._remarks.warn([_ONLY_LUMA.format(event.detail)])
             if isinstance(event, Drop):
                 self._totals["frames_dropped"] += event.count or 0
                 if event.lost and self._has_coverage:
                     self._verdict.coverage.remove(event.lost)
 
-    def cover(self, seen: Observation, *, losses_are_reported: bool) -> None:
-        """The pair goes to be scored."""
+    def see_request(self, request: Request, *, losses_are_reported: bool) -> None:
+        """Raises UsageError if a metric does not fit the pictures."""
         if self._has_coverage:
-            self._verdict.coverage.add(seen, losses_are_reported=losses_are_reported)
+            self._verdict.coverage.add(request.pair, losses_are_reported=losses_are_reported)
+        self._treatments.see(request)
 
-    def count_scored(self, pixels: int) -> None:
-        self._totals["frames_scored"] += 1
-        self._totals["pixels_scored"] += pixels
-
-    def count_gone(self, seen: Observation) -> None:
-        """The pair went to be scored, and one of its pictures was no longer to be had."""
+    def see_result(self, result: Scored | Gone) -> None:
+        pair = result.request.pair
+        if isinstance(result, Scored):
+            width, height = result.request.conversion.distorted.sizes[0]
+            self._totals["frames_scored"] += 1
+            self._totals["pixels_scored"] += width * height
+            return
         self._totals["frames_skipped"] += 1
-        if self._has_coverage and seen.reference:
-            self._verdict.coverage.remove(
-                Span(seen.reference.time, seen.reference.time + seen.period)
-            )
+        if self._has_coverage and (match := pair.reference):
+            self._verdict.coverage.remove(Span(match.time, match.time + pair.period))
 
     def skip(self, frames: int) -> None:
         self._totals["frames_skipped"] += frames
@@ -79,9 +92,9 @@ class Ledger:
         """After the reference has been read as far as it is needed."""
         if self._reference:
             self._outcome["aligned"] = self._verdict.aligned
-            self.remarks.warn(self._verdict.alignment_warnings())
+            self._remarks.warn(self._verdict.alignment_warnings(self._offset))
             self._close_reference(self._reference)
-        self.remarks.warn(f"The comparison is not complete, as {cause}" for cause in failures)
+        self._remarks.warn(f"The comparison is not complete, as {cause}" for cause in failures)
         self._outcome["complete"] = not failures
 
     def fields(self) -> dict[str, Any]:
@@ -89,9 +102,9 @@ class Ledger:
         return {
             **self._totals,
             "frames_unaligned": self._verdict.frames_unaligned if self._reference else None,
-            "adjustments": self.remarks.adjustments,
-            "warnings": self.remarks.warnings,
-            "notes": self.remarks.notes,
+            "adjustments": self._remarks.adjustments,
+            "warnings": self._remarks.warnings,
+            "notes": self._remarks.notes,
             "delay_seconds": self._delay.seconds,
             **self._outcome,
         }
@@ -102,13 +115,13 @@ class Ledger:
             self._totals["frames_unmatched"] += 1
             return
         if earlier is None and match.connection.choice:
-            self.remarks.adjust("track", f"reference: {match.connection.choice}")
+            self._remarks.adjust("track", f"reference: {match.connection.choice}")
         if self._live:
             self._delay.see(frame, match)
         new_offset = match.position < earlier.position if earlier else match.number != frame.number
-        if new_offset and not self._monitor:
+        if new_offset:
             detail = f"frame {frame.number} is reference frame {match.number}"
-            self.remarks.adjust("offset", f"{detail} ({match.time - frame.time:+.3f} s)")
+            self._remarks.adjust("offset", f"{detail} ({match.time - frame.time:+.3f} s)")
 
     def _close_reference(self, reference: Stream) -> None:
         is_part, window = self._spec.scores_a_part, reference.window
@@ -117,7 +130,7 @@ class Ledger:
             declared = 0 if window.ended else reference.expected_frames * window.period
             covered = self._verdict.covered(max(reference.seconds, declared), window.period)
             self._outcome["coverage"] = covered.share
-            self.remarks.warn(covered.warnings)
+            self._remarks.warn(covered.warnings)
             if is_part or not window.ended:
                 unmatched = covered.frames_outside
         self._totals["reference_frames_unmatched"] = max(unmatched, 0)

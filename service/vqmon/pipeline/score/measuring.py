@@ -1,4 +1,4 @@
-"""Runs the kernels of several metrics on planes that are ready to be compared."""
+"""Runs the kernels of several metrics on pairs that are ready to be compared."""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +9,28 @@ from vqmon.backends.interface import Backend
 from vqmon.backends.sequences import Motion
 from vqmon.base.arrays import Plane
 from vqmon.errors import BackendError
+from vqmon.media.picture import Picture, luma_of
 from vqmon.metrics.kernels import Kernel, Whole
 from vqmon.metrics.metric import Geometry, Plan, Selection
 from vqmon.metrics.registry import CHROMA_SUFFIXES
-from vqmon.pipeline.score.request import Scores, Work
+from vqmon.pipeline.score.request import Request
+
+Scores = dict[str, float]
+
+
+class Prepared(NamedTuple):
+    """A request's pictures, and their planes made comparable: luma, and perhaps chroma."""
+
+    request: Request
+    pictures: tuple[Picture | None, Picture]
+    reference: Sequence[Plane] | None
+    distorted: Sequence[Plane]
+
+    def planes(self, selection: Selection) -> tuple[Sequence[Plane] | None, Sequence[Plane]]:
+        """The reference's and the rendition's, as that metric reads them."""
+        if selection.metric.reads == "pair":
+            return self.reference, self.distorted
+        return None, [luma_of(self.pictures[1], self.request.pair.distorted.format)]
 
 
 class Measured(NamedTuple):
@@ -39,7 +57,8 @@ class Measurer:
         """Of the keys of its scores, one for each plane."""
         return ("", *CHROMA_SUFFIXES) if self._chroma and selection.metric.scores_chroma else ("",)
 
-    def plan(self, selection: Selection, geometry: Geometry) -> Plan:
+    def plan(self, selection: Selection, request: Request, plane: int = 0) -> Plan:
+        geometry = request.geometry(selection, plane)
         if not selection.metric.needs_frame_rate:
             geometry = geometry._replace(frame_rate=None)
         key = selection.metric.name, geometry
@@ -47,45 +66,43 @@ class Measurer:
             self._plans[key] = selection.plan(geometry)
         return self._plans[key]
 
-    def measure(
-        self,
-        selections: Sequence[Selection],
-        reference: Sequence[Plane] | None,
-        renditions: Sequence[Sequence[Plane]],
-        like: Work,
-    ) -> list[Measured]:
-        """Each picture is its luma plane, and perhaps its chroma planes, as `like` has them."""
-        results = [Measured({}, {}) for _ in renditions]
-        for index, suffix in enumerate(("", *CHROMA_SUFFIXES)):
-            due = [s for s in selections if suffix in self.suffixes(s)]
-            if not due:
-                break
-            geometry = like.geometry(index)
-            plans = {s.metric.name + suffix: self.plan(s, geometry) for s in due}
-            x = reference[index] if reference else None
-            self._run(plans, x, [own[index] for own in renditions], geometry.bit_depth, results)
+    def measure(self, selections: Sequence[Selection], batch: Sequence[Prepared]) -> list[Measured]:
+        """The pairs of a batch have the same reference planes, so they share the work on those."""
+        results = [Measured({}, {}) for _ in batch]
+        for selection in selections:
+            if selection.metric.reads != "pair":
+                for pair, measured in zip(batch, results, strict=True):
+                    self._measure_as_coded(selection, pair, measured)
+        of_pairs = [selection for selection in selections if selection.metric.reads == "pair"]
+        for plane, suffix in enumerate(("", *CHROMA_SUFFIXES)):
+            if due := [selection for selection in of_pairs if suffix in self.suffixes(selection)]:
+                self._run(due, batch, plane, results)
         return results
 
-    def measure_as_coded(self, selection: Selection, work: Work) -> Scores:
-        """For a metric that reads the rendition before it is turned, cropped or scaled."""
-        frame, name = work.seen.distorted, selection.metric.name
-        if selection.metric.reads == "bitstream":
-            return {} if frame.quantiser is None else {name: frame.quantiser}
-        geometry, measured = work.coded_geometry, Measured({}, {})
-        plans = {name: self.plan(selection, geometry)}
-        self._run(plans, None, [work.coded_luma()], geometry.bit_depth, [measured])
-        return measured.scores
+    def _measure_as_coded(self, selection: Selection, pair: Prepared, measured: Measured) -> None:
+        if selection.metric.reads != "bitstream":
+            self._run([selection], [pair], 0, [measured])
+        elif (quantiser := pair.request.pair.distorted.quantiser) is not None:
+            measured.scores[selection.metric.name] = quantiser
 
     def _run(
         self,
-        plans: dict[str, Plan],
-        x: Plane | None,
-        planes: list[Plane],
-        bit_depth: int,
+        selections: list[Selection],
+        batch: Sequence[Prepared],
+        plane: int,
         results: list[Measured],
     ) -> None:
+        """For metrics that read the same planes."""
+        request, suffix = batch[0].request, ("", *CHROMA_SUFFIXES)[plane]
+        plans = {s.metric.name + suffix: self.plan(s, request, plane) for s in selections}
         kernels = tuple(dict.fromkeys(k for plan in plans.values() for k in plan.kernels))
-        rows = self._sums(x, planes, bit_depth, kernels) if kernels else [[] for _ in planes]
+        rows: list[list[float]] = [[] for _ in batch]
+        if kernels:
+            planes = [pair.planes(selections[0]) for pair in batch]
+            x, depth = planes[0][0], request.geometry(selections[0], plane).bit_depth
+            rows = self._sums(
+                x[plane] if x else None, [y[plane] for _, y in planes], depth, kernels
+            )
         for row, measured in zip(rows, results, strict=True):
             sums = dict(zip(kernels, row, strict=True))
             for key, plan in plans.items():

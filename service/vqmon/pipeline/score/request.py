@@ -1,80 +1,79 @@
-"""One rendition's frame on its way to becoming a record."""
+"""What the scorer is asked for, and what it answers."""
 
-from concurrent.futures import Future
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from datetime import datetime
+from typing import NamedTuple
 
-from vqmon.base.arrays import Floats, Plane
+from vqmon.base.arrays import Floats
 from vqmon.detect.observation import Observation
 from vqmon.media.conversion import Conversion
 from vqmon.media.levels import chroma_points
-from vqmon.media.picture import Picture, luma_of
+from vqmon.media.picture import Picture
 from vqmon.media.pixels import Pending
 from vqmon.metrics.metric import Geometry, Selection
 from vqmon.model.records import FrameRecord
 
-Scores = dict[str, float]
-Planes = tuple[list[Plane] | None, list[Plane]]
 
-
-@dataclass(eq=False)
-class Work:
-    seen: Observation
-    record: FrameRecord
+class Request(NamedTuple):
+    rendition: str
+    pair: Observation
     conversion: Conversion
-    # The reference's picture, if there is one, and the rendition's.
-    pending: tuple[Pending | None, Pending]
-    # Set by the scoring thread, and let go once every metric has them.
-    planes: Planes | None = None
-    # What the kernels found, for the metrics whose scores a sequence makes.
-    features: dict[str, list[float]] = field(default_factory=dict)
-    # Scores that come from other threads, later.
-    owed: list[Future[Scores]] = field(default_factory=list)
+    # They may still be being decoded. Only a scoring thread waits for them.
+    reference: Pending | None
+    distorted: Pending
 
     @property
     def is_at_hand(self) -> bool:
-        return all(picture.done() for picture in self.pending if picture)
-
-    @property
-    def is_gone(self) -> bool:
-        """Whether a live picture could not be decoded again. It waits to know."""
-        return any(picture.result() is None for picture in self.pending if picture)
-
-    @property
-    def pictures(self) -> tuple[Picture | None, Picture]:
-        reference, distorted = self.pending[0], self.pending[1].result()
-        assert distorted is not None
-        return reference.result() if reference else None, distorted
-
-    @property
-    def pixels(self) -> int:
-        width, height = self.conversion.distorted.sizes[0]
-        return width * height
+        return self.distorted.done() and (self.reference is None or self.reference.done())
 
     @property
     def frame_rate(self) -> float:
         """Rounded, so that jitter in the timestamps makes no new plans."""
-        return round(1 / self.seen.period, 1)
+        return round(1 / self.pair.period, 1)
 
-    def geometry(self, plane: int = 0) -> Geometry:
-        """Of the planes that are compared."""
-        needed = self.conversion
-        coded = *needed.distorted.format.visible_size, needed.distorted.format.bit_depth
-        return Geometry(*needed.distorted.sizes[plane], needed.bit_depth, self.frame_rate, coded)
+    def is_due(self, selection: Selection) -> bool:
+        return self.pair.distorted.number % selection.every == 0
+
+    def geometry(self, selection: Selection, plane: int = 0) -> Geometry:
+        """Of a plane as that metric reads it."""
+        if selection.metric.reads != "pair":
+            format_ = self.pair.distorted.format
+            return Geometry(format_.width, format_.height, format_.bit_depth)
+        own = self.conversion.distorted
+        coded = *own.format.visible_size, own.format.bit_depth
+        return Geometry(*own.sizes[plane], self.conversion.bit_depth, self.frame_rate, coded)
+
+
+class Scored(NamedTuple):
+    request: Request
+    reference: Picture | None
+    distorted: Picture
+    scores: Mapping[str, float]
 
     @property
-    def coded_geometry(self) -> Geometry:
-        format_ = self.seen.distorted.format
-        return Geometry(format_.width, format_.height, format_.bit_depth)
+    def time(self) -> float:
+        return round(self.request.pair.distorted.time, 6)
 
-    def coded_luma(self) -> Plane:
-        return luma_of(self.pictures[1], self.seen.distorted.format)
+    def record(self, at: datetime | None = None) -> FrameRecord:
+        pair = self.request.pair
+        return FrameRecord(
+            rendition=self.request.rendition,
+            frame=pair.distorted.number,
+            reference_frame=pair.reference.number if pair.reference else None,
+            time=self.time,
+            scores=dict(self.scores),
+            at=at,
+        )
 
     def chroma_points(self) -> tuple[Floats, Floats] | None:
         """Of both pictures, at the same places. None unless the reference has colour."""
-        (x, y), needed = self.pictures, self.conversion
-        if x is None or needed.reference is None or needed.reference.format.family == "grey":
+        x, y = self.request.conversion.reference, self.request.conversion.distorted
+        if self.reference is None or x is None or x.format.family == "grey":
             return None
-        return chroma_points(x, needed.reference.format), chroma_points(y, needed.distorted.format)
+        return chroma_points(self.reference, x.format), chroma_points(self.distorted, y.format)
 
-    def is_due(self, selection: Selection) -> bool:
-        return self.record.frame % selection.every == 0
+
+class Gone(NamedTuple):
+    """One of its pictures was live, and could not be decoded again."""
+
+    request: Request

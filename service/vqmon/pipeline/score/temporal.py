@@ -1,154 +1,120 @@
-"""Metrics that read neighbouring frames, or run in another library."""
+"""Holds frames until they have the scores that need other frames, or more time."""
 
-import contextlib
 import threading
-from collections import deque
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
+from typing import NamedTuple
 
-from vqmon.backends import sequences
-from vqmon.backends.sequences import Moment
-from vqmon.backends.sequences.interface import Result
-from vqmon.base.arrays import Plane
-from vqmon.errors import BackendError
-from vqmon.metrics.metric import Plan, Selection
-from vqmon.pipeline.score.measuring import Measurer
-from vqmon.pipeline.score.request import Planes, Scores, Work
+from vqmon.metrics.metric import Selection
+from vqmon.pipeline.score.measuring import Measured, Measurer, Prepared, Scores
+from vqmon.pipeline.score.request import Scored
+from vqmon.pipeline.score.series import Series
 from vqmon.pipeline.stages import ScoringPool, Stages
 
-# Frames wait for their scores, and stay decoded meanwhile, as they may become evidence. Longer runs
-# spend less on their neighbours, and live they delay the scores.
-_WAITING_BYTES = 300 << 20
-_MOST_WAITING, _MOST_WAITING_LIVE, _FEWEST_WAITING = 100, 25, 12
-_LONGEST_QUEUE = 4
+
+def runs_beside(selection: Selection, *, live: bool) -> bool:
+    """Whether it misses its turn rather than hold the other metrics up."""
+    metric = selection.metric
+    return live and selection.every > 1 and (metric.reads == "pair" or bool(metric.neighbours))
 
 
-def is_beside(selection: Selection, *, live: bool) -> bool:
-    """Whether it runs beside the other metrics, and misses its turn rather than hold them up."""
-    return live and selection.every > 1
+class _Waiting(NamedTuple):
+    frame: Scored
+    owed: list[Future[Scores]]
+
+    @property
+    def is_paid(self) -> bool:
+        return all(future.done() for future in self.owed)
+
+    def settled(self) -> Scored:
+        if not self.owed:
+            return self.frame
+        later = {key: score for future in self.owed for key, score in future.result().items()}
+        return self.frame._replace(scores={**self.frame.scores, **later})
 
 
-class SequenceScorer:
-    """One metric of one rendition, on a thread of its own."""
+class TemporalStage:
+    """A rendition's frames come out in order, except those that a live `every` makes late."""
 
     def __init__(
         self,
-        selection: Selection,
+        selections: Sequence[Selection],
         measurer: Measurer,
         stages: Stages,
         wake: threading.Event,
         *,
         live: bool,
     ) -> None:
-        self._selection, self._measurer, self._wake, self._live = selection, measurer, wake, live
-        self._before, self._after = selection.metric.neighbours or (0, 0)
-        self.is_beside = is_beside(selection, live=live)
-        self._thread = ScoringPool(1, selection.metric.name, stages)
-        self._queued: deque[Future[None]] = deque()
-        # The last frame that was queued, how many came before it with no hole, and how many more
-        # a score still waits for.
-        self._last_frame, self._unbroken, self._awaited = -1, self._before - 1, 0
-        # Only the sequence's thread uses these. A new picture format starts a new run.
-        self._run: sequences.SequenceRun | None = None
-        self._form: object = None
-        self._owed: deque[tuple[Plan, Future[Scores]]] = deque()
-
-    @property
-    def busy(self) -> bool:
-        return bool(self._queued)
+        self._measurer, self._stages, self._wake, self._live = measurer, stages, wake, live
+        self._selections = [
+            s for s in selections if s.metric.neighbours or runs_beside(s, live=live)
+        ]
+        # The metrics that are only slow share the first, so that they leave the other cores free.
+        self._threads = [ScoringPool(1, "score-slowly", stages)]
+        self._series: dict[str, list[Series]] = {}
+        self._in_order: dict[str, deque[_Waiting]] = defaultdict(deque)
+        self._late: list[_Waiting] = []
 
     @property
     def full(self) -> bool:
-        return len(self._queued) >= _LONGEST_QUEUE
+        return any(series.full and not series.is_beside for series in self._all_series())
 
-    def offer(self, work: Work, *, may_be_late: bool) -> Future[Scores] | None:
-        """The frame's score, if it will get one. Those beside it go in as its neighbours."""
-        frame, before, after = work.record.frame, self._before, self._after
-        if (frame + before) % self._selection.every > before + after:
-            return None
-        wanted, follows = work.is_due(self._selection), frame == self._last_frame + 1
-        if self.is_beside:
-            # The score would be wrong with any neighbours but the frame's own.
-            if self._awaited and not follows:
-                self._queue(self._abandon)
-            elif self.full and not self._awaited:
-                return None
-        self._last_frame, self._unbroken = frame, self._unbroken + 1 if follows else 0
-        wanted &= not self.is_beside or (self._unbroken >= before and may_be_late)
-        self._awaited = after if wanted else max(self._awaited - 1, 0) * follows
-        owed: Future[Scores] | None = Future() if wanted else None
-        planes, features = work.planes, work.features.get(self._selection.metric.name)
-        self._queue(lambda: self._push(work, planes, features, owed))
-        return owed
+    @property
+    def holds_up(self) -> bool:
+        return any(series.busy and not series.is_beside for series in self._all_series())
 
-    def flush(self) -> None:
-        """Scores the frames that wait, with no further neighbour."""
-        self._queue(lambda: self._pay(self._finish()))
+    @property
+    def empty(self) -> bool:
+        return not (self._late or any(self._in_order.values()))
 
-    def check(self) -> None:
-        """Forgets the work that is done, and raises its errors."""
-        while self._queued and self._queued[0].done():
-            self._queued.popleft().result()
+    def add(self, pair: Prepared, measured: Measured) -> None:
+        name = pair.request.rendition
+        if name not in self._series:
+            self._series[name] = list(map(self._start, self._selections))
+        # A slow metric that is still busy with this rendition misses its turn.
+        may_be_late = not any(late.frame.request.rendition == name for late in self._late)
+        owed, is_late = [], False
+        for series in self._series[name]:
+            if scores := series.offer(pair, measured, may_be_late=may_be_late):
+                owed.append(scores)
+                is_late |= series.is_beside
+        waiting = _Waiting(Scored(pair.request, *pair.pictures, measured.scores), owed)
+        (self._late if is_late else self._in_order[name]).append(waiting)
+
+    def flush(self, rendition: str) -> None:
+        """Stops waiting for a rendition's next frames."""
+        for series in self._series.get(rendition, ()):
+            if (self._in_order[rendition] or self._late) and not series.busy:
+                series.flush()
+
+    def collect(self) -> Iterator[Scored]:
+        for series in self._all_series():
+            series.check()
+        for queue in self._in_order.values():
+            while queue and queue[0].is_paid:
+                yield queue.popleft().settled()
+        late, self._late = self._late, []
+        for waiting in late:
+            if waiting.is_paid:
+                yield waiting.settled()
+            else:
+                self._late.append(waiting)
 
     def close(self) -> None:
-        self._thread.close()
-        # libvmaf's threads and memory go only when its run ends.
-        with contextlib.suppress(BackendError):
-            self._finish()
+        for thread in self._threads:
+            thread.close()
+        for series in self._all_series():
+            series.close()
 
-    def _queue(self, task: Callable[[], None]) -> None:
-        self._queued.append(future := self._thread.submit(task))
-        future.add_done_callback(lambda _: self._wake.set())
-
-    def _push(
-        self,
-        work: Work,
-        planes: Planes | None,
-        features: list[float] | None,
-        owed: Future[Scores] | None,
-    ) -> None:
-        selection, measurer = self._selection, self._measurer
-        is_coded = selection.metric.reads == "coded picture"
-        geometry = work.coded_geometry if is_coded else work.geometry()
-        x, y = (None, [work.coded_luma()]) if is_coded or planes is None else planes
-        plan = measurer.plan(selection, geometry)
-        if owed and features is None and plan.kernels:
-            features = measurer.measure([selection], x, [y], work)[0].features[
-                selection.metric.name
-            ]
-        count = 3 if selection.metric.needs_chroma else len(measurer.suffixes(selection))
-        form = plan.sequence, geometry.bit_depth, [plane.shape for plane in y[:count]]
-        if self._run is None or form != self._form:
-            assert plan.sequence is not None
-            self._pay(self._finish())
-            self._run = sequences.start(plan.sequence, measurer.motion, self._most_waiting(y[0]))
-            self._form = form
-        if owed:
-            self._owed.append((plan, owed))
-        own = (features or []) if owed else None
-        self._pay(self._run.push(Moment((x or y)[:count], y[:count], geometry.bit_depth, own)))
-
-    def _most_waiting(self, luma: Plane) -> int:
-        if self.is_beside or self._selection.every > 1 + self._before + self._after:
-            return 1
-        # Two pictures wait, each with half as much chroma as luma.
-        frames = _WAITING_BYTES // (3 * luma.nbytes)
-        return min(
-            max(frames, _FEWEST_WAITING), _MOST_WAITING_LIVE if self._live else _MOST_WAITING
+    def _start(self, selection: Selection) -> Series:
+        thread = self._threads[0]
+        if selection.metric.neighbours:
+            self._threads.append(thread := ScoringPool(1, selection.metric.name, self._stages))
+        is_beside = runs_beside(selection, live=self._live)
+        return Series(
+            selection, self._measurer, thread, self._wake, live=self._live, is_beside=is_beside
         )
 
-    def _finish(self) -> list[Result]:
-        run, self._run = self._run, None
-        return run.finish() if run else []
-
-    def _abandon(self) -> None:
-        """Gives no score to the frames that wait."""
-        for _ in self._finish():
-            self._owed.popleft()[1].set_result({})
-
-    def _pay(self, results: list[Result]) -> None:
-        name, suffixes = self._selection.metric.name, self._measurer.suffixes(self._selection)
-        for result in results:
-            plan, owed = self._owed.popleft()
-            scores = zip(suffixes, result, strict=True)
-            owed.set_result({name + suffix: plan.finish([value]) for suffix, value in scores})
+    def _all_series(self) -> list[Series]:
+        return [series for own in self._series.values() for series in own]

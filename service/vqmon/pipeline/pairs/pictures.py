@@ -1,6 +1,7 @@
-"""Builds the reference's picture from its fields, on a thread of its own."""
+"""Orders a pair's pictures. A reference that is built from its fields is built on a thread."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Literal
 
 from vqmon.align.spatial.fields import best_weave, choose_field, field_errors
 from vqmon.detect.observation import Observation
@@ -21,41 +22,46 @@ def is_by_field(seen: Observation) -> bool:
     return seen.pace < _FIELD_PACE
 
 
-def deinterlacing_order(
+def fields_for(
     registration: Registration, match: FrameInfo, frame: FrameInfo
-) -> FieldOrder | None:
-    """None if the reference is not to be deinterlaced."""
-    if registration.fields in ("tff", "bff"):
-        return "tff" if registration.fields == "tff" else "bff"
-    return match.field_order if registration.fields == "flagged" and not frame.field_order else None
+) -> FieldOrder | Literal["matched"] | None:
+    """How the reference's picture is built from fields: deinterlaced in an order, or woven anew."""
+    match registration.fields:
+        case "tff" | "bff" | "matched":
+            return registration.fields
+        case "flagged" if not frame.field_order:
+            return match.field_order
+    return None
 
 
-class ReferenceFields:
-    def __init__(self, reference: Stream) -> None:
+class PairPictures:
+    """One for all renditions, which then share the reference's deinterlaced pictures."""
+
+    def __init__(self, reference: Stream | None) -> None:
         self._reference = reference
         self._deinterlacer = Deinterlacer()
         self._thread = ThreadPoolExecutor(1, "fields")
 
-    def deinterlaced(self, seen: Observation, order: FieldOrder) -> Pending:
-        """The whole picture of the field that the rendition's frame shows."""
-        return self._thread.submit(self._deinterlace, seen, order, self._around(seen))
-
-    def matched(self, seen: Observation, distorted: Pending) -> Pending:
-        """The two fields that the rendition's frame shows, woven."""
-        return self._thread.submit(self._match, seen, distorted, self._around(seen))
+    def order(self, seen: Observation, stream: Stream) -> tuple[Pending | None, Pending]:
+        """The reference's, if there is one, and the rendition's."""
+        distorted = stream.pixels.get(seen.distorted)
+        if self._reference is None or seen.reference is None:
+            return None, distorted
+        fields = fields_for(seen.registration, seen.reference, seen.distorted)
+        if fields is None:
+            return self._reference.pixels.get(seen.reference), distorted
+        around = _around(self._reference, seen.reference.position)
+        if fields == "matched":
+            return self._thread.submit(self._match, seen, distorted, around), distorted
+        return self._thread.submit(self._deinterlace, seen, fields, around), distorted
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
 
-    def _around(self, seen: Observation) -> dict[int, Pending]:
-        assert seen.reference is not None
-        position, pixels = seen.reference.position, self._reference.pixels
-        frames = self._reference.window.between(position - 1, position + 2)
-        return {frame.position - position: pixels.get(frame) for frame in frames}
-
     def _deinterlace(
         self, seen: Observation, order: FieldOrder, around: dict[int, Pending]
     ) -> Picture | None:
+        """The whole picture of the field that the rendition's frame shows."""
         before, own, after = (around[n].result() if n in around else None for n in (-1, 0, 1))
         if own is None or seen.reference is None:
             return None
@@ -69,6 +75,7 @@ class ReferenceFields:
     def _match(
         self, seen: Observation, distorted: Pending, around: dict[int, Pending]
     ) -> Picture | None:
+        """The two fields that the rendition's frame shows, woven."""
         own, picture = around[0].result(), distorted.result()
         if own is None or picture is None or seen.reference is None:
             return None
@@ -80,3 +87,8 @@ class ReferenceFields:
         # The first row that is scored may be an odd one of the frame.
         parity = ((x.format.crop[3] if x.format.crop else 0) + x.trims[0].top) % 2
         return woven(pictures[steps[parity]], pictures[steps[1 - parity]])
+
+
+def _around(reference: Stream, position: int) -> dict[int, Pending]:
+    frames = reference.window.between(position - 1, position + 2)
+    return {frame.position - position: reference.pixels.get(frame) for frame in frames}

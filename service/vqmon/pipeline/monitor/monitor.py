@@ -1,0 +1,126 @@
+"""A comparison that never ends. This adds dates, outages, symptoms and pictures to it."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from datetime import datetime
+from functools import partial
+
+from vqmon.detect.continuity import Drop
+from vqmon.detect.observation import event_at
+from vqmon.model.alarms import REFERENCE
+from vqmon.model.records import EvidenceRecord, Handover, Record, RenditionStatus, Status
+from vqmon.pipeline.background import Background
+from vqmon.pipeline.comparison import Comparison
+from vqmon.pipeline.monitor.previews import Previews
+from vqmon.pipeline.monitor.symptoms import Symptoms
+from vqmon.pipeline.monitor.watch import Watch
+from vqmon.pipeline.options import RunOptions
+from vqmon.pipeline.outcomes import Found, Outcome, Turn
+from vqmon.pipeline.report.evidence import evidence_of
+from vqmon.pipeline.score.request import Scored
+
+# An alert that flaps must not pile decoded frames up faster than their pictures are made.
+_MOST_WAITING_EVIDENCE = 64
+
+
+class Monitor:
+    def __init__(self, comparison: Comparison, options: RunOptions) -> None:
+        self._comparison, self._clock = comparison, options.clock
+        self._were_low = options.handover.low_alerts
+        # By rendition, and REFERENCE.
+        self._watches: dict[str, Watch] = {}
+        if reference := comparison.reference:
+            self._watches[REFERENCE] = Watch(reference, is_reference=True)
+        self._symptoms = Symptoms(comparison.spec, comparison.lanes, self._watches)
+        self._previews = Previews(options.preview_requests, comparison.background, options.clock)
+        self._evidence_thread = Background(comparison.wake, 1, "evidence")
+        self._evidence: deque[Future[EvidenceRecord]] = deque()
+        # The renditions whose first lock has been told.
+        self._locked: set[str] = set()
+
+    def records_of(self, outcomes: Iterable[Outcome]) -> Iterator[Record]:
+        """To be called after each of the comparison's steps."""
+        self._watch_streams()
+        for outcome in (*self._first_locks(), *outcomes):
+            match outcome:
+                case Scored():
+                    self._symptoms.see(outcome)
+                    yield outcome.record(self._arrival_of(outcome))
+                case Found(name, event):
+                    if isinstance(event, Drop) and event.is_sure:
+                        self._count_loss(name, event)
+                    yield outcome.record(self._clock.utc())
+                case Turn(frame, metric, reason) if len(self._evidence) < _MOST_WAITING_EVIDENCE:
+                    make = partial(evidence_of, frame, metric, reason, self._arrival_of(frame))
+                    self._evidence.append(self._evidence_thread.run(make))
+        for lane in self._comparison.lanes.values():
+            lane.see_signals()
+            yield from (found.record(self._clock.utc()) for found in lane.take_events())
+        while self._evidence and self._evidence[0].done():
+            yield self._evidence.popleft().result()
+        yield from self._previews.collect({n: watch.stream for n, watch in self._watches.items()})
+
+    def status(self) -> Status:
+        self._watch_streams()
+        status = self._comparison.status()
+        symptoms, flags = self._symptoms.read(status, self._clock.now())
+        return status.model_copy(
+            update={
+                "renditions": [_with(own, flags[own.name]._asdict()) for own in status.renditions],
+                "symptoms": symptoms,
+                "handover": Handover(self._comparison.roster.live_manifests, self._low_alerts()),
+            }
+        )
+
+    def evidence(self) -> Iterator[EvidenceRecord]:
+        """Waits for what is still being made."""
+        while self._evidence:
+            yield self._evidence.popleft().result()
+
+    def close(self) -> None:
+        self._evidence_thread.close()
+
+    def _watch_streams(self) -> None:
+        reference, lanes = self._watches.get(REFERENCE), self._comparison.lanes
+        is_alone = reference is not None and reference.stream.window.silent
+        if reference and reference.stream.pixels.has_room:
+            # Its own faults are then seen before a late rendition gets to them.
+            reference.read_on()
+        for name, lane in lanes.items():
+            if name not in self._watches:
+                self._watches[name] = Watch(lane.stream, is_reference=False)
+            if is_alone:
+                # With no reference to pair it with, it is still decoded and checked.
+                self._watches[name].read_on()
+                lane.pairing.go_on_alone()
+        for watch in self._watches.values():
+            watch.check()
+
+    def _first_locks(self) -> Iterator[Found]:
+        """To an operator, even the first lock is news."""
+        for name, lane in self._comparison.lanes.items():
+            if name not in self._locked and (frame := lane.detectors.lock.first):
+                self._locked.add(name)
+                yield Found(name, event_at(frame, "alignment_locked"))
+
+    def _count_loss(self, rendition: str, drop: Drop) -> None:
+        seconds = (drop.count or 0) * self._watches[REFERENCE].stream.window.period
+        self._watches[rendition].checks.losses.add(drop.time, seconds)
+
+    def _arrival_of(self, frame: Scored) -> datetime:
+        at = self._clock.utc(frame.request.pair.distorted.arrived)
+        return at.replace(microsecond=at.microsecond // 1000 * 1000)
+
+    def _low_alerts(self) -> tuple[tuple[str, int], ...]:
+        lanes = self._comparison.lanes
+        low = [(name, index) for name, index in self._were_low if name not in lanes]
+        for name, lane in lanes.items():
+            low += [(name, n) for n, alert in enumerate(lane.detectors.alerts) if alert.is_low]
+        return tuple(sorted(low))
+
+
+def _with(status: RenditionStatus, flags: dict[str, bool]) -> RenditionStatus:
+    """Live, a frame number's offset depends only on when each stream was joined."""
+    adjustments = [own for own in status.adjustments if own.kind != "offset"]
+    return status.model_copy(update={"adjustments": adjustments, **flags})

@@ -1,0 +1,67 @@
+"""Says what was done to a rendition's pictures, and to its reference's, to score them."""
+
+from vqmon.media import quantiser
+from vqmon.media.conversion import Conversion
+from vqmon.model.source import Source
+from vqmon.model.spec import Spec
+from vqmon.pipeline.pairs.pictures import fields_for, is_by_field
+from vqmon.pipeline.report.remarks import Remarks
+from vqmon.pipeline.score.measuring import Measurer
+from vqmon.pipeline.score.request import Request
+
+
+class Treatments:
+    def __init__(self, spec: Spec, source: Source, measurer: Measurer, remarks: Remarks) -> None:
+        self._selections, self._measurer, self._remarks = spec.selections, measurer, remarks
+        self._sources = {"reference": spec.reference_source, "rendition": source}
+        self._described: Conversion | None = None
+
+    def see(self, request: Request) -> None:
+        """Raises UsageError if a metric does not fit the pictures."""
+        self._note_fields(request)
+        self._note_grain(request)
+        if request.conversion is not self._described:
+            self._described = request.conversion
+            self._describe(request)
+        if (codec := request.pair.distorted.connection.codec) not in quantiser.CODECS:
+            self._remarks.note(
+                f"{selection.metric.name} has no score: FFmpeg exports the quantisers of "
+                f"{', '.join(quantiser.CODECS.values())}, and this is {codec}. "
+                "blockiness works with any codec"
+                for selection in self._selections
+                if selection.metric.reads == "bitstream"
+            )
+
+    def _note_fields(self, request: Request) -> None:
+        pair, adjust = request.pair, self._remarks.adjust
+        fields = pair.reference and fields_for(pair.registration, pair.reference, pair.distorted)
+        if fields == "matched":
+            adjust("fields", "reference rebuilt from the fields that the rendition shows")
+        elif fields:
+            each = "field" if is_by_field(pair) else "frame"
+            adjust("deinterlaced", f"reference, by bwdif, one picture for each {each}")
+
+    def _note_grain(self, request: Request) -> None:
+        frames = request.pair.reference, request.pair.distorted
+        for (side, source), frame in zip(self._sources.items(), frames, strict=True):
+            if source and frame and frame.has_grain:
+                how = (
+                    "is left off, as film_grain is false"
+                    if source.film_grain is False
+                    else "is scored, and being random it lowers the scores. "
+                    "To leave it off, set the source's film_grain to false"
+                )
+                self._remarks.note([f"The {side}'s synthesised film grain {how}"])
+
+    def _describe(self, request: Request) -> None:
+        needed, remarks = request.conversion, self._remarks
+        for kind, detail in needed.adjustments:
+            remarks.adjust(kind, detail)
+        remarks.warn(needed.warnings)
+        remarks.note(needed.notes)
+        for selection in self._selections:
+            for plane, _ in enumerate(self._measurer.suffixes(selection)):
+                plan = self._measurer.plan(selection, request, plane)
+                remarks.note(plan.remarks)
+                if plan.note:
+                    remarks.adjust("levels", f"{selection.metric.name}: {plan.note}")
