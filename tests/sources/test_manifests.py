@@ -8,6 +8,7 @@ import pytest
 
 from tests.support import packagers
 from vqmon import SourceError
+from vqmon.base.clock import Clock
 from vqmon.sources.manifests import hls
 from vqmon.sources.manifests.cursor import Cursor
 from vqmon.sources.manifests.dash import Mpd
@@ -28,7 +29,7 @@ class Everywhere:
 
 
 def listings(data, playlist=None):
-    presentation = Presentation(Everywhere(playlist or data), URL, data, URL)
+    presentation = Presentation(Everywhere(playlist or data), URL, data, URL, Clock())
     return [presentation.listing(variant, 60) for variant in presentation.variants()]
 
 

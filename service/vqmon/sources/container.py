@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import av
 from av.container import InputContainer
 
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.source import SHARING_ADVICE, Source
 from vqmon.sources.files import File
@@ -107,12 +108,13 @@ def open_standard_input(source: Source) -> Opened:
     return _open(source, "pipe:0", {"protocol_whitelist": "pipe"})
 
 
-def open_sdp(source: Source) -> Opened:
+def open_sdp(source: Source, clock: Clock) -> Opened:
     options = {"format_whitelist": "sdp", "protocol_whitelist": "file,rtp,udp"}
-    return _open(source, f"file:{source.source}", options, live=True, wait=OPEN_SECONDS)
+    timeouts = _timeouts(clock, OPEN_SECONDS)
+    return _open(source, f"file:{source.source}", options, live=True, timeouts=timeouts)
 
 
-def open_socket(source: Source) -> Opened:
+def open_socket(source: Source, clock: Clock) -> Opened:
     assert source.scheme is not None
     url, wait = f"{source.scheme}://{source.source.partition('://')[2]}", OPEN_SECONDS
     options = {
@@ -122,7 +124,7 @@ def open_socket(source: Source) -> Opened:
     if source.scheme == "rtmp" and source.listens:
         # FFmpeg takes an RTMP URL's query for a part of the stream's name.
         url, options["listen"], wait = url.partition("?")[0], "1", _LISTEN_SECONDS
-    return _open(source, url, options, live=True, wait=wait)
+    return _open(source, url, options, live=True, timeouts=_timeouts(clock, wait))
 
 
 def open_feed(source: Source, feed: Feed, *, live: bool) -> Opened:
@@ -144,17 +146,22 @@ def open_segment(source: Source, data: bytes, *, probe: bool) -> Iterator[InputC
         yield container
 
 
+def _timeouts(clock: Clock, open_seconds: float) -> tuple[float, float]:
+    """How long FFmpeg may block, in real seconds: to open, and then for each packet."""
+    return clock.timeout(open_seconds), clock.timeout(SILENCE_SECONDS)
+
+
 def _open(
     source: Source,
     target: Any,
     options: dict[str, str],
     *,
     live: bool = False,
-    wait: float | None = None,
+    timeouts: tuple[float, float] | None = None,
 ) -> Opened:
     with contextlib.ExitStack() as resources:
         container = resources.enter_context(
-            _container(source, target, options, live=live, wait=wait)
+            _container(source, target, options, live=live, timeouts=timeouts)
         )
         return Opened(
             container, choose_track(source, container), live, resources=resources.pop_all()
@@ -167,14 +174,14 @@ def _container(
     options: dict[str, str],
     *,
     live: bool = False,
-    wait: float | None = None,
+    timeouts: tuple[float, float] | None = None,
 ) -> InputContainer:
     options = {
         "format_whitelist": _FORMATS,
         "protocol_whitelist": "none",
         "pattern_type": "none",
     } | options
-    arguments: dict[str, Any] = {"timeout": (wait, SILENCE_SECONDS)} if wait else {}
+    arguments: dict[str, Any] = {"timeout": timeouts}
     if source.raw:
         size, pixel_format, rate = source.raw_layout()
         _check_raw(size, pixel_format)

@@ -16,7 +16,7 @@ class Intake:
         self.live: LiveSupply | None = None
         if reader is None or reader.live:
             self.video = self.live = LiveSupply(
-                self.source, opener.open, reader, keep_seconds=keep_seconds
+                self.source, opener.open, reader, opener.clock, keep_seconds=keep_seconds
             )
         else:
             self.video = (FileSupply if reader.repeatable else PipeSupply)(self.source, reader)

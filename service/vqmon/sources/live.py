@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Generator
 
 from vqmon.base.backoff import Backoff
+from vqmon.base.clock import Clock
 from vqmon.base.tracebacks import internal
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
@@ -31,6 +32,7 @@ def _end_receivers() -> None:
     """While FFmpeg waits on a socket, it keeps asking Python for the time.
 
     That crashes the process if the interpreter has gone, so those reads must end first.
+    The wait is in real time, as it serves every comparison in the process, whatever its clock.
     """
     deadline = time.monotonic() + _EXIT_SECONDS
     for thread, stopped in _receivers.copy().items():
@@ -54,12 +56,13 @@ class LiveSupply(PacketLog):
         source: Source,
         open_: Callable[[], Reader],
         opened: Reader | None,
+        clock: Clock,
         *,
         keep_seconds: float,
     ) -> None:
         """With nothing opened yet, it connects and reconnects for ever."""
         super().__init__(source, keep_seconds)
-        self._open = open_
+        self._open, self._clock = open_, clock
         self._stopped = threading.Event()
         self._ended = False
         self._connected = False
@@ -89,7 +92,7 @@ class LiveSupply(PacketLog):
     def backlog_seconds(self) -> float:
         """How long the next packet has been waiting for the decoder."""
         packet = self.at_or_after(self._next)
-        return time.monotonic() - packet.arrived if packet else 0.0
+        return self._clock.now() - packet.arrived if packet else 0.0
 
     def skip(self, seconds: float) -> None:
         """Drops that much of the backlog, and then all up to a keyframe."""
@@ -134,7 +137,7 @@ class LiveSupply(PacketLog):
     def _keep_connecting(self) -> None:
         backoff = Backoff(_LONGEST_PAUSE_SECONDS)
         while not self._stopped.is_set():
-            started, before = time.monotonic(), self.end
+            started, before = self._clock.now(), self.end
             try:
                 self._read(self._open())
             except SourceError as error:
@@ -142,15 +145,15 @@ class LiveSupply(PacketLog):
             except Exception as error:
                 _log.exception("%s could not be received", self.source.shown)
                 self.failure = f"{self.source.shown}: {internal(error)}"
-            lasted = time.monotonic() - started
+            lasted = self._clock.now() - started
             if self.end > before and lasted > _STABLE_SECONDS:
                 backoff.reset()
             # Listening sends nothing, and a pause would only lose packets.
             if not (self.source.listens and lasted > 1):
-                self._stopped.wait(backoff.next_pause())
+                self._clock.wait(self._stopped, backoff.next_pause())
 
     def _read(self, reader: Reader) -> None:
-        started, self.failure, packet = time.monotonic(), None, None
+        started, self.failure, packet = self._clock.now(), None, None
         try:
             with contextlib.closing(reader.packets(self.end)) as packets:
                 for count, packet in enumerate(packets):
@@ -172,5 +175,7 @@ class LiveSupply(PacketLog):
         """A monitor's file or recording is played in real time, as a camera would send it."""
         connection = packet.connection
         connection.live = True
-        self._stopped.wait(started + count / (connection.frame_rate or 25) - time.monotonic())
-        return packet._replace(arrived=time.monotonic())
+        self._clock.wait(
+            self._stopped, started + count / (connection.frame_rate or 25) - self._clock.now()
+        )
+        return packet._replace(arrived=self._clock.now())

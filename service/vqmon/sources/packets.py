@@ -2,7 +2,6 @@
 
 import errno
 import itertools
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 
 import av
 
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
 from vqmon.sources.container import SILENCE_SECONDS, Opened
@@ -138,16 +138,16 @@ class Packet(NamedTuple):
 
 
 def read_packets(
-    source: Source, opened: Opened, connection: Connection, first_number: int = 0
+    source: Source, opened: Opened, connection: Connection, clock: Clock, first_number: int = 0
 ) -> Iterator[Packet]:
     """Ends when the source does, or when a live one has sent no video for too long."""
     numbers = itertools.count(first_number)
-    count, old, last_video = 0, 0, time.monotonic()
+    count, old, last_video = 0, 0, clock.now()
     progress, by_arrival = Progress(), _is_camera(opened)
     try:
         # Every stream is read: asking for video alone would block for as long as audio flows.
         for data in opened.container.demux():
-            now = time.monotonic()
+            now = clock.now()
             if not connection.live:
                 progress.see(data)
             if data.stream_index != opened.video.index or not data.size:

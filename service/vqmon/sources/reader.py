@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Generator
 from typing import Protocol
 
+from vqmon.base.clock import Clock
 from vqmon.model.source import Source
 from vqmon.sources.container import Opened
 from vqmon.sources.packets import (
@@ -39,7 +40,10 @@ class Reader(Protocol):
 class ContainerReader:
     """A source that FFmpeg demuxes from end to end."""
 
-    def __init__(self, source: Source, open_: Callable[[], Opened], opened: Opened) -> None:
+    def __init__(
+        self, source: Source, open_: Callable[[], Opened], opened: Opened, clock: Clock
+    ) -> None:
+        self._clock = clock
         self._source, self._open, self._opened = source, open_, opened
         self.live, self.repeatable = opened.live, opened.repeatable
         self.declared_rate = declared_rate(opened)
@@ -49,16 +53,20 @@ class ContainerReader:
     def packets(self, first_number: int = 0) -> Generator[Packet]:
         with self._opened.resources:
             connection = Connection.to(self._source, self._opened)
-            yield from read_packets(self._source, self._opened, connection, first_number)
+            yield from read_packets(
+                self._source, self._opened, connection, self._clock, first_number
+            )
 
     def again(self, start: Bookmark) -> Generator[Packet]:
         found = False
         if start.number:
-            for packet in packets_from(start, self._source, *(self._second or self._reopen())):
+            for packet in packets_from(
+                start, self._source, *(self._second or self._reopen()), self._clock
+            ):
                 found = True
                 yield packet
         if not found:
-            packets = read_packets(self._source, *self._reopen())
+            packets = read_packets(self._source, *self._reopen(), self._clock)
             yield from itertools.islice(packets, start.number, None)
 
     def close(self) -> None:

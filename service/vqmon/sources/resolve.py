@@ -68,7 +68,7 @@ class Opener:
             return self._follow(*self._variant)
         found = self._look()
         if isinstance(found, Opened):
-            return ContainerReader(self.source, self._open_again, found)
+            return ContainerReader(self.source, self._open_again, found, self.clock)
         return self._follow(found, None)
 
     def open_manifest(self) -> "Presentation":
@@ -100,6 +100,7 @@ class Opener:
                 variant or variants[0],
                 self.delivery,
                 self._stopped,
+                self.clock,
                 endless=self.endless,
                 choice=choice,
                 of_ladder=self._variant is not None,
@@ -122,7 +123,11 @@ class Opener:
                 return self._look_at_url()
             if self._access:
                 self._access.check_url(source)
-            return self._open_srt() if source.scheme == "srt" else container.open_socket(source)
+            return (
+                self._open_srt()
+                if source.scheme == "srt"
+                else container.open_socket(source, self.clock)
+            )
 
     def _look_at_file(self) -> "Opened | Presentation":
         source, access = self.source, self._access
@@ -133,7 +138,7 @@ class Opener:
             return container.open_images(source, images)
         regular = check_file(source, file.path, allow_pipe=access is None)
         if access is None and file.path.suffix == ".sdp":
-            return container.open_sdp(source)
+            return container.open_sdp(source, self.clock)
         if not regular or source.raw or not kind_of(file.head(HEAD_BYTES)):
             return container.open_file(source, file, regular=regular)
         if access:
@@ -142,20 +147,22 @@ class Opener:
         from vqmon.sources.manifests.presentation import Presentation
 
         origin, url = LocalFiles(), file.path.absolute().as_uri()
-        return Presentation(origin, url, *origin.fetch(url, None, MOST_MANIFEST_BYTES))
+        return Presentation(origin, url, *origin.fetch(url, None, MOST_MANIFEST_BYTES), self.clock)
 
     def _look_at_url(self) -> "Opened | Presentation":
         from vqmon.sources.http.client import TIMEOUT_SECONDS, HttpClient
         from vqmon.sources.http.download import Download
 
-        http = self._http = self._http or HttpClient(self.source, self._access)
+        http = self._http = self._http or HttpClient(self.source, self._access, self.clock)
         with contextlib.ExitStack() as resources:
-            download = resources.enter_context(Download(http, self.source.source))
+            download = resources.enter_context(
+                Download(http, self.source.source, self._stopped, self.clock)
+            )
             if kind_of(download.head()):
                 from vqmon.sources.manifests.presentation import Presentation
 
                 data = download.read_all(MOST_MANIFEST_BYTES)
-                return Presentation(http, self.source.source, data, download.name)
+                return Presentation(http, self.source.source, data, download.name, self.clock)
             download.probe()
             opened = container.open_feed(self.source, download, live=download.is_live)
             opened.repeatable, opened.patience_seconds = download.seekable(), TIMEOUT_SECONDS
@@ -164,7 +171,7 @@ class Opener:
     def _open_srt(self) -> Opened:
         with contextlib.ExitStack() as resources:
             relay = resources.enter_context(
-                srt.relayed(self.source, self._stopped, container.OPEN_SECONDS)
+                srt.relayed(self.source, self._stopped, self.clock, container.OPEN_SECONDS)
             )
             opened = container.open_feed(self.source, relay, live=True)
             opened.patience_seconds = math.inf if self.endless else _PAUSE_SECONDS

@@ -4,19 +4,20 @@ from collections.abc import Iterator
 
 import av
 
+from vqmon.base.clock import Clock
 from vqmon.model.source import Source
 from vqmon.sources.container import Opened
 from vqmon.sources.packets import Bookmark, Connection, Packet, read_packets
 
 
 def packets_from(
-    start: Bookmark, source: Source, opened: Opened, connection: Connection
+    start: Bookmark, source: Source, opened: Opened, connection: Connection, clock: Clock
 ) -> Iterator[Packet]:
     """With the numbers that they had before. None at all, if seeking does not lead to `start`."""
     if not _seek(start, opened, connection):
         return
     shift = None
-    for packet in read_packets(source, opened, connection):
+    for packet in read_packets(source, opened, connection, clock):
         if shift is None and _is_at(start, packet):
             shift = start.number - packet.number
         if shift is not None:

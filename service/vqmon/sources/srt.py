@@ -7,10 +7,10 @@ import select
 import shutil
 import socket
 import threading
-import time
 from collections.abc import Iterator
 from typing import IO
 
+from vqmon.base.clock import Clock
 from vqmon.base.system import tied_child
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
@@ -49,9 +49,14 @@ class Relay(io.RawIOBase):
     """One SRT connection as a file. It ends with the connection, or after too long a silence."""
 
     def __init__(
-        self, data: IO[bytes], log: IO[bytes], stopped: threading.Event, patience_seconds: float
+        self,
+        data: IO[bytes],
+        log: IO[bytes],
+        stopped: threading.Event,
+        clock: Clock,
+        patience_seconds: float,
     ) -> None:
-        self._data, self._log, self._stopped = data, log, stopped
+        self._data, self._log, self._stopped, self._clock = data, log, stopped, clock
         self.patience_seconds = patience_seconds
         self._said, self._has_data = b"", False
 
@@ -67,9 +72,9 @@ class Relay(io.RawIOBase):
         return True
 
     def read(self, size: int = -1) -> bytes:
-        deadline, pipes = time.monotonic() + self.patience_seconds, [self._log, self._data]
-        while not self._stopped.is_set() and time.monotonic() < deadline:
-            ready = select.select(pipes, [], [], _POLL_SECONDS)[0]
+        deadline, pipes = self._clock.now() + self.patience_seconds, [self._log, self._data]
+        while not self._stopped.is_set() and self._clock.now() < deadline:
+            ready = select.select(pipes, [], [], self._clock.timeout(_POLL_SECONDS))[0]
             if self._log in ready:
                 said = os.read(self._log.fileno(), _KEPT_LOG_BYTES)
                 self._said = self._said[-_KEPT_LOG_BYTES:] + said
@@ -83,11 +88,13 @@ class Relay(io.RawIOBase):
 
 
 @contextlib.contextmanager
-def relayed(source: Source, stopped: threading.Event, open_seconds: float) -> Iterator[Relay]:
+def relayed(
+    source: Source, stopped: threading.Event, clock: Clock, open_seconds: float
+) -> Iterator[Relay]:
     """The relay connects once. Whoever opened the source decides when to try again."""
     url = source.source
     if source.url_option("conntimeo") is None:
-        url += f"{'&' if '?' in url else '?'}conntimeo={round(1000 * open_seconds)}"
+        url += f"{'&' if '?' in url else '?'}conntimeo={round(1000 * clock.timeout(open_seconds))}"
     command = [relay_program(source), "-q", "-a:no", "-loglevel:warn", url, "file://con"]
     with tied_child(command) as (data, log):
-        yield Relay(data, log, stopped, open_seconds)
+        yield Relay(data, log, stopped, clock, open_seconds)

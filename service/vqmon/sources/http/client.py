@@ -6,12 +6,12 @@ certificates are always verified, and secret headers go to their own origin alon
 
 import contextlib
 import re
-import time
 from typing import NamedTuple
 from urllib.parse import urljoin
 
 import httpx
 
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
 from vqmon.sources.access import Access
@@ -41,8 +41,8 @@ class Answer(NamedTuple):
 class HttpClient:
     """Safe to use from several threads. It keeps its connections and cookies."""
 
-    def __init__(self, source: Source, access: Access | None) -> None:
-        self._source = source
+    def __init__(self, source: Source, access: Access | None, clock: Clock) -> None:
+        self._source, self._clock = source, clock
         self._client = client_for(access, TIMEOUT_SECONDS)
 
     def close(self) -> None:
@@ -71,14 +71,16 @@ class HttpClient:
         self, url: str, span: range | None, most_bytes: int, timeout: float = TIMEOUT_SECONDS
     ) -> tuple[bytes, str]:
         """All of a resource, or a span of it, and its URL after any redirects."""
-        data, deadline = bytearray(), time.monotonic() + _LONGEST_TRANSFER_TIMEOUTS * timeout
+        data, deadline = bytearray(), self._clock.now() + _LONGEST_TRANSFER_TIMEOUTS * timeout
         start, stop = (span.start, span.stop) if span is not None else (0, None)
         while True:
             at = start + len(data)
             wanted = f"{at}-{stop - 1 if stop else ''}" if at or stop else None
             answer = self.get(url, wanted, timeout)
             with contextlib.closing(answer.response):
-                _read(answer, range(at, stop or start + most_bytes + 1), data, deadline)
+                _read(
+                    answer, range(at, stop or start + most_bytes + 1), data, self._clock, deadline
+                )
             reached, end = start + len(data), stop or answer.size
             if len(data) > most_bytes:
                 raise SourceError(f"it is larger than the limit, {most_bytes:,} bytes")
@@ -97,7 +99,9 @@ class HttpClient:
         if (target.scheme, target.netloc) == (home.scheme, home.netloc):
             headers |= self._source.headers or {}
             target = target.copy_with(userinfo=target.userinfo or home.userinfo)
-        return self._client.build_request("GET", target, headers=headers, timeout=timeout)
+        return self._client.build_request(
+            "GET", target, headers=headers, timeout=self._clock.timeout(timeout)
+        )
 
 
 def cause_of(error: httpx.HTTPError) -> str:
@@ -124,7 +128,7 @@ def _discard(response: httpx.Response) -> None:
                 pass
 
 
-def _read(answer: Answer, wanted: range, data: bytearray, deadline: float) -> None:
+def _read(answer: Answer, wanted: range, data: bytearray, clock: Clock, deadline: float) -> None:
     """Adds to `data` what the answer has of the wanted bytes."""
     if answer.start > wanted.start:
         raise PassingError("the server sent another part than was asked for")
@@ -135,7 +139,7 @@ def _read(answer: Answer, wanted: range, data: bytearray, deadline: float) -> No
             at += len(chunk)
             if at > wanted.stop:
                 return
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 raise PassingError("the transfer took too long")
     except httpx.HTTPError as error:
         raise PassingError(f"the transfer failed: {cause_of(error)}") from None

@@ -2,12 +2,13 @@
 
 import contextlib
 import io
-import time
+import threading
 from collections import deque
 
 import httpx
 
 from vqmon.base.backoff import Backoff
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.sources.http.client import Answer, HttpClient, PassingError, cause_of
 from vqmon.sources.manifests.listing import HEAD_BYTES
@@ -23,7 +24,8 @@ _PROBE_SECONDS, _PROBE_BYTES = 1.0, 32 << 20
 class Download(io.RawIOBase):
     """It seeks by range requests, or by reading again from the start. It resumes after a fault."""
 
-    def __init__(self, http: HttpClient, url: str) -> None:
+    def __init__(self, http: HttpClient, url: str, stopped: threading.Event, clock: Clock) -> None:
+        self._stopped, self._clock = stopped, clock
         self._http, self.name = http, url
         # FFmpeg would turn an exception into "end of file", so the cause is kept here.
         self.failure: str | None = None
@@ -43,12 +45,12 @@ class Download(io.RawIOBase):
         return b"".join(self._pending)[:HEAD_BYTES]
 
     def read_all(self, most_bytes: int) -> bytes:
-        data, deadline = bytearray(), time.monotonic() + _LONGEST_MANIFEST_SECONDS
+        data, deadline = bytearray(), self._clock.now() + _LONGEST_MANIFEST_SECONDS
         while chunk := self.read(_SHORT_SEEK):
             data += chunk
             if max(len(data), self._size or 0) > most_bytes:
                 raise SourceError(f"it is larger than the limit, {most_bytes:,} bytes")
-            if time.monotonic() > deadline:
+            if self._clock.now() > deadline:
                 raise SourceError("the transfer took too long")
         if self.failure:
             raise SourceError(self.failure)
@@ -64,9 +66,9 @@ class Download(io.RawIOBase):
         self.is_live = self._answer.response.headers.get("Content-Type", "").startswith(
             "multipart/"
         )
-        started = time.monotonic()
+        started = self._clock.now()
         while not self.is_live and sum(map(len, self._pending)) < _PROBE_BYTES and self._receive():
-            self.is_live = time.monotonic() - started > _PROBE_SECONDS
+            self.is_live = self._clock.now() - started > _PROBE_SECONDS
 
     def readable(self) -> bool:
         return True
@@ -107,7 +109,8 @@ class Download(io.RawIOBase):
                 if not tries_left or (self._size is None and self._received):
                     raise
                 self._hang_up()
-                time.sleep(backoff.next_pause())
+                if self._clock.wait(self._stopped, backoff.next_pause()):
+                    raise
         return None
 
     def _advance(self) -> None:

@@ -1,12 +1,12 @@
 """Gets one segment after another: tries again, times it, and says what went wrong."""
 
 import threading
-import time
 import zlib
 from collections.abc import Callable
 from typing import TypeVar
 
 from vqmon.base.backoff import Backoff
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.records import Segments
 from vqmon.model.source import Source
@@ -30,9 +30,13 @@ _KEPT_CHECKSUMS = 64
 
 
 def patiently(
-    attempt: Callable[[], _T], tries: int, stopped: threading.Event, least_seconds: float = 0
+    attempt: Callable[[], _T],
+    tries: int,
+    stopped: threading.Event,
+    clock: Clock,
+    least_seconds: float = 0,
 ) -> _T:
-    backoff, started = Backoff(_LONGEST_PAUSE_SECONDS), time.monotonic()
+    backoff, started = Backoff(_LONGEST_PAUSE_SECONDS), clock.now()
     while True:
         try:
             return attempt()
@@ -40,8 +44,8 @@ def patiently(
             raise
         except SourceError:
             tries -= 1
-            had_enough = tries <= 0 and time.monotonic() - started >= least_seconds
-            if had_enough or stopped.wait(backoff.next_pause()):
+            had_enough = tries <= 0 and clock.now() - started >= least_seconds
+            if had_enough or clock.wait(stopped, backoff.next_pause()):
                 raise
 
 
@@ -52,10 +56,11 @@ class SegmentFetcher:
         origin: Origin,
         delivery: Delivery,
         stopped: threading.Event,
+        clock: Clock,
         *,
         live: bool,
     ) -> None:
-        self._delivery, self._stopped, self._live = delivery, stopped, live
+        self._delivery, self._stopped, self._clock, self._live = delivery, stopped, clock, live
         self._counts = delivery.segments = delivery.segments or Segments()
         self._loader, self.demuxer = Loader(origin), Demuxer(source)
         self._checksums: dict[float, int] = {}
@@ -74,7 +79,7 @@ class SegmentFetcher:
         if step.missed_seconds:
             missed = f"those before {name} left the manifest before they were fetched"
             self._fail(missed, step.missed_seconds, packet)
-        is_first, started = self.demuxer.connection is None, time.monotonic()
+        is_first, started = self.demuxer.connection is None, self._clock.now()
         if segment.is_gap:
             # A packager that has just started may pad its playlist with gaps, as MediaMTX does.
             if not (self._live and (is_first or self._restarted)):
@@ -84,7 +89,9 @@ class SegmentFetcher:
         # By the clock, a segment may be due a little before its packager has written it.
         wait = segment.seconds if by_clock else 0
         try:
-            piece = patiently(lambda: self._attempt(segment), tries, self._stopped, wait)
+            piece = patiently(
+                lambda: self._attempt(segment), tries, self._stopped, self._clock, wait
+            )
         except SourceError as error:
             if not self._live or (is_first and isinstance(error, RefusedError)):
                 raise type(error)(f"{name}: {error}") from None
@@ -92,7 +99,7 @@ class SegmentFetcher:
             return None
         if not is_first and (why := self._why_discontinuous(piece)):
             self._delivery.tell("discontinuity", f"{name}: {why}", packet)
-        self._count(segment, time.monotonic() - started, packet)
+        self._count(segment, self._clock.now() - started, packet)
         self.failures, self.failure, self._lost_seconds = 0, None, 0
         self._restarted = self._discontinuity = False
         return piece

@@ -3,10 +3,10 @@
 import bisect
 import math
 import threading
-import time
 from array import array
 from collections.abc import Generator, Iterable, Iterator
 
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
 from vqmon.sources.delivery import Delivery
@@ -35,6 +35,7 @@ class SegmentFollower:
         variant: Variant,
         delivery: Delivery,
         stopped: threading.Event,
+        clock: Clock,
         *,
         endless: bool,
         choice: str | None = None,
@@ -43,16 +44,18 @@ class SegmentFollower:
         """An `endless` one waits for a live stream that has ended to come back."""
         self._source, self._presentation, self._variant = source, presentation, variant
         self._delivery, self._stopped, self._endless = delivery, stopped, endless
-        self._choice, self._of_ladder = choice, of_ladder
-        listing = patiently(lambda: self._listing(0 if endless else math.inf), LIVE_TRIES, stopped)
+        self._choice, self._of_ladder, self._clock = choice, of_ladder, clock
+        listing = patiently(
+            lambda: self._listing(0 if endless else math.inf), LIVE_TRIES, stopped, clock
+        )
         self.live = delivery.was_live = delivery.was_live or not listing.ended
         self.repeatable = not self.live
         self.declared_rate: float | None = None
         self._fetcher = SegmentFetcher(
-            source, presentation.origin, delivery, stopped, live=self.live
+            source, presentation.origin, delivery, stopped, clock, live=self.live
         )
         cursor = Cursor(self._fetcher.has_changed)
-        self._poller = Poller(self._listing, listing, cursor, delivery, stopped)
+        self._poller = Poller(self._listing, listing, cursor, delivery, stopped, clock)
         # For each segment of a recording so far, the number of its first packet.
         self._starts = array("q")
 
@@ -73,7 +76,10 @@ class SegmentFollower:
                     self._describe(piece)
                     # A break is taken to cover the segments that lie mostly within it.
                     yield from _numbered(
-                        piece, number, in_break=break_seconds > segment.seconds / 2
+                        piece,
+                        number,
+                        self._clock.now(),
+                        in_break=break_seconds > segment.seconds / 2,
                     )
                     number += len(piece.packets)
                 elif self.live and not self._endless and fetcher.failures >= _MOST_FAILURES:
@@ -83,13 +89,19 @@ class SegmentFollower:
 
     def again(self, start: Bookmark) -> Generator[Packet]:
         origin, segments = self._presentation.origin, self._poller.listing.segments
-        fetcher = SegmentFetcher(self._source, origin, Delivery(), self._stopped, live=False)
+        fetcher = SegmentFetcher(
+            self._source, origin, Delivery(), self._stopped, self._clock, live=False
+        )
         first = bisect.bisect_right(self._starts, start.number) - 1
         number = self._starts[first]
         with named_errors(self._source):
             for index in range(first, len(segments)):
                 if piece := fetcher.piece(Step(segments[index]), number):
-                    yield from (p for p in _numbered(piece, number) if p.number >= start.number)
+                    yield from (
+                        p
+                        for p in _numbered(piece, number, self._clock.now())
+                        if p.number >= start.number
+                    )
                     number += len(piece.packets)
 
     def close(self) -> None:
@@ -120,8 +132,9 @@ class SegmentFollower:
             raise SourceError(error or fetcher.failure or "the manifest has no segments")
 
 
-def _numbered(piece: Piece, first: int, *, in_break: bool = False) -> Iterator[Packet]:
-    arrived = time.monotonic()
+def _numbered(
+    piece: Piece, first: int, arrived: float, *, in_break: bool = False
+) -> Iterator[Packet]:
     for number, (data, ticks) in enumerate(piece.packets, first):
         data.pts = number
         yield Packet(number, data, ticks, arrived, piece.connection, in_break)

@@ -3,8 +3,8 @@
 import functools
 import math
 import threading
-import time
 
+from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.sources.manifests import hls
 from vqmon.sources.manifests.dash import Mpd
@@ -26,8 +26,8 @@ _ONLY = Variant("", 0, 0, 0)
 class Document:
     """A manifest at a URL. It is parsed again only when it has changed."""
 
-    def __init__(self, origin: Origin, url: str) -> None:
-        self._origin, self._first_url = origin, url
+    def __init__(self, origin: Origin, url: str, clock: Clock) -> None:
+        self._origin, self._first_url, self._clock = origin, url, clock
         self._url = url
         self._data: bytes | None = None
         self._parsed: Listing | list[Variant] | Mpd = []
@@ -40,12 +40,12 @@ class Document:
             if kind is None:
                 raise SourceError("it is not an HLS or DASH manifest, or it is half-written")
             self._parsed = hls.parse(text_of(data), url) if kind == "hls" else Mpd(data, url)
-        self._data, self._url, self._read_at = data, url, time.monotonic()
+        self._data, self._url, self._read_at = data, url, self._clock.now()
 
     def read(self, max_age: float) -> Listing | list[Variant] | Mpd:
         """It stays with the server that it was redirected to, until that one fails."""
         with self._lock:
-            if self._data is None or time.monotonic() - self._read_at >= max_age:
+            if self._data is None or self._clock.now() - self._read_at >= max_age:
                 try:
                     self.accept(*self._origin.fetch(self._url, None, MOST_MANIFEST_BYTES))
                 except SourceError:
@@ -55,9 +55,9 @@ class Document:
 
 
 class Presentation:
-    def __init__(self, origin: Origin, url: str, data: bytes, final_url: str) -> None:
-        self.origin = origin
-        self._root, self._name = Document(origin, url), Resource(url).name
+    def __init__(self, origin: Origin, url: str, data: bytes, final_url: str, clock: Clock) -> None:
+        self.origin, self._clock = origin, clock
+        self._root, self._name = Document(origin, url, clock), Resource(url).name
         self._root.accept(data, final_url)
         self._playlists: dict[Variant, Document] = {}
         # The variants whose playlists failed. The master may have a new URL for them.
@@ -88,9 +88,10 @@ class Presentation:
         if isinstance(root, Listing):
             return root
         if isinstance(root, Mpd):
-            return root.listing(variant, time.time(), self._index)
+            return root.listing(variant, self._clock.utc().timestamp(), self._index)
         if variant not in self._playlists:
-            self._playlists[variant] = Document(self.origin, (self.find(variant) or variant).url)
+            url = (self.find(variant) or variant).url
+            self._playlists[variant] = Document(self.origin, url, self._clock)
         try:
             found = self._playlists[variant].read(max_age)
             if not isinstance(found, Listing):
