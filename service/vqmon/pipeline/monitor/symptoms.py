@@ -94,11 +94,12 @@ class Symptoms:
                 "freeze": freeze.seconds if freeze else 0,
             }
         seconds = excuses.black.unexplained(black, offset) if black else 0
-        if dark and offset is None:
-            # At any offset, the frames that are due are lit, so this is no night scene.
-            reach = self._spec.max_offset_seconds + abs(self._spec.offset_seconds)
-            seconds = max(seconds, min(dark.seconds, excuses.lit_seconds - reach))
         still = excuses.freeze.unexplained(freeze, offset) if freeze else 0
+        if dark and excuses.lit_seconds:
+            # It is no night scene if it stands still, or if every frame that could be due is lit.
+            reach = self._spec.max_offset_seconds + abs(self._spec.offset_seconds)
+            lit = excuses.lit_seconds - reach if offset is None else 0
+            seconds, still = max(seconds, min(dark.seconds, max(still, lit))), 0
         return {"black": seconds, "freeze": still}
 
     def _of_comparison(self, status: RenditionStatus, now: float) -> Iterator[Symptom]:
