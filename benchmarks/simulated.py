@@ -26,8 +26,9 @@ from vqmon.pipeline.installation import capabilities
 from vqmon.supervisor.settings import Settings
 from vqmon.workers import local
 from vqmon.workers.channel import Inbox, framed
-from vqmon.workers.rounds import Message, Rounds
-from vqmon.workers.task import Batch, Task, Workers
+from vqmon.workers.messages import Message, Results, Sent
+from vqmon.workers.rounds import Rounds
+from vqmon.workers.task import Task, Workers
 
 RATE = 30
 TICK_SECONDS = 0.1
@@ -35,7 +36,7 @@ _STREAM = {"codec": "h264", "width": 1920, "height": 1080, "frame_rate": RATE, "
 _STARTED = time.time()
 
 
-def batch_at(tick: int) -> Batch:
+def results_at(tick: int) -> Results:
     """A tenth of a second of frames, and four times a second a status."""
     first, end = (round(RATE * TICK_SECONDS * n) for n in (tick, tick + 1))
     frames = [
@@ -50,7 +51,7 @@ def batch_at(tick: int) -> Batch:
         for n in range(first, end)
     ]
     if tick % 5 not in (0, 2):
-        return Batch(frames)
+        return Results(tuple(frames))
     received = _STREAM | {"source": "udp://127.0.0.1:9", "received_frames": end}
     status = Status(
         state="scoring",
@@ -62,7 +63,7 @@ def batch_at(tick: int) -> Batch:
         reference=ReferenceStatus(**received),
         renditions=[RenditionStatus(**received, name="main", aligned=True, delay_seconds=1.4)],
     )
-    return Batch(frames, status)
+    return Results(tuple(frames), status)
 
 
 def ticks_ended() -> int:
@@ -77,7 +78,7 @@ async def _feed(address: str) -> None:
         lambda _, to: next(turns).append(to), address, backlog=4096
     ):
         for tick in itertools.count(ticks_ended()):
-            data = framed(batch_at(tick))
+            data = framed(results_at(tick))
             for turn, group in enumerate(groups):
                 await asyncio.sleep(_STARTED + (tick + 1 + turn / 10) * TICK_SECONDS - time.time())
                 for writer in group:
@@ -99,11 +100,11 @@ class OverSockets:
     async def start(self) -> Capabilities:
         return capabilities("cpu")
 
-    async def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Batch]:
+    async def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Message]:
         with socket.socket(socket.AF_UNIX) as channel:
             channel.connect(self._address)
-            async for batch in self._rounds.batches(Inbox(channel).take):
-                yield batch
+            async for message in self._rounds.messages(Inbox(channel).take):
+                yield message
 
     async def close(self) -> None:
         pass
@@ -113,14 +114,14 @@ class Stand:
     """One actor that stands for every monitor's."""
 
     def __init__(self) -> None:
-        self._batches: dict[int, Batch] = {}
+        self._results: dict[int, Results] = {}
         self._taken: dict[int, int] = {}
 
     def take(self, monitor: int) -> bytes:
         end = ticks_ended()
         first, self._taken[monitor] = self._taken.get(monitor, end), end
-        self._batches |= {n: batch_at(n) for n in range(first, end) if n not in self._batches}
-        return pickle.dumps([self._batches[tick] for tick in range(first, end)])
+        self._results |= {n: results_at(n) for n in range(first, end) if n not in self._results}
+        return pickle.dumps([self._results[tick] for tick in range(first, end)])
 
 
 def over_ray(settings: Settings) -> Workers:
@@ -128,12 +129,12 @@ def over_ray(settings: Settings) -> Workers:
 
     from vqmon.workers import cluster
 
-    async def take(monitor: int) -> list[Message]:
+    async def take(monitor: int) -> list[Sent]:
         return pickle.loads(await stand.take.remote(monitor))
 
     class OverRay(cluster.RayWorkers):
-        def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Batch]:
-            return self._rounds.batches(functools.partial(take, next(numbers)))
+        def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Message]:
+            return self._rounds.messages(functools.partial(take, next(numbers)))
 
     workers = OverRay(str(settings.ray), "cpu", 30)
     stand, numbers = ray.remote(Stand).remote(), itertools.count()

@@ -21,7 +21,7 @@ from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.launcher import Faults
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.webhooks.courier import Courier
-from vqmon.workers import task
+from vqmon.workers import messages
 
 
 def with_fault(folder, monkeypatch, code):
@@ -62,10 +62,14 @@ def test_an_internal_error_shows_with_its_traceback_and_a_monitor_outlives_it(
 
 def test_internal_errors_do_not_move_work_off_the_gpu():
     faults = Faults()
-    for error in (task.InternalError("a"), task.InternalError("b"), task.WorkerLostError("c")):
+    for error in (
+        messages.InternalError("a"),
+        messages.InternalError("b"),
+        messages.WorkerLostError("c"),
+    ):
         faults.add(error, "cuda")
         assert not faults.on_cpu
-    faults.add(task.WorkerLostError("d"), "cuda")
+    faults.add(messages.WorkerLostError("d"), "cuda")
     assert faults.on_cpu
 
 

@@ -16,15 +16,8 @@ from vqmon.sources.srt import relay_program
 from vqmon.supervisor.journal.journal import Journal
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.uploads import PREFIX, Uploads
-from vqmon.workers.task import (
-    Batch,
-    InternalError,
-    Needs,
-    Task,
-    TaskFailedError,
-    WorkerLostError,
-    Workers,
-)
+from vqmon.workers.messages import InternalError, LogLine, Message, TaskFailedError, WorkerLostError
+from vqmon.workers.task import Needs, Task, Workers
 
 _log = logging.getLogger(__name__)
 
@@ -71,7 +64,8 @@ class Launcher:
 
     async def run(
         self, journal: Journal, *, on_cpu: bool, cancelled: asyncio.Event | None = None
-    ) -> AsyncGenerator[Batch]:
+    ) -> AsyncGenerator[Message]:
+        """The task's messages, but for its log lines, which go to the server's log."""
         spec, monitor = journal.spec, journal.row.kind == "monitor"
         try:
             uploads = {source: self.uploads.path(source) for source in uploads_of(spec)}
@@ -91,12 +85,14 @@ class Launcher:
             journal.handover,
         )
         run = self.workers.run(task, cancelled or asyncio.Event())
-        async with contextlib.aclosing(run) as batches:
-            async for batch in batches:
-                if line := batch.log:
-                    fields = {journal.row.kind: journal.row.name, "traceback": line.traceback}
-                    _log.log(line.level, "%s", line.message, extra=fields)
-                yield batch
+        async with contextlib.aclosing(run) as messages:
+            async for message in messages:
+                match message:
+                    case LogLine(level, text, traceback):
+                        fields = {journal.row.kind: journal.row.name, "traceback": traceback}
+                        _log.log(level, "%s", text, extra=fields)
+                    case _:
+                        yield message
 
     def _needs(self, asked: Resources, *, monitor: bool) -> Needs:
         settings = self.settings

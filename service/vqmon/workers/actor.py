@@ -15,12 +15,13 @@ from vqmon.backends.choice import choose
 from vqmon.base.system import importing, path_of_descriptor, reuse_frame_memory
 from vqmon.errors import BackendError, SourceError
 from vqmon.sources.images import first_file
-from vqmon.workers.task import JOB_NICENESS, Task, TaskFailedError, WorkerLostError
+from vqmon.workers.messages import Sent, TaskFailedError, WorkerLostError
+from vqmon.workers.task import JOB_NICENESS, Task
 
 if TYPE_CHECKING:
     from vqmon.pipeline.options import Stop
 
-# While the service is this many batches behind, the comparison is held back.
+# While the service is this many messages behind, the comparison is held back.
 _MOST_WAITING = 32
 
 
@@ -28,7 +29,7 @@ class Actor:
     def __init__(self) -> None:
         self._stop: Stop | None = None
         self._uploads: dict[str, IO[bytes]] = {}
-        self._outbox: queue.Queue[object] = queue.Queue(_MOST_WAITING)
+        self._outbox: queue.Queue[Sent] = queue.Queue(_MOST_WAITING)
         self._preview_requests = queue.SimpleQueue[str]()
 
     def greet(self) -> tuple[str, str]:

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
+from typing import assert_never
 
 from vqmon.base.tracebacks import internal, traceback_of
 from vqmon.errors import BackendError, VqmonError
@@ -13,16 +14,19 @@ from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Previe
 from vqmon.pipeline.options import RunOptions, Stop
 from vqmon.pipeline.report.builder import ReportBuilder
 from vqmon.pipeline.run import run
-from vqmon.workers.task import (
-    Batch,
+from vqmon.workers.messages import (
+    Finished,
+    Heartbeat,
     InternalError,
     LogLine,
-    Task,
+    Results,
+    Sent,
     TaskFailedError,
     WorkerLostError,
 )
+from vqmon.workers.task import Task
 
-Send = Callable[[Batch | TaskFailedError | WorkerLostError], None]
+Send = Callable[[Sent], None]
 
 _log = logging.getLogger(__name__)
 _BATCH_SECONDS = 0.1
@@ -41,32 +45,35 @@ class _Outbox:
 
     def add(self, record: Record) -> None:
         with self._lock:
-            if isinstance(record, EvidenceRecord):
-                self._send(Batch([], evidence=record))
-            elif isinstance(record, Preview):
-                self._send(Batch([], preview=record))
-            elif isinstance(record, Status):
-                self._status = record
-            else:
-                self._records.append(record)
+            match record:
+                case FrameRecord() | EventRecord():
+                    self._records.append(record)
+                case Status():
+                    self._status = record
+                case EvidenceRecord() | Preview():
+                    self._send(record)
+                case _:
+                    assert_never(record)
         # Sending blocks while the service is behind, and so holds the comparison back.
         if len(self._records) >= _LARGEST_BATCH:
             self._flush()
 
     def log(self, line: LogLine) -> None:
         with self._lock:
-            self._send(Batch([], log=line))
+            self._send(line)
 
     def close(self) -> None:
         self._closed.set()
         self._thread.join()
         self._flush()
 
-    def _flush(self, *, even_if_empty: bool = False) -> None:
+    def _flush(self, *, or_heartbeat: bool = False) -> None:
         with self._lock:
-            if self._records or self._status or even_if_empty:
-                self._send(Batch(self._records, self._status))
+            if self._records or self._status:
+                self._send(Results(tuple(self._records), self._status))
                 self._records, self._status = [], None
+            elif or_heartbeat:
+                self._send(Heartbeat())
 
     def _keep_sending(self) -> None:
         """Long work that gives no records still uses the CPU. A hang does not, and goes silent."""
@@ -74,7 +81,7 @@ class _Outbox:
         while not self._closed.wait(_BATCH_SECONDS):
             working = time.process_time() - used > 0.5
             used = time.process_time() if working else used
-            self._flush(even_if_empty=working)
+            self._flush(or_heartbeat=working)
 
 
 class _Forwarder(logging.Handler):
@@ -126,7 +133,7 @@ def work(task: Task, send: Send, stop: Stop, preview_requests: SimpleQueue[str])
                     builder.add(record)
                 outbox.add(record)
             report = builder.build()
-        send(Batch([], report=report))
+        send(Finished(report))
     except BackendError as error:
         send(WorkerLostError(str(error)))
         return False

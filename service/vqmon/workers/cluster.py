@@ -24,9 +24,17 @@ from vqmon.errors import UsageError
 from vqmon.model.capabilities import Capabilities
 from vqmon.pipeline.installation import capabilities
 from vqmon.workers.actor import Actor
+from vqmon.workers.messages import (
+    Message,
+    Place,
+    PreviewsOffered,
+    Sent,
+    TaskFailedError,
+    WorkerLostError,
+)
 from vqmon.workers.placing import Amounts, request_of, why_waiting
-from vqmon.workers.rounds import Message, Rounds, once_set
-from vqmon.workers.task import START_SECONDS, Batch, Place, Task, TaskFailedError, WorkerLostError
+from vqmon.workers.rounds import Rounds, once_set
+from vqmon.workers.task import START_SECONDS, Task
 
 _CHUNK_BYTES = 4 << 20
 _LOOK_SECONDS = 1.0
@@ -65,17 +73,17 @@ class RayWorkers:
         backend = {"auto": "cuda" if gpus else "cpu"}.get(self._backend, self._backend)
         return capabilities("cpu").model_copy(update={"backend": backend, "backend_reason": reason})
 
-    async def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Batch]:
+    async def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Message]:
         node, give_up_at = None, time.monotonic() + _GPU_PATIENCE_SECONDS
         try:
             while node is None:
                 nodes = await self._resources()
                 ask = functools.partial(_request, task, self._gpus_taken, give_up_at)
                 attempt = self._attempt(task, ask(nodes), ask, cancelled)
-                async with contextlib.aclosing(attempt) as batches:
-                    async for batch in batches:
-                        node = batch.place.node if batch.place else node
-                        yield batch
+                async with contextlib.aclosing(attempt) as messages:
+                    async for message in messages:
+                        node = message.node if isinstance(message, Place) else node
+                        yield message
         except RayError as error:
             raise WorkerLostError(_loss(error, node)) from None
 
@@ -84,23 +92,23 @@ class RayWorkers:
 
     async def _attempt(
         self, task: Task, request: Amounts, ask: _Ask, cancelled: asyncio.Event
-    ) -> AsyncGenerator[Batch]:
+    ) -> AsyncGenerator[Message]:
         """Ends with no node if the request is outdated before Ray can meet it."""
         async with self._counting(request), _actor_with(request) as (actor, greeting):
             async for why in self._waits(request, ask, greeting):
-                yield Batch([], place=Place(waiting=why))
+                yield Place(waiting=why)
             if not greeting.done():
                 return
             node = await self._node_of(*greeting.result())
-            yield Batch([], place=Place(node=node))
+            yield Place(node=node)
             await self._begin(actor, node, task, has_gpu="GPU" in request)
             if task.monitor:
-                yield Batch([], ask_for_preview=actor.ask_for_preview.remote)
+                yield PreviewsOffered(actor.ask_for_preview.remote)
             take = functools.partial(_take, actor)
             with once_set(cancelled, actor.cancel.remote):
-                async with contextlib.aclosing(self._rounds.batches(take)) as batches:
-                    async for batch in batches:
-                        yield batch
+                async with contextlib.aclosing(self._rounds.messages(take)) as messages:
+                    async for message in messages:
+                        yield message
 
     @contextlib.asynccontextmanager
     async def _counting(self, request: Amounts) -> AsyncIterator[None]:
@@ -184,8 +192,8 @@ async def _actor_with(request: Amounts) -> AsyncIterator[tuple[Any, asyncio.Futu
             await asyncio.wait_for(asyncio.to_thread(ray.kill, actor), _KILL_SECONDS)
 
 
-async def _take(actor: Any) -> list[Message]:
-    messages: list[Message] = pickle.loads(await actor.take.remote())
+async def _take(actor: Any) -> list[Sent]:
+    messages: list[Sent] = pickle.loads(await actor.take.remote())
     return messages
 
 

@@ -15,16 +15,16 @@ from typing import Any
 from vqmon.errors import BackendError
 from vqmon.model.capabilities import Capabilities
 from vqmon.workers.channel import Inbox
-from vqmon.workers.rounds import Rounds, once_set
-from vqmon.workers.task import (
-    JOB_NICENESS,
-    START_SECONDS,
-    Batch,
+from vqmon.workers.messages import (
+    Finished,
+    Message,
     Place,
-    Task,
+    PreviewsOffered,
     TaskFailedError,
     WorkerLostError,
 )
+from vqmon.workers.rounds import Rounds, once_set
+from vqmon.workers.task import JOB_NICENESS, START_SECONDS, Task
 
 VISITS_PER_SECOND = 1000
 
@@ -98,8 +98,8 @@ class LocalWorkers:
         self._warm.append(worker)
         return capabilities
 
-    async def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Batch]:
-        yield Batch([], place=Place())
+    async def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Message]:
+        yield Place()
         while self._warm and self._warm[-1].process.poll() is not None:
             await self._retire(self._warm.pop())
         warm = self._warm.pop() if self._warm and not task.monitor else None
@@ -110,12 +110,12 @@ class LocalWorkers:
                 await self._rounds.answer(worker.greeting(), START_SECONDS)
             await self._rounds.answer(worker.send(task))
             if task.monitor:
-                yield Batch([], ask_for_preview=worker.ask_for_preview)
+                yield PreviewsOffered(worker.ask_for_preview)
             with once_set(cancelled, worker.cancel):
-                async with contextlib.aclosing(self._rounds.batches(worker.take)) as batches:
-                    async for batch in batches:
-                        reusable = batch.report is not None
-                        yield batch
+                async with contextlib.aclosing(self._rounds.messages(worker.take)) as messages:
+                    async for message in messages:
+                        reusable = isinstance(message, Finished)
+                        yield message
         except TaskFailedError:
             reusable = True
             raise

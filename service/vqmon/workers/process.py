@@ -23,7 +23,7 @@ def main(descriptor: int, backend: str, niceness: int) -> None:
         from vqmon.pipeline.options import Stop
         from vqmon.workers.batching import work
         from vqmon.workers.channel import framed
-        from vqmon.workers.task import TaskFailedError
+        from vqmon.workers.messages import TaskFailedError
 
     stop = Stop()
     signal.signal(signal.SIGUSR1, lambda *_: setattr(stop, "reason", "cancelled"))

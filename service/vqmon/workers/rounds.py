@@ -5,9 +5,17 @@ import contextlib
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
 from typing import TypeVar
 
-from vqmon.workers.task import Batch, WorkerLostError
+from vqmon.model.records import EventRecord, FrameRecord, Status
+from vqmon.workers.messages import (
+    Finished,
+    Heartbeat,
+    Message,
+    Results,
+    Sent,
+    TaskFailedError,
+    WorkerLostError,
+)
 
-Message = Batch | Exception
 _T = TypeVar("_T")
 
 
@@ -17,17 +25,22 @@ class Rounds:
         self._visits_per_second, self._hang_seconds = visits_per_second, hang_seconds
         self._workers = 0
 
-    async def batches(self, take: Callable[[], Awaitable[list[Message]]]) -> AsyncGenerator[Batch]:
+    async def messages(self, take: Callable[[], Awaitable[list[Sent]]]) -> AsyncGenerator[Message]:
         """Up to a job's report. `take` gives all that has come, once there is anything."""
         self._workers += 1
         try:
             while True:
                 for message in _joined(await self.answer(take())):
-                    if isinstance(message, Exception):
-                        raise message
-                    yield message
-                    if message.report is not None:
-                        return
+                    match message:
+                        case TaskFailedError() | WorkerLostError():
+                            raise message
+                        case Heartbeat():
+                            pass
+                        case Finished():
+                            yield message
+                            return
+                        case _:
+                            yield message
                 await asyncio.sleep(self._workers / self._visits_per_second)
         finally:
             self._workers -= 1
@@ -56,21 +69,26 @@ def once_set(event: asyncio.Event, action: Callable[[], object]) -> Iterator[Non
         watching.cancel()
 
 
-def _stands_alone(batch: Batch) -> bool:
-    return bool(batch.report or batch.evidence or batch.log or batch.preview)
-
-
-def _joined(messages: list[Message]) -> Iterator[Message]:
-    """Runs of records become one batch, with the latest status. No change of state is lost."""
-    run = Batch([])
+def _joined(messages: list[Sent]) -> Iterator[Sent]:
+    """A run of results becomes one, with the latest status. No change of state is lost."""
+    records: list[FrameRecord | EventRecord] = []
+    status: Status | None = None
     for message in messages:
-        if isinstance(message, Exception) or _stands_alone(message):
-            yield from (run, message)
-            run = Batch([])
-        elif run.status and message.status and run.status.state != message.status.state:
-            yield run
-            run = message
+        if (records or status) and not _can_join(message, status):
+            yield Results(tuple(records), status)
+            records, status = [], None
+        if isinstance(message, Results):
+            records += message.records
+            status = message.status or status
         else:
-            run.records.extend(message.records)
-            run = Batch(run.records, message.status or run.status)
-    yield run
+            yield message
+    if records or status:
+        yield Results(tuple(records), status)
+
+
+def _can_join(message: Sent, status: Status | None) -> bool:
+    match message:
+        case Results(status=newer):
+            return not (status and newer) or status.state == newer.state
+        case _:
+            return isinstance(message, Heartbeat)

@@ -22,7 +22,7 @@ from vqmon.supervisor.refusals import (
     ConflictError,
     NotFoundError,
 )
-from vqmon.workers.task import Place, TaskFailedError
+from vqmon.workers.messages import Place, TaskFailedError
 
 _log = logging.getLogger(__name__)
 # A cancelled job has this long to give its report, and is then killed.
@@ -101,7 +101,7 @@ class Jobs:
         progress = 1.0 if row.state == "succeeded" else run.progress if run else 0.0
         return Job.model_validate(
             vars(row)
-            | journal.place._asdict()
+            | vars(journal.place)
             | {"id": row.name, "spec": journal.spec.shown(), "progress": progress}
         )
 

@@ -6,6 +6,7 @@ import logging
 import time
 from collections import Counter
 
+from vqmon.model.records import EvidenceRecord
 from vqmon.model.source import LIVE_SCHEMES
 from vqmon.store import results
 from vqmon.store.comparisons import Json
@@ -15,13 +16,14 @@ from vqmon.supervisor.jobs.turns import Turn
 from vqmon.supervisor.journal.journal import Journal, restarted
 from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.launcher import Faults, Launcher
-from vqmon.workers.task import Batch, Place, TaskFailedError, WorkerLostError
+from vqmon.workers.messages import Finished, Place, Results, TaskFailedError, WorkerLostError
 
 _log = logging.getLogger(__name__)
 _MOST_ATTEMPTS = 4
 # With so many records waiting for the store, the worker is held back.
 _MOST_UNSTORED = 5000
 _LIVE_RESTART = "a live source cannot be read again"
+_NO_LIVE_TURN = "Waiting for a live job to end. See max_live_jobs"
 _DIVERGED = "the sources or the back end gave other records than in an earlier attempt"
 
 
@@ -92,15 +94,20 @@ class JobRun:
         """None if it proves to be live, and must wait for a live job's turn."""
         journal, report = self.journal, None
         run = self._launcher.run(journal, on_cpu=on_cpu, cancelled=self.cancelled)
-        async with contextlib.aclosing(run) as batches:
-            async for batch in batches:
-                if batch.status and batch.status.live and not await self._go_live():
-                    self._move(Place(waiting="Waiting for a live job to end. See max_live_jobs"))
-                    return None
-                self._see(batch, replay)
-                if journal.unstored > _MOST_UNSTORED:
-                    await self._recorder.flush()
-                report = batch.report
+        async with contextlib.aclosing(run) as messages:
+            async for message in messages:
+                match message:
+                    case Results(status=status):
+                        if status and status.live and not await self._go_live():
+                            self._move(Place(waiting=_NO_LIVE_TURN))
+                            return None
+                        await self._see(message, replay)
+                    case EvidenceRecord():
+                        journal.keep(message)
+                    case Place():
+                        self._move(message)
+                    case Finished():
+                        report = message.report
         assert report is not None
         if not self.cancelled.is_set():
             replay.end()
@@ -112,18 +119,16 @@ class JobRun:
             await self._turn.take(live=True)
         return at_hand
 
-    def _see(self, batch: Batch, replay: Replay) -> None:
+    async def _see(self, new: Results, replay: Replay) -> None:
         journal = self.journal
-        if batch.place:
-            self._move(batch.place)
-        for record in filter(replay.is_new, batch.records):
+        for record in filter(replay.is_new, new.records):
             journal.add(record)
             self._totals["frames_scored"] += record.type == "frame"
         journal.publish()
-        if batch.evidence:
-            journal.keep(batch.evidence)
-        if batch.status:
-            self.is_scoring, self.progress = True, batch.status.progress
+        if new.status:
+            self.is_scoring, self.progress = True, new.status.progress
+        if journal.unstored > _MOST_UNSTORED:
+            await self._recorder.flush()
 
     def _move(self, place: Place) -> None:
         self.journal.move(place)

@@ -18,7 +18,7 @@ from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.results import Entry, Increment
 from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.webhooks.messages import delivery_of, now_text
-from vqmon.workers.task import Place
+from vqmon.workers.messages import Place
 
 _log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from vqmon.model.records import EventRecord, Frame, FrameRecord
 from vqmon.store.comparisons import Comparison
@@ -46,7 +46,7 @@ class Numbering:
             if (own := vars(record).get(count)) is not None:
                 vars(record)[count] = round(own + base, 6)
 
-    def note(self, records: list[FrameRecord | EventRecord]) -> None:
+    def note(self, records: Sequence[FrameRecord | EventRecord]) -> None:
         for name in {record.rendition for record in records}:
             own = [vars(record) for record in records if record.rendition == name]
             reached = self._row.checkpoint.setdefault(name, dict.fromkeys(_COUNTS, 0))

@@ -5,11 +5,12 @@ import contextlib
 import logging
 import time
 import uuid
+from collections.abc import Sequence
 
 from vqmon.base.backoff import Backoff
 from vqmon.model.alarms import Alarm, Symptom
 from vqmon.model.documents import Monitor, ServiceSpec, StoredEvent
-from vqmon.model.records import EventRecord, FrameRecord
+from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Status
 from vqmon.store.deliveries import Delivery
 from vqmon.supervisor.journal.journal import Journal, restarted
 from vqmon.supervisor.launcher import Faults, Launcher
@@ -18,7 +19,14 @@ from vqmon.supervisor.monitors.gauges import Gauges
 from vqmon.supervisor.monitors.numbering import Numbering
 from vqmon.supervisor.monitors.previews import Previews
 from vqmon.supervisor.webhooks.messages import REPEAT_SECONDS
-from vqmon.workers.task import Batch, Place, TaskFailedError, WorkerLostError
+from vqmon.workers.messages import (
+    Message,
+    Place,
+    PreviewsOffered,
+    Results,
+    TaskFailedError,
+    WorkerLostError,
+)
 
 _log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 30
@@ -101,7 +109,7 @@ class MonitorRun:
         errors = [stream.error for stream in self.gauges.streams().values() if stream.error]
         return Monitor.model_validate(
             vars(row)
-            | self.journal.place._asdict()
+            | vars(self.journal.place)
             | {
                 "spec": self.journal.spec.shown(),
                 "backend": status and status.backend,
@@ -122,31 +130,36 @@ class MonitorRun:
             }
         )
 
-    def _see(self, batch: Batch) -> None:
-        journal = self.journal
-        if batch.place:
-            journal.move(batch.place)
-        if batch.ask_for_preview:
-            self.previews.connect(batch.ask_for_preview)
-        if batch.preview:
-            self.previews.see(batch.preview)
-        for record in batch.records:
-            self._numbering.shift(record, record.rendition)
-        self._add(batch.records)
-        if item := batch.evidence:
-            self._numbering.shift(item, item.rendition)
-            journal.keep(item.model_copy(update={"id": uuid.uuid4().hex[:16]}))
-        if status := batch.status:
-            self.gauges.see_status(status)
-            journal.note_handover(status.handover)
-            self._watched_at = time.monotonic()
-            self._tell(self.board.see(status.symptoms, self._watched_at))
-            recovered = journal.row.error is None or status.state == "scoring"
-            if status.state != journal.row.state and recovered:
-                journal.update(state=status.state, error=None)
-        journal.publish()
+    def _see(self, message: Message) -> None:
+        match message:
+            case Results(records=records, status=status):
+                for record in records:
+                    self._numbering.shift(record, record.rendition)
+                self._add(records)
+                if status:
+                    self._see_status(status)
+                self.journal.publish()
+            case EvidenceRecord():
+                self._numbering.shift(message, message.rendition)
+                self.journal.keep(message.model_copy(update={"id": uuid.uuid4().hex[:16]}))
+            case Preview():
+                self.previews.see(message)
+            case PreviewsOffered(ask):
+                self.previews.connect(ask)
+            case Place():
+                self.journal.move(message)
 
-    def _add(self, records: list[FrameRecord | EventRecord]) -> None:
+    def _see_status(self, status: Status) -> None:
+        journal = self.journal
+        self.gauges.see_status(status)
+        journal.note_handover(status.handover)
+        self._watched_at = time.monotonic()
+        self._tell(self.board.see(status.symptoms, self._watched_at))
+        recovered = journal.row.error is None or status.state == "scoring"
+        if status.state != journal.row.state and recovered:
+            journal.update(state=status.state, error=None)
+
+    def _add(self, records: Sequence[FrameRecord | EventRecord]) -> None:
         for record in records:
             self.gauges.see_record(record)
             seq = self.journal.add(record)
@@ -197,9 +210,9 @@ class MonitorRun:
             self._launcher.run(self.journal, on_cpu=self._faults.on_cpu),
         )
         try:
-            async with contextlib.aclosing(run) as batches:
-                async for batch in batches:
-                    self._see(batch)
+            async with contextlib.aclosing(run) as messages:
+                async for message in messages:
+                    self._see(message)
         except WorkerLostError as error:
             if time.monotonic() - started > _HEALTHY_SECONDS:
                 self._faults.forgive()

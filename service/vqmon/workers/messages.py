@@ -1,0 +1,73 @@
+"""What the service hears of a task while it runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Status
+from vqmon.model.report import Report
+
+
+@dataclass(frozen=True)
+class Place:
+    """The cluster's node on which a task has started, or why it has not started.
+
+    It is a task's first message, and comes again each time that it changes.
+    """
+
+    node: str | None = None
+    waiting: str | None = None
+
+
+@dataclass(frozen=True)
+class PreviewsOffered:
+    """A monitor has started. `ask` takes a stream's name, and the worker answers with a Preview."""
+
+    ask: Callable[[str], object]
+
+
+@dataclass(frozen=True)
+class Results:
+    """Frames and events in their order, and the latest status if there is a new one."""
+
+    records: tuple[FrameRecord | EventRecord, ...]
+    status: Status | None = None
+
+
+@dataclass(frozen=True)
+class LogLine:
+    """A worker logs through the service, which knows the job or monitor that it works for."""
+
+    level: int
+    message: str
+    traceback: str | None
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A job's last message."""
+
+    report: Report
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """The worker has nothing to send, but is busy and has not hung."""
+
+
+class TaskFailedError(Exception):
+    """The comparison itself failed, and would again."""
+
+
+class WorkerLostError(Exception):
+    """The worker crashed, hung or had a CUDA fault. A fresh one may do better."""
+
+
+class InternalError(WorkerLostError):
+    """A fault in vqmon's own code, which says nothing about the GPU."""
+
+
+_Output = Results | EvidenceRecord | Preview | LogLine | Finished
+# What a worker's process sends. `Rounds` takes the heartbeats, and raises the errors.
+Sent = _Output | Heartbeat | TaskFailedError | WorkerLostError
+# What `Workers.run` yields.
+Message = _Output | Place | PreviewsOffered
