@@ -55,6 +55,12 @@ def postgres():
         yield postgres
 
 
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.cluster)])
+def database_url(request):
+    """Of an empty database of each kind. SQLite has none."""
+    return None if request.param == "sqlite" else request.getfixturevalue("postgres").new_database()
+
+
 @pytest.fixture
 def own_server(tmp_path, tmp_path_factory):
     def make(*flags, **settings):

@@ -25,14 +25,9 @@ def minute():
     return int(time.time() // 60) - 3
 
 
-@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.cluster)])
-def url(request):
-    return None if request.param == "sqlite" else request.getfixturevalue("postgres").new_database()
-
-
 @pytest.fixture
-def store(tmp_path, url):
-    with contextlib.closing(Database(tmp_path, url)) as database:
+def store(tmp_path, database_url):
+    with contextlib.closing(Database(tmp_path, database_url)) as database:
         yield Store(database)
 
 
@@ -66,20 +61,20 @@ def test_the_migrations_build_the_schema_that_the_code_uses(store):
     assert store.read(lambda c: compare_metadata(MigrationContext.configure(c), metadata)) == []
 
 
-def test_a_database_from_a_newer_version_is_refused(store, tmp_path, url):
+def test_a_database_from_a_newer_version_is_refused(store, tmp_path, database_url):
     store.write(lambda c: c.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'"))
     store.database.close()
     with pytest.raises(UsageError, match="a newer vqmon wrote this database"):
-        Database(tmp_path, url)
+        Database(tmp_path, database_url)
 
 
-def test_a_second_server_is_refused_until_the_first_has_gone(store, tmp_path, url):
-    folder, id_ = tmp_path / "other" if url else tmp_path, store.add("job", "kept")
+def test_a_second_server_is_refused_until_the_first_has_gone(store, tmp_path, database_url):
+    folder, id_ = tmp_path / "other" if database_url else tmp_path, store.add("job", "kept")
     with pytest.raises(UsageError, match="another vqmon server uses this") as refusal:
-        Database(folder, url)
+        Database(folder, database_url)
     assert "hunter2" not in str(refusal.value)
     store.database.close()
-    with contextlib.closing(Database(folder, url)) as second:
+    with contextlib.closing(Database(folder, database_url)) as second:
         assert Store(second).read(comparisons.find_job, name="kept").id == id_
 
 

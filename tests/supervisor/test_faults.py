@@ -160,7 +160,7 @@ def test_a_dead_receiver_keeps_the_newest_events_and_every_job(tmp_path):
 def test_a_monitor_holds_only_so_much_for_a_store_that_is_down():
     spec = {"reference": None, "distorted": "a", "webhook": "http://127.0.0.1:9"}
     row = comparisons.Comparison("monitor", "m", spec, "scoring")
-    journal = journals.Journal(row, Recorder(None), resumed=False)
+    journal = Recorder(None).journal_of(row, resumed=False)
     for _ in range(25_000):
         journal.add(journals.restarted("main", "a test"))
         journal.notify("monitor.freeze", {})

@@ -8,7 +8,7 @@ from vqmon.model.records import FrameRecord
 from vqmon.store import comparisons, retention
 from vqmon.store.database import Database
 from vqmon.supervisor.journal.feed import follow
-from vqmon.supervisor.journal.journal import RECENT_RECORDS, Journal
+from vqmon.supervisor.journal.journal import RECENT_RECORDS
 from vqmon.supervisor.journal.recorder import Recorder
 
 
@@ -20,7 +20,7 @@ def run(folder, kind, scenario):
             )
             row.id = await database.write(comparisons.add, row)
             recorder = Recorder(database)
-            journal = Journal(row, recorder, resumed=False)
+            journal = recorder.journal_of(row, resumed=False)
 
             async def add(count):
                 for _ in range(count):

@@ -118,7 +118,7 @@ class Jobs:
     def _journal_of(self, row: Comparison) -> Journal:
         journal = self.journals.get(row.name)
         if journal is None:
-            journal = Journal(row, self._recorder, resumed=False)
+            journal = self._recorder.journal_of(row, resumed=False)
             journal.closed = True
         return journal
 
@@ -141,7 +141,7 @@ class Jobs:
             return self._start(row, resumed=False)
 
     def _start(self, row: Comparison, *, resumed: bool) -> Journal:
-        journal = self.journals[row.name] = Journal(row, self._recorder, resumed=resumed)
+        journal = self.journals[row.name] = self._recorder.journal_of(row, resumed=resumed)
         run = self._runs[row.name] = JobRun(
             journal, Turn(self._turns), self._database, self._recorder, self._launcher, self.totals
         )

@@ -4,7 +4,7 @@ import asyncio
 import copy
 import logging
 from collections import deque
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from datetime import UTC, datetime
 from typing import Any
 
@@ -16,7 +16,6 @@ from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Handov
 from vqmon.store import pictures
 from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.results import Entry, Increment
-from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.webhooks.messages import delivery_of, now_text
 from vqmon.workers.messages import Place
 
@@ -47,7 +46,10 @@ def restarted(rendition: str, why: str, frame: int = 0, time: float = 0.0) -> Ev
 
 
 class Journal:
-    def __init__(self, row: Comparison, recorder: Recorder, *, resumed: bool) -> None:
+    def __init__(
+        self, row: Comparison, on_news: Callable[["Journal"], None], *, resumed: bool
+    ) -> None:
+        """`on_news` is called whenever there is something new to `take`."""
         self.row = row
         self.spec = ServiceSpec.model_validate(row.spec)
         self.recent: deque[Entry] = deque(maxlen=RECENT_RECORDS)
@@ -55,7 +57,7 @@ class Journal:
         self.floor = self.stored_seq = row.last_seq
         self.closed = False
         self.place = Place()
-        self._recorder = recorder
+        self._on_news = on_news
         self._increment = Increment(row.id)
         self._changed = asyncio.Event()
         if resumed:
@@ -82,7 +84,7 @@ class Journal:
                     increment.minutes[minute, record.rendition, key].add(score)
         elif self._has_room(increment.others, _MOST_UNSTORED):
             increment.others.append((record.type, entry))
-        self._recorder.waiting.add(self)
+        self._on_news(self)
         return seq
 
     def _has_room(self, unstored: Sized, most: int) -> bool:
@@ -101,13 +103,13 @@ class Journal:
     def note_handover(self, handover: Handover) -> None:
         if handover != self.row.checkpoint.get(HANDOVER):
             self.row.checkpoint[HANDOVER] = handover
-            self._recorder.waiting.add(self)
+            self._on_news(self)
 
     def keep_alarm(self, alarm: Alarm) -> None:
         """It has been raised, or has cleared."""
         if self._has_room(self._increment.alarms, _MOST_UNSTORED):
             self._increment.alarms[alarm.id] = alarm
-            self._recorder.waiting.add(self)
+            self._on_news(self)
         self.notify("monitor.alarm_cleared" if alarm.until else "monitor.alarm_raised", alarm)
 
     def forget_records(self) -> None:
@@ -118,14 +120,14 @@ class Journal:
     def keep(self, item: EvidenceRecord) -> None:
         if len(self._increment.evidence) < _MOST_UNSTORED_EVIDENCE:
             self._increment.evidence.append(pictures.Item(item.model_dump(mode="json"), item.data))
-            self._recorder.waiting.add(self)
+            self._on_news(self)
 
     def update(self, **changes: Any) -> None:
         """Changes the comparison's row. A new state is also a record."""
         new_state = changes.get("state", self.row.state) != self.row.state
         vars(self.row).update(changes)
         self._increment.changes |= changes
-        self._recorder.waiting.add(self)
+        self._on_news(self)
         if new_state:
             self.add(self.state_record())
             self.publish()
@@ -144,7 +146,7 @@ class Journal:
         waiting = self._increment.deliveries
         if hook and hook.wants(type_) and self._has_room(waiting, _MOST_UNSTORED_DELIVERIES):
             waiting.append(delivery_of(hook, type_, data))
-            self._recorder.waiting.add(self)
+            self._on_news(self)
 
     def publish(self) -> None:
         """Wakes the feeds."""

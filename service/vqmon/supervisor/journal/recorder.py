@@ -2,16 +2,14 @@
 
 import asyncio
 import logging
-from typing import TYPE_CHECKING
 
 from sqlalchemy.exc import DBAPIError
 
 from vqmon.store import results
+from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
 from vqmon.store.results import Increment
-
-if TYPE_CHECKING:
-    from vqmon.supervisor.journal.journal import Journal
+from vqmon.supervisor.journal.journal import Journal
 
 _log = logging.getLogger(__name__)
 _FLUSH_SECONDS = 0.5
@@ -23,10 +21,13 @@ class Recorder:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._lock = asyncio.Lock()
-        self.waiting: set[Journal] = set()
+        self._waiting: set[Journal] = set()
         self._taken: dict[Journal, Increment] = {}
         self._takings = self._stored_takings = 0
         self.failing = False
+
+    def journal_of(self, row: Comparison, *, resumed: bool) -> Journal:
+        return Journal(row, self._waiting.add, resumed=resumed)
 
     async def keep_flushing(self) -> None:
         while True:
@@ -45,7 +46,8 @@ class Recorder:
             while self._stored_takings < needed:
                 if not self._taken:
                     self._takings += 1
-                    self._taken, self.waiting = {j: j.take() for j in self.waiting}, set()
+                    self._taken = {journal: journal.take() for journal in self._waiting}
+                    self._waiting.clear()
                 try:
                     if self._taken:
                         await self._database.write(results.append, list(self._taken.values()))

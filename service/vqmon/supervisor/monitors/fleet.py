@@ -10,7 +10,6 @@ from vqmon.model.unmasking import unmasked
 from vqmon.store import alarms, comparisons, deliveries, results
 from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
-from vqmon.supervisor.journal.journal import Journal
 from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.launcher import Launcher
 from vqmon.supervisor.monitors.ports import unicast_ports
@@ -106,7 +105,7 @@ class Monitors:
         read = self._database.read
         last_event = await read(results.last_event, row.id) if resumed else None
         standing = await read(alarms.standing, row.id) if resumed else []
-        journal = Journal(row, self._recorder, resumed=resumed)
+        journal = self._recorder.journal_of(row, resumed=resumed)
         self.runs[row.name] = MonitorRun(
             journal,
             self._launcher,
