@@ -53,7 +53,7 @@ Steps = dict[tuple[int, str, str], Figures]
 
 @dataclass
 class Increment:
-    """What a comparison has added since it was last stored. It is stored whole or not at all."""
+    """What a comparison has added since it was last stored. It is stored in one transaction."""
 
     comparison: int
     frames: list[Entry] = field(default_factory=list)
@@ -66,6 +66,11 @@ class Increment:
     # New values for the comparison's own row.
     changes: Json = field(default_factory=dict)
 
+    @property
+    def is_success(self) -> bool:
+        """It says that a job has succeeded, which must not be stored without its report."""
+        return self.changes.get("state") == "succeeded"
+
     def is_within(self, last_seq: int) -> bool:
         """Whether it has records, and those up to `last_seq` include them."""
         return bool(self.frames or self.others) and self.changes["last_seq"] <= last_seq
@@ -74,12 +79,21 @@ class Increment:
 def append(connection: sa.Connection, increments: Sequence[Increment]) -> None:
     """Safe to repeat, as a connection can break after a commit and before its answer."""
     stored = comparisons.last_seqs(connection, [new.comparison for new in increments])
-    increments = [
-        new
-        for new in increments
-        if new.comparison in stored and not new.is_within(stored[new.comparison])
-    ]
-    comparisons.update(connection, {new.comparison: new.changes for new in increments})
+    insert(
+        connection,
+        [
+            new
+            for new in increments
+            if new.comparison in stored and not new.is_within(stored[new.comparison])
+        ],
+    )
+
+
+def insert(connection: sa.Connection, increments: Sequence[Increment]) -> None:
+    """For comparisons that exist, and records that are not stored yet."""
+    comparisons.update(
+        connection, {new.comparison: new.changes for new in increments if new.changes}
+    )
     now = time.time()
     frame_rows, event_rows, minute_rows = [], [], []
     for increment in increments:
@@ -116,9 +130,9 @@ def append(connection: sa.Connection, increments: Sequence[Increment]) -> None:
 
 @functools.cache
 def _add_to_minutes(dialect: str) -> sa.Insert:
-    insert = sqlite.insert(minutes) if dialect == "sqlite" else postgresql.insert(minutes)
-    old, new = minutes.c, insert.excluded
-    return insert.on_conflict_do_update(
+    upsert = sqlite.insert(minutes) if dialect == "sqlite" else postgresql.insert(minutes)
+    old, new = minutes.c, upsert.excluded
+    return upsert.on_conflict_do_update(
         index_elements=list(minutes.primary_key),
         set_={
             "frames": old.frames + new.frames,

@@ -78,15 +78,16 @@ class Jobs:
         await self.wait(journal)
 
     async def _cancel(self, journal: Journal) -> None:
-        if journal.row.finished_at is not None:
+        run = self._runs.get(journal.row.name)
+        if run is None or run.is_over:
             return
-        run, task = self._runs[journal.row.name], self._tasks[journal.row.name]
+        task = self._tasks[journal.row.name]
         run.cancelled.set()
         if run.is_scoring:
             await asyncio.wait([task], timeout=_LAST_WORDS_SECONDS)
-        if journal.row.finished_at is None:
+        if not run.is_over:
             task.cancel()
-            await self._end(journal, "cancelled")
+            await self._end(run, "cancelled")
 
     def live_ids(self) -> list[int]:
         return [journal.row.id for journal in self.journals.values() if journal.is_live]
@@ -149,28 +150,48 @@ class Jobs:
         return journal
 
     async def _run(self, run: JobRun) -> None:
-        outcome: Json
+        report, error = None, None
         try:
-            outcome = {"report": await run.report(self._backend)}
-        except TaskFailedError as error:
-            outcome = {"error": str(error)}
+            report = await run.report(self._backend)
+        except TaskFailedError as failure:
+            error = str(failure)
         except Exception:
             _log.exception("A job could not be run", extra={"job": run.journal.row.name})
-            outcome = {"error": "An internal error. The server's log has the details"}
-        state: JobState = "failed" if "error" in outcome else "succeeded"
+            error = "An internal error. The server's log has the details"
+        state: JobState = "failed" if report is None else "succeeded"
         # A job that finished before its worker got the cancellation counts as succeeded.
-        whole = state == "succeeded" and all(r["complete"] for r in outcome["report"]["renditions"])
+        whole = report is not None and all(r["complete"] for r in report["renditions"])
         if run.cancelled.is_set() and not whole:
             state = "cancelled"
-        await self._end(run.journal, state, **outcome)
+        await self._end(run, state, report, error)
 
-    async def _end(self, journal: Journal, state: JobState, **outcome: object) -> None:
-        name = journal.row.name
+    async def _end(
+        self, run: JobRun, state: JobState, report: Json | None = None, error: str | None = None
+    ) -> None:
+        """Clients take a report to mean that all of a job is stored, so a loss leaves it none."""
+        run.is_over, journal, name = True, run.journal, run.journal.row.name
         journal.move(Place())
-        journal.update(state=state, finished_at=time.time(), **outcome)
-        journal.notify(f"job.{state}", self.describe(journal))
         await self._recorder.flush()
+        if loss := journal.loss:
+            state, report = "failed" if state == "succeeded" else state, None
+            error = f"{error}. {loss}" if error else loss
+        await self._store_end(journal, state, report, error)
+        if journal.loss != loss:
+            # The end itself was rejected. Of a success, nothing was stored.
+            if state == "succeeded":
+                await self._store_end(journal, state := "failed", None, journal.loss)
+            else:
+                journal.update(report=None, error=journal.loss)
+                await self._recorder.flush()
         del self.journals[name], self._tasks[name], self._runs[name]
         self.ended[state] += 1
         journal.close()
-        _log.info("A job ended", extra={"job": name, "state": state, "cause": journal.row.error})
+        cause = error or journal.row.error
+        _log.info("A job ended", extra={"job": name, "state": state, "cause": cause})
+
+    async def _store_end(
+        self, journal: Journal, state: JobState, report: Json | None, error: str | None
+    ) -> None:
+        journal.update(state=state, finished_at=time.time(), report=report, error=error)
+        journal.notify(f"job.{state}", self.describe(journal))
+        await self._recorder.flush()

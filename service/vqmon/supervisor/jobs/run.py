@@ -44,6 +44,8 @@ class JobRun:
         self.progress: float | None = 0.0
         # Its worker has its sources open, and so could give a report.
         self.is_scoring = False
+        # Its outcome is settled, and only waits for the store.
+        self.is_over = False
         self._warnings: list[str] = []
         if any(source.scheme in LIVE_SCHEMES for source in journal.spec.sources):
             journal.row.checkpoint["live"] = True

@@ -55,6 +55,7 @@ class Journal:
         self.recent: deque[Entry] = deque(maxlen=RECENT_RECORDS)
         # Records up to `floor` have left `recent`, and those up to `stored_seq` are in the store.
         self.floor = self.stored_seq = row.last_seq
+        self.rejected_rows = 0
         self.closed = False
         self.place = Place()
         self._on_news = on_news
@@ -66,6 +67,16 @@ class Journal:
     @property
     def unstored(self) -> int:
         return len(self._increment.frames) + len(self._increment.others)
+
+    @property
+    def loss(self) -> str | None:
+        """What to tell a client, if the database has rejected anything."""
+        if not self.rejected_rows:
+            return None
+        return (
+            f"Some results could not be stored: the database rejected {self.rejected_rows} of the "
+            "rows. The server's log says why"
+        )
 
     def add(self, record: FrameRecord | EventRecord | StateRecord) -> int:
         """Gives the record its `seq`."""
@@ -115,7 +126,7 @@ class Journal:
     def forget_records(self) -> None:
         """They have been removed from the store."""
         self.recent.clear()
-        self.floor = self.stored_seq
+        self.floor, self.rejected_rows = self.stored_seq, 0
 
     def keep(self, item: EvidenceRecord) -> None:
         if len(self._increment.evidence) < _MOST_UNSTORED_EVIDENCE:

@@ -119,6 +119,7 @@ class MonitorRun:
                 "warnings": [
                     *self.journal.spec.warnings,
                     *self._faults.warnings,
+                    *filter(None, [self.journal.loss]),
                     *([f"Its webhook fails: {webhook_error}"] if webhook_error else []),
                 ],
                 "reference": status and status.reference,
