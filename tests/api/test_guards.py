@@ -10,6 +10,7 @@ from websockets.exceptions import InvalidStatus
 
 from tests.support import live, origins
 from tests.support.server import Server, vqmon
+from tests.support.sharing import run_folder
 from vqmon.model.source import redacted
 from vqmon.sources.access import refusal
 
@@ -29,7 +30,7 @@ def strict(tmp_path_factory):
     with Server(
         folder,
         *("--tls-cert", certificate, "--tls-key", key, "--allow-host", "127.0.0.1"),
-        *("--media-root", tmp_path_factory.getbasetemp()),
+        *("--media-root", run_folder(tmp_path_factory)),
         verify=(context := ssl.create_default_context(cafile=certificate)),
         tokens=FULL,
         read_tokens=READ,

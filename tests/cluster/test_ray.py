@@ -17,6 +17,7 @@ from tests.support import server as servers
 from tests.support.live import Sender, wait_for
 from tests.support.nodes import ray_cluster
 from tests.support.server import Server, is_event, of_type, records
+from tests.support.sharing import run_folder
 
 pytestmark = pytest.mark.cluster
 # Each process reads this as its own folder, so what the server has here, no node can see.
@@ -36,7 +37,7 @@ def shared_server(nodes, postgres, tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     (folder / "media").mkdir()
     flags = ["--ray", nodes.address, "--database-url", postgres.new_database()]
-    flags += ["--media-root", PRIVATE / "media", "--media-root", tmp_path_factory.getbasetemp()]
+    flags += ["--media-root", PRIVATE / "media", "--media-root", run_folder(tmp_path_factory)]
     with Server(folder, *flags, data_dir=PRIVATE / "data", hang_seconds=15) as server:
         yield server
 
