@@ -46,7 +46,8 @@ def assert_scores_equal(frames, expected):
 
 
 def job_on(folder, reference, distorted, **options):
-    with Server(folder / "server", "--media-root", folder.parent) as server:
+    roots = ["--media-root", reference.parent, "--media-root", distorted.parent]
+    with Server(folder / "server", *roots) as server:
         job = server.submit(reference, distorted, **options)
         assert job["state"] == "succeeded", job["error"]
         return job["report"], server.items(f"/v1/jobs/{job['id']}/frames")

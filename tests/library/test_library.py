@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import vqmon
-from tests.metrics.test_parity import make_pair
+from tests.support.parity import make_pair
 from vqmon.detect.alerts import AlertDetector
 from vqmon.model.records import FrameRecord
 from vqmon.model.spec import Alert

@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 import vqmon
-from tests.metrics.test_parity import TOLERANCES, make_pair, score_on
 from tests.support import clips, needs
+from tests.support.parity import TOLERANCES, make_pair, score_on
 from vqmon.backends.numpy import NumpyBackend
 
 

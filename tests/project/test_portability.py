@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 import vqmon
-from tests.supervisor.test_durability import is_gone
 from tests.support.live import wait_for
+from tests.support.server import is_gone
 
 _NOT_LINUX = """
 import os, pathlib, time

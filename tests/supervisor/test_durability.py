@@ -9,26 +9,18 @@ import statistics
 import subprocess
 import time
 
-import psutil
 import pytest
 from standardwebhooks import Webhook
 
 import vqmon
 from tests.support import live, needs, origins
 from tests.support.live import Sender, wait_for
-from tests.support.server import is_event, of_type, records
+from tests.support.server import is_event, is_gone, of_type, records
 from vqmon.library.comparing import spec_of
 from vqmon.media.decoding import decode_packet
 from vqmon.model.records import EventRecord, FrameRecord, Status
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.run import run
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def is_frame(record):

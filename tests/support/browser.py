@@ -4,6 +4,7 @@ import contextlib
 
 from tests.support import needs
 
+MARKUP = "<img src=x onerror=alert(1)>"
 # No name resolves, so the browser can reach nothing but loopback.
 _OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
@@ -18,3 +19,8 @@ def new_page(width, height, **options):
         )
         with contextlib.closing(browser):
             yield browser.new_page(viewport={"width": width, "height": height}, **options)
+
+
+def photograph(page, name):
+    path = needs.ROOT / "build" / "screenshots" / f"{name}.png"
+    page.screenshot(path=path, full_page=not page.get_by_role("dialog").count())

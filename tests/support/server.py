@@ -21,6 +21,13 @@ def vqmon(*arguments, **options):
     return subprocess.run([*VQMON, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 class Server:
     program = VQMON
 

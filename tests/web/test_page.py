@@ -5,13 +5,13 @@ import contextlib
 import numpy as np
 import pytest
 
-from tests.support import clips, live, needs
+from tests.support import clips, live
+from tests.support.browser import MARKUP, photograph
 from tests.support.live import Sender
 from tests.support.server import Server
 from tests.support.server import vqmon as cli
 
 pytestmark = pytest.mark.slow
-MARKUP = "<img src=x onerror=alert(1)>"
 
 
 @pytest.fixture
@@ -22,11 +22,6 @@ def damaged(tmp_path):
     return clips.h264(tmp_path / "master.mp4", pictures, 10), clips.h264(
         tmp_path / f"{MARKUP}.mp4", shown, 33, size=(320, 180)
     )
-
-
-def photograph(page, name):
-    path = needs.ROOT / "build" / "screenshots" / f"{name}.png"
-    page.screenshot(path=path, full_page=not page.get_by_role("dialog").count())
 
 
 def assert_the_viewer_works(page):

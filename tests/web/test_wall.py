@@ -9,8 +9,8 @@ import pytest
 
 from tests.support import channel as channels
 from tests.support import clips, live
+from tests.support.browser import MARKUP, photograph
 from tests.support.live import RATE, Sender, wait_for
-from tests.web.test_page import MARKUP, photograph
 
 pytestmark = pytest.mark.slow
 RED, GREEN = "rgb(198, 33, 24)", "rgb(23, 120, 60)"
