@@ -1,9 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-PYTEST := $(BIN)/python -m pytest -q
+# No test uses these plugins, which every process of pytest would import.
+PYTEST_FLAGS := -q -p no:schemathesis -p no:anyio
+PYTEST := $(BIN)/python -m pytest $(PYTEST_FLAGS)
 NATIVE := $(wildcard cpu_src/* cuda_src/*)
 RIG := $(BIN)/python -m tests.cuda_rig.run
+
+# The tests start hundreds of processes, which would each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test test-newest test-slow test-native test-cluster pycuda-wheel \
 	install-pycuda test-cuda lint format bench
@@ -30,10 +35,12 @@ $(BIN)/python:
 
 # Tests in real time run apart from those that keep every core busy.
 QUICK := not slow and not cuda and not cluster
+# Only these files are collected for the second run.
+REAL_TIME := $(shell grep -rl --include='test_*.py' real_time tests)
 
 test: install .venv/.group-test
-	$(PYTEST) -n 3 -m "$(QUICK) and not real_time"
-	$(PYTEST) -n 3 -m "$(QUICK) and real_time"
+	$(PYTEST) -n 3 --dist worksteal -m "$(QUICK) and not real_time"
+	$(PYTEST) -n 3 -m "$(QUICK) and real_time" $(REAL_TIME)
 
 # Users are not bound by constraints.txt, so this is what they get.
 NEWEST := .venv/newest
@@ -42,10 +49,12 @@ test-newest:
 	rm -rf $(NEWEST)
 	micromamba create --quiet --yes --prefix $(CURDIR)/$(NEWEST) --override-channels -c conda-forge python pip
 	$(NEWEST)/bin/python -m pip install --quiet . --group runner
-	$(NEWEST)/bin/python -m pytest -q -n 3 -m "$(QUICK) and not real_time"
-	$(NEWEST)/bin/python -m pytest -q -n 3 -m "$(QUICK) and real_time"
+	$(NEWEST)/bin/python -m pytest $(PYTEST_FLAGS) -n 3 --dist worksteal -m "$(QUICK) and not real_time"
+	$(NEWEST)/bin/python -m pytest $(PYTEST_FLAGS) -n 3 -m "$(QUICK) and real_time" $(REAL_TIME)
 
-SLOW_REAL_TIME := $(addprefix tests/,api detect sources supervisor web project/test_deploy.py)
+# Slow tests that keep up with live streams, or mostly wait.
+SLOW_REAL_TIME := $(addprefix tests/,api pipeline sources supervisor web cli/test_cli.py \
+	cli/test_exits.py cli/test_remote.py detect/test_alarms.py project/test_deploy.py released)
 
 .venv/mediamtx: | $(BIN)/python
 	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --override-channels -c conda-forge mediamtx

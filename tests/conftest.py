@@ -1,3 +1,4 @@
+import gc
 from types import SimpleNamespace
 
 import pytest
@@ -6,6 +7,11 @@ from tests.support import clips, live
 from tests.support.postgres import Postgres
 from tests.support.server import Server
 from tests.support.sharing import made_once, run_folder
+
+
+def pytest_collection_finish():
+    # The modules and the tests stay to the end, so garbage collections need not walk through them.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import vqmon
 from tests.support import clips, needs, registrations
 from tests.support.checks import adjustments, assert_exact, compare, events, pairing, psnr
 from tests.support.clips import filtered, tagged
+from tests.support.matrix import matrix
 from vqmon import Source
 
 INTERLACED = {"flags": "+ildct+ilme"}
@@ -72,7 +73,7 @@ def test_a_reference_that_lost_its_flag_is_still_deinterlaced(frames, file, orde
         assert "bwdif" in adjustments(rendition)["deinterlaced"]
 
 
-@pytest.mark.parametrize("flag", ["tff", "prog"])
+@matrix("flag", ["tff", "prog"])
 def test_pulldown_is_matched_by_fields_both_ways_and_through_an_edit(frames, file, flag):
     # The second part starts a cadence of its own, in the middle of the first one's turn.
     parts = [filtered(part, "telecine=pattern=23") for part in (frames[:22], frames[22:])]
@@ -143,7 +144,7 @@ def test_a_bitstreams_crop_with_a_left_edge_is_exact(frames, file, tmp_path):
     assert_clean(compare(file(frames), cropped, match="tags"), {})
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("reference", "distorted", "cropped"),
     [
         ("null", "pad=320:182", "rendition to 320x180+0+0"),
@@ -154,6 +155,7 @@ def test_a_bitstreams_crop_with_a_left_edge_is_exact(frames, file, tmp_path):
         ("pad=320:200:0:10", "pad=320:260:0:40", "rendition to 320x200+0+30"),
         ("pad=320:240:0:30", "pad=320:240:0:30", None),
     ],
+    quick=2,
 )
 def test_borders_on_one_side_are_cut(frames, file, reference, distorted, cropped):
     pair = (file(filtered(frames, *own.split(","))) for own in (reference, distorted))
@@ -173,6 +175,7 @@ def test_bars_do_not_prevent_the_search_in_time(file):
     assert_exact(compare(file(frames), file(late)), range(70, 120))
 
 
+@pytest.mark.slow
 def test_bars_that_come_and_go_are_followed_from_their_first_frame(file):
     frames = clips.colourful(150, 320, 180)
     boxed = filtered(frames[50:100], "scale=240:136", "pad=320:180:40:22")
@@ -191,7 +194,7 @@ def test_an_opening_of_black_does_not_hide_the_bars(frames, file):
     assert rendition.warnings == []
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("right", "down", "words"),
     [
         (2, 0, "2 pixels right"),

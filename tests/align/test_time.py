@@ -8,6 +8,7 @@ import pytest
 import vqmon
 from tests.support import clips, needs
 from tests.support.checks import adjustments, assert_exact, compare, events, pairing, psnr
+from tests.support.matrix import matrix
 from vqmon.sources.pyav import open_input
 
 FRAME_SECONDS = 1001 / 30000
@@ -23,7 +24,7 @@ def edited(pictures, tmp_path):
 
 
 @BOTH_WAYS
-@pytest.mark.parametrize("name", ["a.mkv", "a.ts", "a.flv", "a.avi", "a.nut", "a.h264"])
+@matrix("name", ["a.mkv", "a.ts", "a.flv", "a.avi", "a.nut", "a.h264"], quick=2)
 def test_another_container_pairs_exactly(clip, edited, name, align):
     rendition = compare(clip, edited(range(60), name), align=align)
     assert_exact(rendition)
@@ -37,7 +38,7 @@ def test_b_frames_in_avi_are_paired_in_order(clip, pictures, tmp_path, align):
 
 
 @BOTH_WAYS
-@pytest.mark.parametrize("first_tick", [1, 100_000])
+@matrix("first_tick", [1, 100_000])
 def test_video_that_starts_at_a_later_timestamp_pairs_exactly(clip, edited, first_tick, align):
     late = edited(range(60), "late.ts", ticks=range(first_tick, first_tick + 60))
     assert_exact(compare(clip, late, align=align))
@@ -79,7 +80,7 @@ def test_different_lengths_are_counted_on_both_sides_and_can_fail_a_gate(clip, e
 
 
 @pytest.mark.parametrize("closed_up", [True, False])
-@pytest.mark.parametrize(("first", "count"), [(20, 3), (20, 1), (20, 25), (2, 3), (55, 3)])
+@matrix(("first", "count"), [(20, 3), (20, 1), (20, 25), (2, 3), (55, 3)])
 def test_lost_frames_are_one_event_and_later_frames_stay_paired(
     clip, edited, closed_up, first, count
 ):
@@ -112,7 +113,7 @@ def test_a_variable_rate_is_one_adjustment_and_no_events(clip, edited, closed_up
     assert (list(adjustments(rendition)), rendition.events) == (["frame_rate"], [])
 
 
-@pytest.mark.parametrize("rate", [Fraction(15000, 1001), 24, 25, 50, Fraction(60000, 1001)])
+@matrix("rate", [Fraction(15000, 1001), 24, 25, 50, Fraction(60000, 1001)])
 @pytest.mark.parametrize("phase", [0, 0.5])
 def test_a_converted_rate_is_one_adjustment_and_no_events(clip, edited, rate, phase):
     shown = [n for tick in range(200) if (n := int(tick * clips.NTSC / rate + phase)) < 60]
@@ -190,6 +191,7 @@ def test_where_content_cannot_decide_the_timeline_holds(pictures, edited, tmp_pa
     assert (pairing(rendition), rendition.events, rendition.aligned) == (list(range(60)), [], True)
 
 
+@pytest.mark.slow
 def test_the_car_park_has_no_invented_events(tmp_path):
     source = needs.data("clips/car_park_432p.mp4")
     encode = clips.h264(
@@ -214,7 +216,7 @@ def test_content_that_does_not_match_is_not_paired_with_whatever_is_likest(tmp_p
     assert (rendition.aligned, pairing(rendition)) == (False, list(range(120)))
 
 
-@pytest.mark.parametrize("captioned", [range(160), range(40, 120)], ids=["always", "for a time"])
+@matrix("captioned", [range(160), range(40, 120)], ids=["always", "for a time"])
 def test_cuts_are_followed_under_a_large_caption(tmp_path, captioned):
     own = [100 + picture // 4 for picture in clips.moving_pictures(160)]
     kept = [*range(20, 60), *range(63, 90), *range(111, 160)]
@@ -251,7 +253,7 @@ def test_timestamps_that_wrap_keep_their_pairing(clip, edited, align):
 
 
 @BOTH_WAYS
-@pytest.mark.parametrize("ticks", [(5000, 0), (0, 5000)])
+@matrix("ticks", [(5000, 0), (0, 5000)])
 def test_an_encoder_restart_keeps_its_pairing(clip, edited, tmp_path, ticks, align):
     parts = [
         edited(range(start, start + 30), f"{start}.ts", ticks=range(tick, tick + 30))
@@ -262,6 +264,7 @@ def test_an_encoder_restart_keeps_its_pairing(clip, edited, tmp_path, ticks, ali
     assert_exact(compare(clip, joined, align=align))
 
 
+@pytest.mark.slow
 def test_a_large_offset_is_found_and_the_frames_are_decoded_again(tmp_path):
     pictures = list(clips.moving_pictures(900, 96, 54, speed=1))
     master = clips.h264(tmp_path / "master.mp4", pictures, crf=0)

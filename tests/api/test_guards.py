@@ -109,6 +109,7 @@ def test_another_address_is_refused_without_a_token(tmp_path):
     assert (done.returncode, "needs an API token" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_second_server_on_the_same_folder_is_refused(server):
     done = vqmon("serve", "--port", 0, "--data-dir", server.folder / "data")
     assert (done.returncode, "another vqmon server uses this folder" in done.stderr) == (2, True)
@@ -167,6 +168,7 @@ def test_large_bodies_are_refused_and_leave_nothing(strict):
     assert list((strict.folder / "data" / "uploads").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_8k_passes_and_a_larger_picture_is_refused(server, tmp_path):
     def job_for(width, height):
         path = tmp_path / f"{width}.y4m"
@@ -217,6 +219,7 @@ def test_a_list_reads_no_local_file(server, pictures, tmp_path, name, text):
             assert "not an HTTP URL" in server.submit(None, f"{origin.url}/{name}")["error"]
 
 
+@pytest.mark.slow
 def test_redirects_playlist_entries_and_webhooks_pass_the_allow_list(strict, pictures, tmp_path):
     live.transport_stream(tmp_path / "a.ts", pictures, 20)
     with origins.Origin(tmp_path) as allowed, origins.Origin(tmp_path, host="127.0.0.2") as other:

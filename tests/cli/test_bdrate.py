@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vqmon
-from tests.support.server import vqmon as cli
+from tests.support.commands import cli
 from vqmon.cli import bdrate
 from vqmon.metrics.bdrate import Point, bd_rate
 

@@ -7,13 +7,14 @@ import subprocess
 import pytest
 
 import vqmon
+from tests.support.commands import cli
 from tests.support.server import VQMON
-from tests.support.server import vqmon as cli
+from tests.support.server import vqmon as cli_process
 
 
 def test_the_table_shows_the_figures_and_a_failed_gate_exits_with_1(clip, encode):
     mean = vqmon.compare(clip, encode, metrics=["psnr"]).renditions[0].summary["psnr"].mean
-    passed = cli("compare", clip, encode, "-m", "psnr", "--gate", "psnr.mean>20")
+    passed = cli_process("compare", clip, encode, "-m", "psnr", "--gate", "psnr.mean>20")
     assert (passed.returncode, passed.stderr) == (0, "")
     assert f"{mean:.3f}" in passed.stdout
     failed = cli(
@@ -68,22 +69,23 @@ def test_bad_usage_exits_with_2_and_says_why(arguments, said):
 def test_info_names_the_instruction_set_that_vqmon_cpu_caps():
     assert (
         "Instruction set: baseline"
-        in cli("info", env=os.environ | {"VQMON_CPU": "baseline"}).stdout
+        in cli_process("info", env=os.environ | {"VQMON_CPU": "baseline"}).stdout
     )
-    assert "Use one of avx512" in cli("info", env=os.environ | {"VQMON_CPU": "sse"}).stderr
+    assert "Use one of avx512" in cli_process("info", env=os.environ | {"VQMON_CPU": "sse"}).stderr
 
 
 def test_cuda_with_no_device_names_the_cause_and_the_cure(clip):
-    done = cli(
+    done = cli_process(
         "compare", clip, clip, "--backend", "cuda", env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}
     )
     assert (done.returncode, "cuda back end cannot be used" in done.stderr) == (2, True)
     assert any(cure in done.stderr for cure in ("pip install", "Install it", "nvidia-smi"))
 
 
+@pytest.mark.slow
 @pytest.mark.real_time
 def test_the_demo_prints_its_addresses_and_running_scores():
-    done = cli("demo", "--port", 0, "--seconds", 2)
+    done = cli_process("demo", "--port", 0, "--seconds", 2)
     assert (done.returncode, done.stderr) == (0, "")
     assert "/metrics" in done.stdout
     assert done.stdout.count("360p: fast_ms_ssim 0.9") >= 1

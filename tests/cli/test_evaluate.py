@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from tests.support import needs
-from tests.support.server import vqmon as cli
+from tests.support.commands import cli
 from vqmon import UsageError
 from vqmon.cli.opinions import read_opinions
 from vqmon.metrics.agreement import agreement

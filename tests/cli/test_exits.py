@@ -12,6 +12,7 @@ import pytest
 
 from tests.support import clips, live
 from tests.support.live import Sender, wait_for
+from tests.support.matrix import matrix
 from tests.support.server import VQMON, vqmon
 
 _WITH_A_FAULT = """
@@ -31,7 +32,7 @@ def test_a_fault_in_vqmon_exits_with_3_and_shows_no_password(clip):
     assert "secret" not in done.stderr
 
 
-@pytest.mark.parametrize("format_", ["table", "json"])
+@matrix("format_", ["table", "json"])
 def test_output_that_cannot_be_written_exits_with_2(clip, format_):
     reader, writer = os.pipe()
     os.close(reader)
@@ -54,7 +55,7 @@ def started(*arguments):
 
 
 @pytest.mark.real_time
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@matrix("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_finishes_a_live_comparison(channel, tmp_path, number):
     # It has B-frames, and is frozen when the signal comes.
     shown = [channel.pictures[min(n, 40)] for n in range(500)]
@@ -75,7 +76,7 @@ def test_a_signal_finishes_a_live_comparison(channel, tmp_path, number):
     assert list(pictures.glob("*-heat.png"))
 
 
-@pytest.mark.parametrize(("gates", "status"), [([], 130), (["--gate", "mad.min>=0"], 1)])
+@matrix(("gates", "status"), [([], 130), (["--gate", "mad.min>=0"], 1)])
 def test_ctrl_c_on_files_reports_what_was_scored_as_incomplete(channel, gates, status):
     with started(channel.reference, channel.rendition, "-m", "mad", *gates) as child:
         process = psutil.Process(child.pid)

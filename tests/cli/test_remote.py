@@ -8,9 +8,10 @@ import subprocess
 import pytest
 
 from tests.support import live
+from tests.support.commands import cli
 from tests.support.live import wait_for
 from tests.support.server import VQMON
-from tests.support.server import vqmon as cli
+from tests.support.server import vqmon as cli_process
 
 
 @pytest.mark.parametrize("format_", ["table", "json", "csv"])
@@ -22,13 +23,14 @@ def test_it_prints_and_exits_as_a_local_run_does(server, clip, encode, format_):
     assert (there.returncode, there.stdout, there.stderr) == (1, here.stdout, here.stderr)
 
 
+@pytest.mark.slow
 def test_it_takes_a_token_and_a_pipe_and_leaves_no_upload(own_server, clip, encode, tmp_path):
     with own_server(tokens="t" * 16) as server:
         arguments = ["compare", clip, "-", "--server", server.url, "--worst-frames", tmp_path / "w"]
-        refused = cli(*arguments, input="")
+        refused = cli_process(*arguments, input="")
         assert (refused.returncode, "VQMON_TOKEN" in refused.stderr) == (2, True)
         with encode.open("rb") as file:
-            done = cli(*arguments, stdin=file, env=os.environ | {"VQMON_TOKEN": "t" * 16})
+            done = cli_process(*arguments, stdin=file, env=os.environ | {"VQMON_TOKEN": "t" * 16})
         assert (done.returncode, "60 scored" in done.stdout) == (0, True)
         assert len(list((tmp_path / "w").glob("*-heat.png"))) >= 1
         assert list((server.folder / "data" / "uploads").iterdir()) == []
@@ -48,6 +50,7 @@ def test_bad_input_exits_with_2_and_names_the_file(server, clip, tmp_path):
         assert (done.returncode, said in done.stderr) == (2, True), done.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_cancels_the_job_and_reports_what_was_scored(own_server, channel):
     with own_server() as server:
         pair = channel.reference, channel.rendition

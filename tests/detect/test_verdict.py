@@ -7,6 +7,8 @@ import pytest
 import vqmon
 from tests.support import clips, needs
 from tests.support.checks import compare, events, pairing
+from tests.support.matrix import matrix
+from tests.support.sharing import made_once
 
 QUALITY, WHOLE = "psnr.p5>=25", "coverage>=0.99"
 
@@ -18,7 +20,9 @@ def own():
 
 @pytest.fixture(scope="module")
 def master(own, tmp_path_factory):
-    return clips.h264(tmp_path_factory.mktemp("master") / "master.mp4", own, crf=10, rate=25)
+    return made_once(
+        tmp_path_factory, "verdict", lambda to: clips.h264(to / "master.mp4", own, crf=10, rate=25)
+    )
 
 
 @pytest.fixture
@@ -32,7 +36,7 @@ def reasons(rendition):
     return [gate.reason for gate in rendition.gates]
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("kept", "coverage"),
     [
         ([0], 0.004),
@@ -42,6 +46,7 @@ def reasons(rendition):
         ([n for n in range(250) if n % 20 < 10], 0.52),
     ],
     ids=["one frame", "first half", "second half", "middle cut", "every other ten"],
+    quick=2,
 )
 def test_a_part_of_the_reference_fails_a_coverage_gate_alone(master, own, encoded, kept, coverage):
     rendition = compare(master, encoded([own[n] for n in kept]), gates=[QUALITY, WHOLE])
@@ -68,7 +73,7 @@ def test_two_missing_frames_of_a_short_clip_give_no_warning(clip, pictures, tmp_
     assert (rendition.coverage, rendition.warnings) == (pytest.approx(58 / 60, abs=1e-6), [])
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("name", "options"),
     [
         *[("a.mp4", f"-vf fps={rate}") for rate in (1, 5, 12.5, 15, 24, "30000/1001", 60)],
@@ -84,6 +89,7 @@ def test_two_missing_frames_of_a_short_clip_give_no_warning(clip, pictures, tmp_
         ("a.mxf", ""),
         ("a.mkv", "-f lavfi -i sine=d=12"),
     ],
+    quick=2,
 )
 def test_a_whole_healthy_rendition_has_no_warning(master, tmp_path, name, options):
     needs.run("ffmpeg", "-i", master, *shlex.split(options), tmp_path / name)
@@ -100,6 +106,7 @@ def test_an_encoder_that_leaves_out_still_frames_covers_them(own, tmp_path):
     assert (rendition.coverage, rendition.warnings) == (1, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("foreign", "aligned"),
     [(range(75, 425), False), (range(400, 500), True), (range(200, 300), True)],
@@ -134,7 +141,7 @@ def test_a_gate_on_a_null_fails(clip):
     assert "only alignment by content" in reasons(by_order)[0]
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("start", "duration", "frames"),
     [
         (2, 3, range(50, 125)),
@@ -161,6 +168,7 @@ def test_coverage_is_of_the_part(master, own, encoded):
         compare(master, path, start_seconds=20)
 
 
+@pytest.mark.slow
 def test_adjustments_that_repeat_are_summarised_and_hide_no_other(tmp_path, encoded):
     own = list(clips.moving_pictures(620))
     master = clips.h264(tmp_path / "master.mp4", own, crf=10, rate=25)

@@ -12,6 +12,7 @@ import vqmon
 from tests.support import clips, needs
 from tests.support.checks import adjustments, assert_exact, compare, events, pairing, psnr
 from tests.support.clips import filtered, tagged
+from tests.support.matrix import matrix
 from vqmon import Source
 
 
@@ -108,7 +109,7 @@ def test_another_matrix_tag_converts_nothing(pictures, tmp_path):
     assert (rendition.summary["psnr_v"].min, rendition.adjustments) == (100, [])
 
 
-@pytest.mark.parametrize("depth", [10, 12, 16])
+@matrix("depth", [10, 12, 16])
 def test_an_exact_shift_of_depth_scores_as_identical(clip, pictures, tmp_path, depth):
     layout = f"yuv420p{depth}le"
     frames = [clips.as_frame(p.astype(np.uint16) << (depth - 8), layout) for p in pictures]
@@ -181,7 +182,7 @@ def test_hdr_against_sdr_is_scored_as_coded_with_a_warning(clip, pictures, tmp_p
     assert "PQ (SMPTE ST 2084) in the reference and SDR in the rendition" in rendition.warnings[0]
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("mode", "fields", "first"), [("send_frame", 1, 0), ("send_field", 2, 0), ("send_field", 2, 5)]
 )
 def test_an_interlaced_reference_is_deinterlaced(pictures, tmp_path, mode, fields, first):
@@ -261,7 +262,7 @@ def test_netflixs_raw_pair_gives_netflixs_values():
     assert means == pytest.approx([32.571452, 39.038596, 41.280600, 0.898110], abs=1e-6)
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("codec", "name", "layout", "options"),
     [
         ("libx265", "a.mp4", "yuv420p10le", {"x265-params": "log-level=none:pools=1"}),
@@ -270,6 +271,7 @@ def test_netflixs_raw_pair_gives_netflixs_values():
         ("mpeg2video", "a.mpg", "yuv420p", {"bf": "2"}),
         ("prores_ks", "a.mov", "yuv422p10le", {}),
     ],
+    quick=2,
 )
 def test_ordinary_codecs_are_paired(clip, pictures, tmp_path, codec, name, layout, options):
     path = clips.write(
@@ -280,6 +282,7 @@ def test_ordinary_codecs_are_paired(clip, pictures, tmp_path, codec, name, layou
     assert min(psnr(rendition)) > 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

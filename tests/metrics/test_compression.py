@@ -5,7 +5,7 @@ import pytest
 
 import vqmon
 from tests.support import clips
-from tests.support.server import vqmon as cli
+from tests.support.commands import cli
 
 
 def summary(path, metric, reference=None):

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import clips
+from tests.support.matrix import matrix
 from tests.support.parity import KINDS, SSIM_FAMILY, TOLERANCES, make_pair, score_on
 from vqmon import UsageError
 from vqmon.backends.numpy import NumpyBackend
@@ -34,7 +35,7 @@ def test_the_suite_covers_every_metric_that_has_kernels():
     assert {select(text).metric.name for text in TOLERANCES} == with_kernels
 
 
-@pytest.mark.parametrize("metric", TOLERANCES)
+@matrix("metric", TOLERANCES)
 @settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(
     kind=st.sampled_from(KINDS),
@@ -50,14 +51,14 @@ def test_any_size_stride_and_depth_agrees(backend, metric, kind, extra, depth, p
 
 
 @pytest.mark.parametrize("metric", TOLERANCES)
-@pytest.mark.parametrize("depth", [8, 16])
+@matrix("depth", [16, 8])
 def test_extreme_pictures_agree(backend, metric, depth):
     for kind in KINDS:
         assert_agrees(backend, metric, *make_pair(kind, 73, 77, depth), depth)
 
 
 @pytest.mark.parametrize("metric", [*SSIM_FAMILY, "psnr", "nrss", "blockiness", "vmaf"])
-@pytest.mark.parametrize(("kind", "depth"), [("smooth", 8), ("bright", 16)])
+@matrix(("kind", "depth"), [("smooth", 8), ("bright", 16)])
 def test_a_picture_with_all_five_levels_agrees(backend, metric, kind, depth):
     assert_agrees(backend, metric, *make_pair(kind, 179, 1091, depth), depth)
 

@@ -6,7 +6,9 @@ import pytest
 import vqmon
 from tests.support import clips, needs
 from tests.support.clips import filtered
+from tests.support.matrix import matrix
 from tests.support.oracle import filter_scores, libvmaf_scores, through_filter
+from tests.support.sharing import made_once
 from tests.support.trials import REAL
 from vqmon.backends.cpu import CpuBackend
 from vqmon.media import libvmaf
@@ -51,11 +53,14 @@ def files(folder, reference, distorted, **settings):
 @pytest.fixture(scope="module")
 def pair(tmp_path_factory):
     """Smooth enough to band, and slow enough for motion to matter, with more than one chunk."""
-    folder = tmp_path_factory.mktemp("pair")
-    pictures = clips.colourful(130, 320, 180)
-    slow = [pictures[n // 2 if n % 9 else n // 2 + 1] for n in range(120)]
-    frames = filtered(slow, "gblur=sigma=9", "lutyuv=y=val/3+16")
-    return [clips.h264(folder / f"{crf}.mp4", frames, crf, rate=25) for crf in (0, 30)]
+
+    def make(folder):
+        pictures = clips.colourful(130, 320, 180)
+        slow = [pictures[n // 2 if n % 9 else n // 2 + 1] for n in range(120)]
+        frames = filtered(slow, "gblur=sigma=9", "lutyuv=y=val/3+16")
+        return [clips.h264(folder / f"{crf}.mp4", frames, crf, rate=25) for crf in (0, 30)]
+
+    return made_once(tmp_path_factory, "banded", make)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +111,7 @@ def test_adm_is_libvmafs_feature(tmp_path):
     assert scores(paths, "adm") == pytest.approx(expected, abs=2e-4)
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("metric", "key", "options"),
     [
         ("vmaf:engine=libvmaf", "vmaf", {}),
@@ -123,12 +128,12 @@ def test_libvmafs_own_scores_are_those_of_one_unbroken_run(pair, tmp_path, metri
     assert scores(pair, every) == pytest.approx(expected[::7], abs=1e-6)
 
 
-@pytest.mark.parametrize("every", [2, 7])
+@matrix("every", [2, 7])
 def test_every_nth_score_is_the_one_that_every_frame_gets(pair, every):
     assert scores(pair, f"vmaf:every={every}") == scores(pair, "vmaf")[::every]
 
 
-@pytest.mark.parametrize(("rate", "layout"), [(25, "yuv420p"), (50, "yuv422p10le")])
+@matrix(("rate", "layout"), [(25, "yuv420p"), (50, "yuv422p10le")])
 def test_xpsnr_equals_ffmpegs(pair, tmp_path, rate, layout):
     x, y = (filtered(clips.read(path), f"format={layout}") for path in pair)
     paths, found = (

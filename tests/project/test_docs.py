@@ -27,6 +27,7 @@ def page(name):
     return (needs.ROOT / "docs" / f"{name}.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_examples_run(tmp_path, pictures):
     needs.program("curl")
     for name in ("master.mov", "720p.mp4", "360p.mp4"):

@@ -6,7 +6,7 @@ import re
 from prometheus_client.parser import text_string_to_metric_families
 
 import vqmon
-from tests.support.server import vqmon as cli
+from tests.support.commands import cli
 
 
 def python_names():

@@ -12,6 +12,7 @@ import vqmon
 from tests.released import interface
 from tests.support import needs
 from tests.support.live import wait_for
+from tests.support.matrix import matrix
 from tests.support.server import Server
 
 # Ours, and those that come with the outside test data.
@@ -20,6 +21,9 @@ FOLDERS = [
     for home in (Path(__file__).parent, needs.DATA.parent / "released")
     for path in sorted(home.glob("*/answers.json"))
 ]
+
+# For the tests that each need a server or a monitor of their own.
+EACH_RELEASE = matrix("released", FOLDERS, ids=lambda folder: folder.name)
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name, scope="module")
@@ -41,6 +45,7 @@ def lost(old, new, place=""):
     return [] if old == new else [f"{place}: {old!r} is now {new!r}"]
 
 
+@EACH_RELEASE
 def test_a_released_data_folder_gives_the_same_answers(released, tmp_path):
     shutil.copytree(released / "data", tmp_path / "data", copy_function=shutil.copyfile)
     for folder in (tmp_path / "data", tmp_path / "data" / "uploads"):
@@ -84,6 +89,7 @@ def test_commands_keep_their_flags(released, flags):
         assert set(old) <= set(flags[command]), command
 
 
+@EACH_RELEASE
 def test_series_keep_their_names_and_labels(released, server, clip, encode):
     path = server.watch("series", str(clip), str(encode), metrics=["fast_ms_ssim", "psnr"])
     old, seen = recorded(released, "interface")["series"], {}

@@ -35,6 +35,7 @@ def receiver(tmp_path):
         yield receiver
 
 
+@pytest.mark.slow
 def test_a_lost_reference_is_one_alarm_everywhere_and_survives_a_restart(
     own_server, channel, receiver
 ):

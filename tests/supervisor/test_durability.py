@@ -32,9 +32,9 @@ def assert_rising(items, *fields):
         assert all(earlier[field] < later[field] for field in fields), (earlier, later)
 
 
-@pytest.mark.parametrize(
-    "rounds", [2, pytest.param(20, marks=[pytest.mark.slow, pytest.mark.timeout(900)])]
-)
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("rounds", [2, 20])
 def test_sigkill_at_random_moments_loses_no_job_and_stores_no_frame_twice(
     own_server, channel, tmp_path, rounds
 ):
@@ -71,6 +71,7 @@ def test_sigkill_at_random_moments_loses_no_job_and_stores_no_frame_twice(
         )
 
 
+@pytest.mark.slow
 @pytest.mark.real_time
 def test_a_crash_loses_at_most_the_last_second_of_a_monitor(own_server, channel):
     with own_server() as server:

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from tests.support import clips
-from tests.support.server import vqmon as cli
+from tests.support.commands import cli
 
 
 @pytest.fixture

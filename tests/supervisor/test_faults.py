@@ -41,6 +41,7 @@ av.open = open_
 """
 
 
+@pytest.mark.slow
 def test_an_internal_error_shows_with_its_traceback_and_a_monitor_outlives_it(
     own_server, clip, tmp_path, monkeypatch
 ):
@@ -83,6 +84,7 @@ if "serve" in sys.orig_argv:
 """
 
 
+@pytest.mark.slow
 def test_a_feed_whose_sender_fails_is_closed(own_server, clip, tmp_path, monkeypatch):
     with_fault(tmp_path, monkeypatch, _FEEDS_FAIL)
     with own_server() as server, server.feed(server.watch("m", None, str(clip))) as feed:
@@ -91,6 +93,7 @@ def test_a_feed_whose_sender_fails_is_closed(own_server, clip, tmp_path, monkeyp
         assert "A feed failed" in server.log_text()
 
 
+@pytest.mark.slow
 def test_only_an_upload_that_is_accepted_evicts_others(tmp_path):
     with Server(tmp_path, max_data_size="10MB", max_upload_size="6MB") as server:
         folder = tmp_path / "data" / "uploads"
@@ -184,6 +187,7 @@ def test_a_page_of_events_is_full_though_earlier_ones_were_stored_after_its_star
     with_database(tmp_path, scenario)
 
 
+@pytest.mark.slow
 def test_the_debug_log_has_a_workers_alignment(own_server, clip, encode):
     with own_server(log_level="debug") as server:
         job = server.submit(clip, encode)

@@ -9,6 +9,7 @@ import pytest
 import vqmon
 from tests.support import clips, needs
 from tests.support.live import wait_for
+from tests.support.matrix import matrix
 from tests.support.server import of_type, records
 from tests.support.server import vqmon as cli
 
@@ -19,7 +20,7 @@ def frame_fields(frames):
     return [{name: frame[name] for name in FRAME_FIELDS} for frame in frames]
 
 
-@pytest.mark.parametrize("real", [True, False])
+@matrix("real", [False, True])
 def test_the_library_the_cli_a_job_and_its_feed_give_the_same_scores(server, clip, tmp_path, real):
     master = shutil.copy(
         needs.data("clips/seeking_480p.mp4") if real else clip, tmp_path / "master.mp4"

@@ -17,6 +17,7 @@ def wait_for_frames(server, job):
     return wait_for(lambda: server.get(f"{path_of(job)}/frames", limit=1)["items"])
 
 
+@pytest.mark.slow
 @pytest.mark.real_time
 def test_frames_that_carry_a_slow_metric_are_stored(server, channel, tmp_path):
     sender = Sender(live.transport_stream(tmp_path / "a.ts", channel.pictures[:110], 28))
@@ -67,6 +68,7 @@ def test_a_playlist_that_proves_live_gives_its_turn_back(own_server, channel, cl
         wait_for_frames(server, second)
 
 
+@pytest.mark.slow
 @pytest.mark.real_time
 def test_retention_trims_a_live_job_that_still_runs(own_server, channel):
     with own_server(retention_days=1 / 86_400) as server, Sender(channel.rendition) as sender:
@@ -75,6 +77,7 @@ def test_retention_trims_a_live_job_that_still_runs(own_server, channel):
         assert server.get(path_of(job))["state"] == "running"
 
 
+@pytest.mark.slow
 def test_a_cancelled_job_on_files_reports_what_it_scored(server, channel, clip):
     job = server.submit(channel.reference, channel.rendition, metrics=["mad"], wait=False)
     wait_for_frames(server, job)
@@ -89,6 +92,7 @@ def test_a_monitor_takes_no_duration(server, clip):
     assert "submit a job" in server.http.put("/v1/monitors/part", json=spec).json()["detail"]
 
 
+@pytest.mark.slow
 def test_a_job_whose_file_was_replaced_keeps_no_frame_of_the_old_one(own_server, channel, tmp_path):
     shutil.copy(channel.rendition, rendition := tmp_path / "rendition.ts")
     other = clips.h264(tmp_path / "other.ts", channel.pictures[:20], crf=40, rate=live.RATE)

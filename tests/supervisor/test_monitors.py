@@ -10,6 +10,7 @@ from websockets.exceptions import ConnectionClosedOK
 import vqmon
 from tests.support import clips, live
 from tests.support.live import Sender, wait_for
+from tests.support.matrix import matrix
 from tests.support.server import is_event, of_type, records
 
 pytestmark = pytest.mark.real_time
@@ -47,7 +48,8 @@ def kinds(seen):
 def test_two_live_streams_give_a_score_for_each_frame_and_series_on_metrics(
     server, channel, watching
 ):
-    expected = vqmon.compare(channel.reference, channel.rendition).renditions[0].frames[:101]
+    files = vqmon.compare(channel.reference, channel.rendition, duration_seconds=5)
+    expected = files.renditions[0].frames[:101]
     path, feed = watching("one", Sender(channel.reference), Sender(channel.rendition, delay=1))
     seen = records(feed, reached(100))
     frames = of_type(seen, "frame")
@@ -105,6 +107,7 @@ def test_two_live_streams_give_a_score_for_each_frame_and_series_on_metrics(
         records(feed, lambda _: False)
 
 
+@pytest.mark.slow
 def test_a_ladder_with_different_delays_and_faults(channel, watching, tmp_path):
     pictures = channel.pictures[:250]
     black = np.full_like(pictures[0], 16)
@@ -134,7 +137,7 @@ def test_a_ladder_with_different_delays_and_faults(channel, watching, tmp_path):
     assert (ended["quality_low"], ended["quality_restored"]) == ((110, 0.6), (125, None))
 
 
-@pytest.mark.parametrize("side", ["reference", "rendition"])
+@matrix("side", ["reference", "rendition"])
 def test_a_sender_that_stops_and_comes_back(server, channel, watching, side):
     senders = {
         "reference": Sender(channel.reference),
@@ -163,6 +166,7 @@ def test_a_sender_that_stops_and_comes_back(server, channel, watching, side):
     assert server.get(path)["state"] == "scoring"
 
 
+@pytest.mark.slow
 def test_unrelated_streams_stay_in_aligning(server, channel, watching, tmp_path):
     other = live.transport_stream(tmp_path / "o.ts", list(clips.moving_pictures(200, seed=9)), 20)
     path, _ = watching("unrelated", Sender(channel.reference), Sender(other))
@@ -176,6 +180,7 @@ def test_unrelated_streams_stay_in_aligning(server, channel, watching, tmp_path)
     assert (monitor["state"], monitor["renditions"][0]["frames_scored"]) == ("aligning", 0)
 
 
+@pytest.mark.slow
 def test_a_slate_is_scored_though_it_cannot_prove_an_offset(channel, watching, tmp_path):
     slate = live.transport_stream(tmp_path / "slate.ts", [channel.pictures[0]] * 200, 20)
     _, feed = watching("slate", Sender(slate), Sender(slate, delay=0.3))
@@ -198,6 +203,7 @@ def test_with_no_reference_a_monitor_scores_nrss(server, channel, watching):
     assert server.samples(monitor="blind")["vqmon_nrss"] > 0
 
 
+@pytest.mark.slow
 def test_slow_metrics_ride_along_without_costing_a_frame(channel, watching):
     metrics = ["psnr", "mad:every=25", "vmaf:every=25"]
     _, feed = watching(
@@ -240,6 +246,7 @@ def test_put_is_idempotent_and_a_new_spec_replaces_the_old(server):
     server.http.delete(path)
 
 
+@pytest.mark.slow
 def test_a_monitor_finds_bars_that_come_with_a_programme(server, channel, watching, tmp_path):
     frames = [clips.as_frame(picture) for picture in channel.pictures[:250]]
     boxed = clips.filtered(frames[100:], "scale=192:108", "pad=256:144:32:18")
