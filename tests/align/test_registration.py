@@ -233,6 +233,7 @@ def test_a_real_change_of_matrix_is_undone(frames, file):
     assert psnr(told) == psnr(rendition)
 
 
+@pytest.mark.slow
 def test_rgb_takes_the_matrix_that_fits(frames, tmp_path):
     rgb = filtered(frames[:8], "scale=640:600", "format=rgb24")
     master = clips.write(tmp_path / "rgb.mov", rgb, codec="png", pixel_format="rgb24")

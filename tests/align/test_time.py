@@ -44,7 +44,7 @@ def test_video_that_starts_at_a_later_timestamp_pairs_exactly(clip, edited, firs
     assert_exact(compare(clip, late, align=align))
 
 
-@pytest.mark.parametrize("start", [1, 7, 35])
+@matrix("start", [1, 7, 35])
 def test_a_recording_that_starts_late_is_found_and_its_offset_reported(clip, edited, start):
     rendition = compare(clip, edited(range(start, 60)))
     assert_exact(rendition, range(start, 60))
@@ -52,7 +52,7 @@ def test_a_recording_that_starts_late_is_found_and_its_offset_reported(clip, edi
     assert (rendition.reference_frames_unmatched, rendition.events) == (start, [])
 
 
-@pytest.mark.parametrize("start", [1, 7, 35])
+@matrix("start", [1, 7, 35])
 def test_a_recording_that_starts_early_leaves_its_first_frames_unmatched(clip, edited, start):
     rendition = compare(edited(range(start, 60)), clip)
     assert_exact(rendition, range(60 - start))
@@ -122,7 +122,7 @@ def test_a_converted_rate_is_one_adjustment_and_no_events(clip, edited, rate, ph
     assert (list(adjustments(rendition)), rendition.events) == (["frame_rate"], [])
 
 
-@pytest.mark.parametrize("rate", [24, 25, 30])
+@matrix("rate", [24, 25, 30])
 def test_a_change_of_speed_keeps_every_frame_paired(clip, edited, rate):
     rendition = compare(clip, edited(range(60), rate=rate))
     assert_exact(rendition)
@@ -233,6 +233,7 @@ def test_cuts_are_followed_under_a_large_caption(tmp_path, captioned):
     assert wrong <= {40, 67}
 
 
+@pytest.mark.slow
 def test_a_long_foreign_stretch_loses_the_lock_and_finds_it_again(tmp_path):
     own, foreign = (list(clips.moving_pictures(240, seed=seed)) for seed in (1, 2))
     master = clips.write(tmp_path / "master.mkv", own)

@@ -76,7 +76,8 @@ def test_a_signal_finishes_a_live_comparison(channel, tmp_path, number):
     assert list(pictures.glob("*-heat.png"))
 
 
-@matrix(("gates", "status"), [([], 130), (["--gate", "mad.min>=0"], 1)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("gates", "status"), [([], 130), (["--gate", "mad.min>=0"], 1)])
 def test_ctrl_c_on_files_reports_what_was_scored_as_incomplete(channel, gates, status):
     with started(channel.reference, channel.rendition, "-m", "mad", *gates) as child:
         process = psutil.Process(child.pid)

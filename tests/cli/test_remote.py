@@ -10,11 +10,12 @@ import pytest
 from tests.support import live
 from tests.support.commands import cli
 from tests.support.live import wait_for
+from tests.support.matrix import matrix
 from tests.support.server import VQMON
 from tests.support.server import vqmon as cli_process
 
 
-@pytest.mark.parametrize("format_", ["table", "json", "csv"])
+@matrix("format_", ["table", "json", "csv"])
 def test_it_prints_and_exits_as_a_local_run_does(server, clip, encode, format_):
     arguments = ["compare", clip, encode, clip, "-m", "psnr", "--gate", "psnr.mean>90"]
     here, there = (

@@ -8,6 +8,7 @@ import vqmon
 from tests.support import clips
 from tests.support.checks import adjustments, assert_exact, compare, events, pairing, psnr
 from tests.support.clips import filtered, tagged
+from tests.support.matrix import matrix
 from vqmon import Source
 
 
@@ -21,9 +22,7 @@ def master(frames, tmp_path_factory):
     return clips.write(tmp_path_factory.mktemp("master") / "master.mkv", frames)
 
 
-@pytest.mark.parametrize(
-    ("fault", "detail"), [("hue=s=0", "the colour is gone"), ("swapuv", "U and V are swapped")]
-)
+@matrix(("fault", "detail"), [("hue=s=0", "the colour is gone"), ("swapuv", "U and V are swapped")])
 def test_lost_colour_is_an_event_and_a_warning(frames, master, tmp_path, fault, detail):
     spoilt = [*frames[:12], *filtered(frames[12:42], fault), *frames[42:]]
     path = clips.write(tmp_path / "a.mkv", spoilt)
@@ -73,7 +72,7 @@ def test_bars_that_cover_the_picture_are_scored(frames, master, tmp_path):
     assert (rendition.adjustments, max(psnr(rendition)) < 20) == ([], True)
 
 
-@pytest.mark.parametrize(("pattern", "moved"), [((0, 2, 1, 3), 30), ((0, 3, 1, 2, 4), 36)])
+@matrix(("pattern", "moved"), [((0, 2, 1, 3), 30), ((0, 3, 1, 2, 4), 36)])
 def test_frames_out_of_order_are_scored_against_those_that_were_due(
     frames, master, tmp_path, pattern, moved
 ):
@@ -84,7 +83,7 @@ def test_frames_out_of_order_are_scored_against_those_that_were_due(
     assert (events(rendition), rendition.adjustments) == ([("frames_reordered", 1, moved)], [])
 
 
-@pytest.mark.parametrize("count", [1, 10])
+@matrix("count", [1, 10])
 def test_inserted_frames_are_an_event(frames, master, tmp_path, count):
     foreign = clips.colourful(count, seed=9)
     rendition = compare(

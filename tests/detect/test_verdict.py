@@ -56,7 +56,7 @@ def test_a_part_of_the_reference_fails_a_coverage_gate_alone(master, own, encode
     assert f"cover only {coverage:.1%}" in warning
 
 
-@pytest.mark.parametrize("align", ["content", "timestamps"])
+@matrix("align", ["content", "timestamps"])
 def test_a_hole_in_the_timestamps_is_not_covered(master, own, encoded, align):
     kept = [*range(60), *range(185, 250)]
     rendition = compare(master, encoded([own[n] for n in kept], ticks=kept), align=align)
@@ -97,6 +97,7 @@ def test_a_whole_healthy_rendition_has_no_warning(master, tmp_path, name, option
     assert (rendition.warnings, reasons(rendition), rendition.complete) == ([], [None, None], True)
 
 
+@pytest.mark.slow
 def test_an_encoder_that_leaves_out_still_frames_covers_them(own, tmp_path):
     shown = [*range(50), *[50] * 100, *range(51, 100)]
     master = clips.write(tmp_path / "master.mkv", [own[n] for n in shown], rate=25)

@@ -50,7 +50,7 @@ def test_odd_sizes_are_exact(tmp_path):
 
 
 @pytest.mark.parametrize("degrees", [0, 90, 180, 270])
-@pytest.mark.parametrize("mirrored", [False, True])
+@matrix("mirrored", [False, True], quick=2)
 def test_rotation_in_metadata_equals_rotation_baked_in(pictures, tmp_path, degrees, mirrored):
     def prepare(stream):
         stream.set_display_rotation(degrees, hflip=mirrored)

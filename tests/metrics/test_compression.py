@@ -37,6 +37,7 @@ def test_other_scales_are_matched_by_their_steps(pictures, tmp_path, codec, opti
     assert summary(path, "qp").p50 == pytest.approx(expected, abs=0.6)
 
 
+@pytest.mark.slow
 def test_qp_is_the_same_on_every_run(pictures, tmp_path):
     path = clips.h264(tmp_path / "a.mp4", pictures, crf=36, size=(128, 72))
     assert len({summary(path, "qp").mean for _ in range(30)}) == 1

@@ -102,7 +102,7 @@ def test_the_steepest_gradients_at_half_size_do_not_overflow(backend, shift):
         assert_agrees(backend, "fast_ms_ssim", x, y, 8)
 
 
-@pytest.mark.parametrize("metric", ["box_ssim", "strip_ms_ssim:levels=2", "fast_ssim"])
+@matrix("metric", ["box_ssim", "strip_ms_ssim:levels=2", "fast_ssim"])
 @pytest.mark.parametrize("depth", [8, 9, 10, 11])
 def test_the_largest_sums_of_a_window_do_not_overflow(backend, metric, depth):
     pairs = [make_pair(kind, 37, 550, depth) for kind in KINDS]

@@ -111,7 +111,8 @@ def test_adm_is_libvmafs_feature(tmp_path):
     assert scores(paths, "adm") == pytest.approx(expected, abs=2e-4)
 
 
-@matrix(
+@pytest.mark.slow
+@pytest.mark.parametrize(
     ("metric", "key", "options"),
     [
         ("vmaf:engine=libvmaf", "vmaf", {}),

@@ -22,9 +22,6 @@ FOLDERS = [
     for path in sorted(home.glob("*/answers.json"))
 ]
 
-# For the tests that each need a server or a monitor of their own.
-EACH_RELEASE = matrix("released", FOLDERS, ids=lambda folder: folder.name)
-
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name, scope="module")
 def released(request):
@@ -45,7 +42,7 @@ def lost(old, new, place=""):
     return [] if old == new else [f"{place}: {old!r} is now {new!r}"]
 
 
-@EACH_RELEASE
+@matrix("released", FOLDERS, ids=lambda folder: folder.name)
 def test_a_released_data_folder_gives_the_same_answers(released, tmp_path):
     shutil.copytree(released / "data", tmp_path / "data", copy_function=shutil.copyfile)
     for folder in (tmp_path / "data", tmp_path / "data" / "uploads"):
@@ -89,7 +86,7 @@ def test_commands_keep_their_flags(released, flags):
         assert set(old) <= set(flags[command]), command
 
 
-@EACH_RELEASE
+@pytest.mark.slow
 def test_series_keep_their_names_and_labels(released, server, clip, encode):
     path = server.watch("series", str(clip), str(encode), metrics=["fast_ms_ssim", "psnr"])
     old, seen = recorded(released, "interface")["series"], {}

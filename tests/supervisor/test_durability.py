@@ -202,6 +202,7 @@ def test_a_full_disk_refuses_new_work_and_loses_no_score(own_server, small_disk,
         assert server.items(f"{path}/frames")[: len(frames)] == frames
 
 
+@pytest.mark.slow
 def test_age_removes_jobs_uploads_and_scores(own_server, clip, channel):
     with own_server(retention_days=1 / 86_400) as server:
         path = server.watch("m", None, str(channel.rendition))

@@ -187,6 +187,7 @@ def test_a_slate_is_scored_though_it_cannot_prove_an_offset(channel, watching, t
     assert kinds(records(feed, reached(100))) == ["alignment_locked"]
 
 
+@pytest.mark.slow
 def test_live_streams_that_share_a_clock_are_paired_by_timestamp(channel, watching, tmp_path):
     late = live.transport_stream(tmp_path / "late.ts", channel.pictures[25:150], 28, 25)
     _, feed = watching(
@@ -261,6 +262,7 @@ def test_a_monitor_finds_bars_that_come_with_a_programme(server, channel, watchi
     assert {"kind": "cropped", "detail": "rendition to 192x108+32+18"} in rendition["adjustments"]
 
 
+@pytest.mark.slow
 def test_a_monitor_scores_vmaf_on_every_frame_as_files_are_scored(server, channel, watching):
     metrics = ["vmaf", "xpsnr", "cambi"]
     sources = Sender(channel.reference), Sender(channel.reference, delay=0.3)

@@ -56,6 +56,7 @@ def test_a_bad_config_names_the_cause(tmp_path, text, said):
         load_settings(tmp_path / "c.toml", {})
 
 
+@pytest.mark.slow
 def test_the_config_file_owns_the_monitors_that_it_declares(tmp_path, clip):
     shutil.copy(clip, tmp_path)
     config = tmp_path / "c.toml"
