@@ -23,7 +23,6 @@ from tests.support.postgres import Postgres
 from tests.support.server import Server
 from vqmon.store.results import at_of
 
-SOURCE = "udp://127.0.0.1:9"
 SCRAPE_SECONDS = 5
 # A server holds its monitors while the feeds and the store are no further behind than this.
 MOST_LAG_SECONDS = 3
@@ -88,11 +87,16 @@ def disk_bytes(server: Server, url: str | None) -> int:
     return int(needs.run("psql", url, "-Atc", "SELECT pg_database_size(current_database())"))
 
 
+def sources_of(monitor: int) -> list[str]:
+    """Nothing opens them, but the server refuses two sources on one port."""
+    return [f"udp://127.0.0.1:{10_000 + 2 * monitor + side}" for side in (0, 1)]
+
+
 def climb(server: Server, counts: list[int], seconds: float) -> Iterator[list[object]]:
     for fewer, count in zip([0, *counts], counts, strict=False):
         # Not one by one, as each waits for the store.
         with ThreadPoolExecutor(50) as pool:
-            list(pool.map(lambda n: server.watch(f"m{n}", SOURCE, SOURCE), range(fewer, count)))
+            list(pool.map(lambda n: server.watch(f"m{n}", *sources_of(n)), range(fewer, count)))
         row, holds = step(server, count, seconds)
         yield row
         if not holds and count >= 500:
