@@ -10,6 +10,7 @@ from websockets.exceptions import InvalidStatus
 
 from tests.support import live, origins
 from tests.support.server import Server, vqmon
+from tests.support.sharing import run_folder
 from vqmon.model.source import redacted
 from vqmon.sources.access import refusal
 
@@ -29,7 +30,7 @@ def strict(tmp_path_factory):
     with Server(
         folder,
         *("--tls-cert", certificate, "--tls-key", key, "--allow-host", "127.0.0.1"),
-        *("--media-root", tmp_path_factory.getbasetemp()),
+        *("--media-root", run_folder(tmp_path_factory)),
         verify=(context := ssl.create_default_context(cafile=certificate)),
         tokens=FULL,
         read_tokens=READ,
@@ -108,6 +109,7 @@ def test_another_address_is_refused_without_a_token(tmp_path):
     assert (done.returncode, "needs an API token" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_second_server_on_the_same_folder_is_refused(server):
     done = vqmon("serve", "--port", 0, "--data-dir", server.folder / "data")
     assert (done.returncode, "another vqmon server uses this folder" in done.stderr) == (2, True)
@@ -166,6 +168,7 @@ def test_large_bodies_are_refused_and_leave_nothing(strict):
     assert list((strict.folder / "data" / "uploads").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_8k_passes_and_a_larger_picture_is_refused(server, tmp_path):
     def job_for(width, height):
         path = tmp_path / f"{width}.y4m"
@@ -216,6 +219,7 @@ def test_a_list_reads_no_local_file(server, pictures, tmp_path, name, text):
             assert "not an HTTP URL" in server.submit(None, f"{origin.url}/{name}")["error"]
 
 
+@pytest.mark.slow
 def test_redirects_playlist_entries_and_webhooks_pass_the_allow_list(strict, pictures, tmp_path):
     live.transport_stream(tmp_path / "a.ts", pictures, 20)
     with origins.Origin(tmp_path) as allowed, origins.Origin(tmp_path, host="127.0.0.2") as other:

@@ -8,72 +8,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import clips
+from tests.support.matrix import matrix
+from tests.support.parity import KINDS, SSIM_FAMILY, TOLERANCES, make_pair, score_on
 from vqmon import UsageError
 from vqmon.backends.numpy import NumpyBackend
-from vqmon.metrics.kernels import Whole
 from vqmon.metrics.metric import Geometry
 from vqmon.metrics.registry import METRICS, select
-
-SSIM_FAMILY = [
-    "fast_ms_ssim",
-    "fast_ms_ssim:window=gaussian",
-    "fast_ssim",
-    "fast_ssim:window=gaussian",
-    "strip_ssim",
-    "strip_ms_ssim",
-    "strip_ms_ssim:levels=2",
-    "box_ssim",
-    "ssim",
-    "ms_ssim",
-]
-TOLERANCES = dict.fromkeys(SSIM_FAMILY, 1e-5) | {
-    "psnr": 1e-6,
-    "nrss": 1e-3,
-    "blockiness": 0,
-    "vif": 1e-4,
-    "mad": 0.01,
-    "adm": 1e-4,
-    # Of each feature. The definition rounds its means, and a float may round the other way. At the
-    # last scale of the smallest picture, that is one pixel of 16.
-    "vmaf": 2e-3,
-    "vmaf_neg": 2e-3,
-}
-KINDS = ["noisy", "smooth", "bright", "black_white", "inverted", "checkers", "step", "flat"]
-
-
-def make_pair(kind, height, width, depth, seed=0):
-    rng, peak, shape = np.random.default_rng(seed), 2**depth - 1, (height, width)
-    rows, columns = np.indices(shape)
-    noise = rng.integers(0, peak + 1, shape)
-    waves = peak * (0.5 + 0.25 * np.sin(rows / 5) + 0.2 * np.cos(columns / 3))
-    checkers = (rows + columns) % 2 * peak
-    step = np.where(columns < width // 2, 0, peak - noise // 40)
-    pair = {
-        "noisy": (noise, noise + rng.normal(0, peak / 20, shape)),
-        "smooth": (waves, waves + rng.normal(0, peak / 30, shape)),
-        "bright": (peak - noise // 100, peak - rng.integers(0, peak // 25, shape)),
-        "black_white": (0 * noise, 0 * noise + peak),
-        "inverted": (noise, peak - noise),
-        "checkers": (checkers, peak - checkers),
-        "step": (step, np.roll(step, 1, axis=0)),
-        "flat": (0 * noise + peak, 0 * noise + peak - 1),
-    }[kind]
-    return [np.clip(p, 0, peak).astype(np.uint8 if depth == 8 else np.uint16) for p in pair]
 
 
 def padded(plane, padding):
     """The same samples, in rows that are followed by the largest value."""
     wider = np.pad(plane, [(0, 0), (0, padding)], constant_values=np.iinfo(plane.dtype).max)
     return wider[:, : plane.shape[1]]
-
-
-def score_on(backend, metric, x, y, depth):
-    plan = select(metric).plan(Geometry(y.shape[1], y.shape[0], depth))
-    sums = backend.measure(x, [y], depth, plan.kernels)[0]
-    if plan.sequence:
-        ((motion,),) = backend.measure(x, [y], depth, (Whole.MOTION,))
-        return np.array([*plan.features(sums), motion / x.size])
-    return plan.finish(sums)
 
 
 def assert_agrees(backend, metric, x, y, depth):
@@ -89,7 +35,7 @@ def test_the_suite_covers_every_metric_that_has_kernels():
     assert {select(text).metric.name for text in TOLERANCES} == with_kernels
 
 
-@pytest.mark.parametrize("metric", TOLERANCES)
+@matrix("metric", TOLERANCES)
 @settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(
     kind=st.sampled_from(KINDS),
@@ -105,14 +51,14 @@ def test_any_size_stride_and_depth_agrees(backend, metric, kind, extra, depth, p
 
 
 @pytest.mark.parametrize("metric", TOLERANCES)
-@pytest.mark.parametrize("depth", [8, 16])
+@matrix("depth", [16, 8])
 def test_extreme_pictures_agree(backend, metric, depth):
     for kind in KINDS:
         assert_agrees(backend, metric, *make_pair(kind, 73, 77, depth), depth)
 
 
 @pytest.mark.parametrize("metric", [*SSIM_FAMILY, "psnr", "nrss", "blockiness", "vmaf"])
-@pytest.mark.parametrize(("kind", "depth"), [("smooth", 8), ("bright", 16)])
+@matrix(("kind", "depth"), [("smooth", 8), ("bright", 16)])
 def test_a_picture_with_all_five_levels_agrees(backend, metric, kind, depth):
     assert_agrees(backend, metric, *make_pair(kind, 179, 1091, depth), depth)
 
@@ -156,7 +102,7 @@ def test_the_steepest_gradients_at_half_size_do_not_overflow(backend, shift):
         assert_agrees(backend, "fast_ms_ssim", x, y, 8)
 
 
-@pytest.mark.parametrize("metric", ["box_ssim", "strip_ms_ssim:levels=2", "fast_ssim"])
+@matrix("metric", ["box_ssim", "strip_ms_ssim:levels=2", "fast_ssim"])
 @pytest.mark.parametrize("depth", [8, 9, 10, 11])
 def test_the_largest_sums_of_a_window_do_not_overflow(backend, metric, depth):
     pairs = [make_pair(kind, 37, 550, depth) for kind in KINDS]

@@ -12,6 +12,7 @@ import vqmon
 from tests.released import interface
 from tests.support import needs
 from tests.support.live import wait_for
+from tests.support.matrix import matrix
 from tests.support.server import Server
 
 # Ours, and those that come with the outside test data.
@@ -41,6 +42,7 @@ def lost(old, new, place=""):
     return [] if old == new else [f"{place}: {old!r} is now {new!r}"]
 
 
+@matrix("released", FOLDERS, ids=lambda folder: folder.name)
 def test_a_released_data_folder_gives_the_same_answers(released, tmp_path):
     shutil.copytree(released / "data", tmp_path / "data", copy_function=shutil.copyfile)
     for folder in (tmp_path / "data", tmp_path / "data" / "uploads"):
@@ -84,6 +86,7 @@ def test_commands_keep_their_flags(released, flags):
         assert set(old) <= set(flags[command]), command
 
 
+@pytest.mark.slow
 def test_series_keep_their_names_and_labels(released, server, clip, encode):
     path = server.watch("series", str(clip), str(encode), metrics=["fast_ms_ssim", "psnr"])
     old, seen = recorded(released, "interface")["series"], {}

@@ -9,26 +9,18 @@ import statistics
 import subprocess
 import time
 
-import psutil
 import pytest
 from standardwebhooks import Webhook
 
 import vqmon
 from tests.support import live, needs, origins
 from tests.support.live import Sender, wait_for
-from tests.support.server import is_event, of_type, records
+from tests.support.server import is_event, is_gone, of_type, records
 from vqmon.library.comparing import spec_of
 from vqmon.media.decoding import decode_packet
 from vqmon.model.records import EventRecord, FrameRecord, Status
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.run import run
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def is_frame(record):
@@ -40,9 +32,9 @@ def assert_rising(items, *fields):
         assert all(earlier[field] < later[field] for field in fields), (earlier, later)
 
 
-@pytest.mark.parametrize(
-    "rounds", [2, pytest.param(20, marks=[pytest.mark.slow, pytest.mark.timeout(900)])]
-)
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("rounds", [2, 20])
 def test_sigkill_at_random_moments_loses_no_job_and_stores_no_frame_twice(
     own_server, channel, tmp_path, rounds
 ):
@@ -79,6 +71,7 @@ def test_sigkill_at_random_moments_loses_no_job_and_stores_no_frame_twice(
         )
 
 
+@pytest.mark.slow
 @pytest.mark.real_time
 def test_a_crash_loses_at_most_the_last_second_of_a_monitor(own_server, channel):
     with own_server() as server:
@@ -209,6 +202,7 @@ def test_a_full_disk_refuses_new_work_and_loses_no_score(own_server, small_disk,
         assert server.items(f"{path}/frames")[: len(frames)] == frames
 
 
+@pytest.mark.slow
 def test_age_removes_jobs_uploads_and_scores(own_server, clip, channel):
     with own_server(retention_days=1 / 86_400) as server:
         path = server.watch("m", None, str(channel.rendition))

@@ -21,7 +21,7 @@ from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.launcher import Faults
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.webhooks.courier import Courier
-from vqmon.workers import task
+from vqmon.workers import messages
 
 
 def with_fault(folder, monkeypatch, code):
@@ -41,6 +41,7 @@ av.open = open_
 """
 
 
+@pytest.mark.slow
 def test_an_internal_error_shows_with_its_traceback_and_a_monitor_outlives_it(
     own_server, clip, tmp_path, monkeypatch
 ):
@@ -62,10 +63,14 @@ def test_an_internal_error_shows_with_its_traceback_and_a_monitor_outlives_it(
 
 def test_internal_errors_do_not_move_work_off_the_gpu():
     faults = Faults()
-    for error in (task.InternalError("a"), task.InternalError("b"), task.WorkerLostError("c")):
+    for error in (
+        messages.InternalError("a"),
+        messages.InternalError("b"),
+        messages.WorkerLostError("c"),
+    ):
         faults.add(error, "cuda")
         assert not faults.on_cpu
-    faults.add(task.WorkerLostError("d"), "cuda")
+    faults.add(messages.WorkerLostError("d"), "cuda")
     assert faults.on_cpu
 
 
@@ -79,6 +84,7 @@ if "serve" in sys.orig_argv:
 """
 
 
+@pytest.mark.slow
 def test_a_feed_whose_sender_fails_is_closed(own_server, clip, tmp_path, monkeypatch):
     with_fault(tmp_path, monkeypatch, _FEEDS_FAIL)
     with own_server() as server, server.feed(server.watch("m", None, str(clip))) as feed:
@@ -87,6 +93,7 @@ def test_a_feed_whose_sender_fails_is_closed(own_server, clip, tmp_path, monkeyp
         assert "A feed failed" in server.log_text()
 
 
+@pytest.mark.slow
 def test_only_an_upload_that_is_accepted_evicts_others(tmp_path):
     with Server(tmp_path, max_data_size="10MB", max_upload_size="6MB") as server:
         folder = tmp_path / "data" / "uploads"
@@ -156,7 +163,7 @@ def test_a_dead_receiver_keeps_the_newest_events_and_every_job(tmp_path):
 def test_a_monitor_holds_only_so_much_for_a_store_that_is_down():
     spec = {"reference": None, "distorted": "a", "webhook": "http://127.0.0.1:9"}
     row = comparisons.Comparison("monitor", "m", spec, "scoring")
-    journal = journals.Journal(row, Recorder(None), resumed=False)
+    journal = Recorder(None).journal_of(row, resumed=False)
     for _ in range(25_000):
         journal.add(journals.restarted("main", "a test"))
         journal.notify("monitor.freeze", {})
@@ -180,6 +187,7 @@ def test_a_page_of_events_is_full_though_earlier_ones_were_stored_after_its_star
     with_database(tmp_path, scenario)
 
 
+@pytest.mark.slow
 def test_the_debug_log_has_a_workers_alignment(own_server, clip, encode):
     with own_server(log_level="debug") as server:
         job = server.submit(clip, encode)
