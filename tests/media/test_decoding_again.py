@@ -49,13 +49,13 @@ def test_a_file_with_many_cuts_is_read_at_most_twice(files, tmp_path, suffix, op
 
 
 def test_it_happens_off_the_thread_that_aligns(files, monkeypatch):
-    threads, real = set(), redecoding.decode_packet
+    threads, real = set(), redecoding._pictures
 
     def noting(*arguments):
         threads.add(threading.current_thread())
         return real(*arguments)
 
-    monkeypatch.setattr(redecoding, "decode_packet", noting)
+    monkeypatch.setattr(redecoding, "_pictures", noting)
     assert_exact(compare(*files, duration_seconds=6), KEPT[:150])
     assert threads
     assert threading.current_thread() not in threads

@@ -29,6 +29,8 @@ _CONNECTING_SECONDS = 3
 _MOST_JITTER_SECONDS = 1
 _LONGEST_DAMAGE_FRAMES = 300
 MOST_REORDERED = 64
+# Far from any real timestamp.
+_SPARE_PTS = -(1 << 62)
 
 
 class Decoded(NamedTuple):
@@ -69,7 +71,65 @@ class _Sent(NamedTuple):
         )
 
 
-def configure(context: av.VideoCodecContext, source: Source, *, quantisers: bool = False) -> None:
+class RunningDecoder:
+    """FFmpeg's decoder for one connection's video. Each frame's pts is its packet's number.
+
+    FFmpeg copies a packet's pts to its frame, which ties the two together. A packet whose pts is
+    missing or repeated is copied, to give it one of its own. PyAV's `opaque` would write to a
+    packet that other threads share, and take the GIL on the decoder's threads.
+    """
+
+    def __init__(self, connection: Connection, source: Source, *, quantisers: bool = False) -> None:
+        self.connection = connection
+        context = connection.video.parameters.new_context()
+        assert isinstance(context, av.VideoCodecContext)
+        _configure(context, source, quantisers=quantisers)
+        self._context = context
+        # The latest packets' numbers, by the pts that the decoder saw.
+        self._numbers: dict[int | None, int] = {}
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """As the stream last stated it, even if that was refused."""
+        return self._context.width, self._context.height
+
+    def decode(self, packet: Packet | None) -> tuple[list[av.VideoFrame], bool]:
+        """As `decode_packet`. After None, it is ready for a keyframe."""
+        frames, failed = decode_packet(self._context, self._noted(packet) if packet else None)
+        frames = [frame for frame in frames if frame.pts in self._numbers]
+        for frame in frames:
+            frame.pts = self._numbers[frame.pts]
+        if packet is None:
+            self._context.flush_buffers()
+            self._numbers.clear()
+        return frames, failed
+
+    def _noted(self, packet: Packet) -> "av.Packet[Any]":
+        data, numbers = packet.data, self._numbers
+        if data.pts is None or data.pts in numbers:
+            data = _with_pts(data, _SPARE_PTS + packet.number)
+            # The copy cannot be marked as one whose frame the decoder must drop.
+            if packet.data.is_discard:
+                return data
+        numbers[data.pts] = packet.number
+        if len(numbers) > MOST_REORDERED:
+            del numbers[next(iter(numbers))]
+        return data
+
+
+def _with_pts(data: "av.Packet[Any]", pts: int) -> "av.Packet[Any]":
+    copy: av.Packet[Any] = av.Packet(data.size)
+    copy.update(data)  # type: ignore[arg-type]
+    copy.pts, copy.dts, copy.duration = pts, data.dts, data.duration
+    copy.is_keyframe, copy.is_corrupt = data.is_keyframe, data.is_corrupt
+    if data.time_base:
+        copy.time_base = data.time_base
+    for side_data in data.iter_sidedata():
+        copy.set_sidedata(side_data, move=True)
+    return copy
+
+
+def _configure(context: av.VideoCodecContext, source: Source, *, quantisers: bool) -> None:
     # Slice threads would turn off the concealment of damage.
     context.thread_type = "FRAME"
     context.thread_count = min(max(usable_cores(), 2), 6)
@@ -83,7 +143,7 @@ def configure(context: av.VideoCodecContext, source: Source, *, quantisers: bool
         # H.264's threads export a frame's quantisers while another may still be writing them.
         if context.name == "h264":
             context.thread_count = 1
-    context.options = options
+    context.options |= options
 
 
 class Decoder:
@@ -111,12 +171,13 @@ class Decoder:
     def frames(self, packets: Iterable[Packet | None]) -> Iterator[Decoded]:
         """None marks the end of a connection."""
         previous: _Sent | None = None
+        running: RunningDecoder | None = None
         flushed = True
         for packet in packets:
             same_connection = packet and previous and packet.connection is previous.connection
             skipped = packet.number - previous.number - 1 if packet and previous else 0
-            if previous and not flushed and (skipped or not same_connection):
-                yield from self._flush(previous.connection)
+            if running and not flushed and (skipped or not same_connection):
+                yield from self._flush(running)
                 flushed = True
             if packet is None:
                 continue
@@ -124,37 +185,39 @@ class Decoder:
             if previous and flushed and not seamless:
                 self._resumed = True
                 self._skipped += skipped if same_connection or packet.connection.continues else 0
-            if not same_connection:
-                configure(packet.connection.context, self._source, quantisers=self._quantisers)
+            if running is None or not same_connection:
+                running = RunningDecoder(
+                    packet.connection, self._source, quantisers=self._quantisers
+                )
             previous, flushed = _Sent.of(packet), False
             self.packet_bytes += packet.data.size
             self._pending[packet.number] = previous
             self._pending.pop(packet.number - MOST_REORDERED, None)
-            yield from self._decode(packet.connection, packet.data)
-        if previous and not flushed:
-            yield from self._flush(previous.connection)
-            self.errors += previous.connection.missing
+            yield from self._decode(running, packet)
+        if running and not flushed:
+            yield from self._flush(running)
+            self.errors += running.connection.missing
 
-    def _flush(self, connection: Connection) -> Iterator[Decoded]:
+    def _flush(self, running: RunningDecoder) -> Iterator[Decoded]:
         period = self._last.step if self._last else None
-        for decoded in self._decode(connection, None):
+        for decoded in self._decode(running, None):
             # We hung up before the B-frames came, so the stream did not lose them.
-            if connection.hung_up and period and (decoded.frame.step or 0) > 1.5 * period:
+            gap = period and (decoded.frame.step or 0) > 1.5 * period
+            if gap and running.connection.hung_up:
                 break
             yield decoded
-        connection.context.flush_buffers()
         self._pending.clear()
 
-    def _decode(self, connection: Connection, data: "av.Packet[Any] | None") -> Iterator[Decoded]:
-        context = connection.context
-        frames, failed = decode_packet(context, data)
+    def _decode(self, running: RunningDecoder, sent: Packet | None) -> Iterator[Decoded]:
+        connection = running.connection
+        frames, failed = running.decode(sent)
         if failed:
-            self.refusal = oversize(context.width, context.height) or self.refusal
+            self.refusal = oversize(*running.size) or self.refusal
         elif frames and connection.live:
             self.refusal = None
         # A live stream is joined in the middle, where errors are normal.
         joining = connection.live and (self._last is None or self._resumed)
-        if not joining and (failed or (data is not None and data.is_corrupt)):
+        if not joining and (failed or (sent is not None and sent.data.is_corrupt)):
             self._count_error()
         for frame in frames:
             if (packet := self._pending.get(frame.pts or 0)) is not None:

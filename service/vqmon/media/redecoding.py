@@ -2,11 +2,10 @@
 
 from collections.abc import Generator, Iterable
 
-import av
 import numpy as np
 
 from vqmon.errors import SourceError
-from vqmon.media.decoding import MOST_REORDERED, configure, decode_packet
+from vqmon.media.decoding import MOST_REORDERED, RunningDecoder
 from vqmon.media.frame import FrameInfo
 from vqmon.media.picture import Picture, made_planar
 from vqmon.media.thumbnails import thumbnail_of
@@ -71,9 +70,7 @@ class Redecoder:
     def _restart(self, start: Bookmark) -> None:
         self.rest()
         self._start = start
-        self._pictures = _decode(
-            self._supply.source, self._supply.again(start), shared=not self._is_file
-        )
+        self._pictures = _decode(self._supply.source, self._supply.again(start))
 
     def _decode_up_to(self, frame: FrameInfo) -> Picture | None:
         assert self._pictures is not None
@@ -94,42 +91,19 @@ def _matches(picture: Picture, frame: FrameInfo) -> bool:
     return np.array_equal(thumbnail_of(picture, frame.format), frame.as_decoded)
 
 
-def _decode(
-    source: Source, packets: Iterable[Packet | None], *, shared: bool
-) -> Generator[tuple[int, Picture]]:
-    """Pictures by their packet's number. Packets `shared` with a Decoder get their own context."""
-    context: av.VideoCodecContext | None = None
-    connection = None
-    try:
-        for packet in filter(None, packets):
-            if context is None or packet.connection is not connection:
-                if context is not None:
-                    yield from _pictures(context, None)
-                connection = packet.connection
-                context = _twin(connection.context) if shared else connection.context
-                if not context.is_open:
-                    configure(context, source)
-            yield from _pictures(context, packet)
-        if context is not None:
-            yield from _pictures(context, None)
-    finally:
-        if context is not None:
-            context.flush_buffers()
+def _decode(source: Source, packets: Iterable[Packet | None]) -> Generator[tuple[int, Picture]]:
+    """Pictures by their packet's number."""
+    running: RunningDecoder | None = None
+    for packet in filter(None, packets):
+        if running is None or packet.connection is not running.connection:
+            if running:
+                yield from _pictures(running, None)
+            running = RunningDecoder(packet.connection, source)
+        yield from _pictures(running, packet)
+    if running:
+        yield from _pictures(running, None)
 
 
-def _pictures(context: av.VideoCodecContext, packet: Packet | None) -> list[tuple[int, Picture]]:
-    pictures, _ = decode_packet(context, packet.data if packet else None)
+def _pictures(running: RunningDecoder, packet: Packet | None) -> list[tuple[int, Picture]]:
+    pictures, _ = running.decode(packet)
     return [(picture.pts or 0, picture) for picture in pictures]
-
-
-def _twin(original: av.VideoCodecContext) -> av.VideoCodecContext:
-    context = av.CodecContext.create(original.codec, "r")
-    assert isinstance(context, av.VideoCodecContext)
-    context.extradata = original.extradata
-    context.width, context.height = original.width, original.height
-    context.bits_per_coded_sample = original.bits_per_coded_sample
-    if original.pix_fmt:
-        context.pix_fmt = original.pix_fmt
-    if original.codec.name in ("prores", "rawvideo"):
-        context.codec_tag = original.codec_tag
-    return context

@@ -18,7 +18,7 @@ from vqmon.sources.images import Images
 from vqmon.sources.limits import LIMIT, oversize, oversize_image
 from vqmon.sources.pyav import open_input
 from vqmon.sources.srt import NOTHING_ARRIVED
-from vqmon.sources.tracks import Track, choose_track
+from vqmon.sources.tracks import Chosen, choose_video
 
 SILENCE_SECONDS = 2.0
 OPEN_SECONDS = 8.0
@@ -68,7 +68,7 @@ class Opened:
     """An open container. Only the thread that reads it may close it."""
 
     container: InputContainer
-    track: Track
+    chosen: Chosen
     live: bool = False
     # Whether opening it again gives the same packets.
     repeatable: bool = False
@@ -80,7 +80,7 @@ class Opened:
 
     @property
     def video(self) -> av.VideoStream:
-        return self.track.video
+        return self.chosen.video
 
 
 def open_file(source: Source, file: File, *, regular: bool) -> Opened:
@@ -146,6 +146,11 @@ def open_segment(source: Source, data: bytes, *, probe: bool) -> Iterator[InputC
         yield container
 
 
+def open_run(source: Source, segments: io.RawIOBase) -> InputContainer:
+    """MPEG-TS segments, one after another. Sound has its timestamps only if it is probed."""
+    return _container(source, segments, {"format_whitelist": "mpegts"})
+
+
 def _timeouts(clock: Clock, open_seconds: float) -> tuple[float, float]:
     """How long FFmpeg may block, in real seconds: to open, and then for each packet."""
     return clock.timeout(open_seconds), clock.timeout(SILENCE_SECONDS)
@@ -164,7 +169,7 @@ def _open(
             _container(source, target, options, live=live, timeouts=timeouts)
         )
         return Opened(
-            container, choose_track(source, container), live, resources=resources.pop_all()
+            container, choose_video(source, container), live, resources=resources.pop_all()
         )
 
 

@@ -58,7 +58,7 @@ def _declared_seconds(opened: Opened) -> float:
     """0 where the header does not say."""
     container, video = opened.container, opened.video
     # The duration is that of the longest track, which may be one that is not read.
-    if opened.track.choice is not None:
+    if opened.chosen.choice is not None:
         return 0
     if container.format.name == "avi" and opened.repeatable and (tick := video.time_base):
         # A writer that could not go back to its header leaves 2**30 there.

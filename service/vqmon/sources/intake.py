@@ -1,13 +1,22 @@
 """One source of a comparison, open."""
 
+from collections.abc import Sequence
+
 from vqmon.sources.live import LiveSupply
 from vqmon.sources.resolve import Opener
+from vqmon.sources.subscriptions import Subscription, Subscriptions
 from vqmon.sources.supply import FileSupply, PipeSupply, Supply
 
 
 class Intake:
-    def __init__(self, opener: Opener, *, keep_seconds: float) -> None:
-        """Blocks until the source is open, unless it is endless, and goes on trying by itself."""
+    def __init__(
+        self, opener: Opener, *, keep_seconds: float, subscriptions: Sequence[Subscription] = ()
+    ) -> None:
+        """Blocks until the source is open, unless it is endless, and goes on trying by itself.
+
+        The `subscriptions` are given here, as a live source's packets start to come at once.
+        """
+        self._subscriptions = others = Subscriptions(subscriptions)
         self.source, self.delivery, self._opener = opener.source, opener.delivery, opener
         self._reader = reader = None if opener.endless else opener.open()
         self.has_timestamps = not reader or reader.has_timestamps
@@ -16,10 +25,11 @@ class Intake:
         self.live: LiveSupply | None = None
         if reader is None or reader.live:
             self.video = self.live = LiveSupply(
-                self.source, opener.open, reader, opener.clock, keep_seconds=keep_seconds
+                self.source, opener.open, reader, opener.clock, others, keep_seconds=keep_seconds
             )
         else:
-            self.video = (FileSupply if reader.repeatable else PipeSupply)(self.source, reader)
+            kind = FileSupply if reader.repeatable else PipeSupply
+            self.video = kind(self.source, reader, others)
 
     @property
     def declared_rate(self) -> float | None:
@@ -27,7 +37,7 @@ class Intake:
 
     def open_again(self) -> Supply:
         """The video of a `repeatable` source from its start, by a reader of its own."""
-        return FileSupply(self.source, self._opener.open())
+        return FileSupply(self.source, self._opener.open(), Subscriptions())
 
     def stop(self) -> None:
         """A live source ends after the packets that have come."""
@@ -35,4 +45,5 @@ class Intake:
             self.live.stop()
 
     def close(self) -> None:
+        self._subscriptions.finish()
         self._opener.close()

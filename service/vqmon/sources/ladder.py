@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from vqmon.errors import SourceError
 from vqmon.sources.errors import named_errors
@@ -11,6 +11,8 @@ from vqmon.sources.manifests.listing import Variant
 from vqmon.sources.resolve import Opener
 
 if TYPE_CHECKING:
+    import av
+
     from vqmon.sources.manifests.presentation import Presentation
 
 
@@ -52,5 +54,6 @@ class Ladder:
         with contextlib.suppress(SourceError):
             for segment in presentation.listing(variant, math.inf).segments[-1:]:
                 loaded = Loader(presentation.origin).load(segment)
-                return Demuxer(self.opener.source).demux(loaded).connection.context.height
+                video = Demuxer(self.opener.source).demux(loaded).connection.video
+                return cast("av.VideoCodecContext", video.parameters.new_context()).height
         return 0

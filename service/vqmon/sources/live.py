@@ -1,4 +1,4 @@
-"""Receives a live source. The one loop that retries a source is here."""
+"""Receives a live source. The one loop that opens a source again is here."""
 
 import atexit
 import contextlib
@@ -15,7 +15,8 @@ from vqmon.model.source import Source
 from vqmon.sources.container import SILENCE_SECONDS
 from vqmon.sources.packets import Packet
 from vqmon.sources.reader import Reader
-from vqmon.sources.supply import PacketLog
+from vqmon.sources.subscriptions import Subscriptions
+from vqmon.sources.supply import LoggedSupply
 
 _log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 10
@@ -48,7 +49,7 @@ def _follows(packet: Packet, earlier: Packet) -> bool:
     return prompt and connected and packet.number == earlier.number + 1
 
 
-class LiveSupply(PacketLog):
+class LiveSupply(LoggedSupply):
     """A live source is received on its own thread, which never waits for anyone."""
 
     def __init__(
@@ -57,12 +58,13 @@ class LiveSupply(PacketLog):
         open_: Callable[[], Reader],
         opened: Reader | None,
         clock: Clock,
+        subscriptions: Subscriptions,
         *,
         keep_seconds: float,
     ) -> None:
         """With nothing opened yet, it connects and reconnects for ever."""
         super().__init__(source, keep_seconds)
-        self._open, self._clock = open_, clock
+        self._open, self._clock, self._subscriptions = open_, clock, subscriptions
         self._stopped = threading.Event()
         self._ended = False
         self._connected = False
@@ -88,6 +90,7 @@ class LiveSupply(PacketLog):
                 self.latest.connection.hung_up = True
             self._ended = True
             self._changed.notify_all()
+        self._subscriptions.finish()
 
     def backlog_seconds(self) -> float:
         """How long the next packet has been waiting for the decoder."""
@@ -132,6 +135,7 @@ class LiveSupply(PacketLog):
         with self._changed:
             self._ended = True
             self._changed.notify_all()
+        self._subscriptions.finish()
         del _receivers[threading.current_thread()]
 
     def _keep_connecting(self) -> None:
@@ -155,7 +159,7 @@ class LiveSupply(PacketLog):
     def _read(self, reader: Reader) -> None:
         started, self.failure, packet = self._clock.now(), None, None
         try:
-            with contextlib.closing(reader.packets(self.end)) as packets:
+            with contextlib.closing(reader.packets(self._subscriptions, self.end)) as packets:
                 for count, packet in enumerate(packets):
                     if not reader.live:
                         packet = self._paced(packet, started, count)

@@ -7,19 +7,17 @@ from typing import Protocol
 from vqmon.base.clock import Clock
 from vqmon.model.source import Source
 from vqmon.sources.container import Opened
-from vqmon.sources.packets import (
-    Bookmark,
-    Connection,
-    Packet,
-    declared_rate,
-    has_timestamps,
-    read_packets,
-)
+from vqmon.sources.demuxing import read_packets
+from vqmon.sources.packets import Bookmark, Connection, Packet, declared_rate, has_timestamps
 from vqmon.sources.seeking import packets_from
+from vqmon.sources.subscriptions import Subscriptions
 
 
 class Reader(Protocol):
-    """It only runs and raises. Whoever opened it decides whether to open it again."""
+    """It may repeat a request, but never connects again: it ends, or raises.
+
+    Whoever opened it decides whether to open it again.
+    """
 
     live: bool
     # Whether `again` can be used.
@@ -27,8 +25,11 @@ class Reader(Protocol):
     declared_rate: float | None
     has_timestamps: bool
 
-    def packets(self, first_number: int = 0) -> Generator[Packet]:
-        """Every packet, once. The source is closed when this ends, or is closed."""
+    def packets(self, subscriptions: Subscriptions, first_number: int = 0) -> Generator[Packet]:
+        """Every video packet, once. It delivers to the `subscriptions` on the way.
+
+        The source is closed when this ends, or is closed.
+        """
 
     def again(self, start: Bookmark) -> Generator[Packet]:
         """The packets from `start` on, for another thread. One call at a time."""
@@ -50,11 +51,11 @@ class ContainerReader:
         self.has_timestamps = has_timestamps(source, opened)
         self._second: tuple[Opened, Connection] | None = None
 
-    def packets(self, first_number: int = 0) -> Generator[Packet]:
+    def packets(self, subscriptions: Subscriptions, first_number: int = 0) -> Generator[Packet]:
         with self._opened.resources:
             connection = Connection.to(self._source, self._opened)
             yield from read_packets(
-                self._source, self._opened, connection, self._clock, first_number
+                self._source, self._opened, connection, self._clock, subscriptions, first_number
             )
 
     def again(self, start: Bookmark) -> Generator[Packet]:
@@ -66,7 +67,7 @@ class ContainerReader:
                 found = True
                 yield packet
         if not found:
-            packets = read_packets(self._source, *self._reopen(), self._clock)
+            packets = read_packets(self._source, *self._reopen(), self._clock, Subscriptions())
             yield from itertools.islice(packets, start.number, None)
 
     def close(self) -> None:

@@ -7,7 +7,9 @@ import av
 from vqmon.base.clock import Clock
 from vqmon.model.source import Source
 from vqmon.sources.container import Opened
-from vqmon.sources.packets import Bookmark, Connection, Packet, read_packets
+from vqmon.sources.demuxing import read_packets
+from vqmon.sources.packets import Bookmark, Connection, Packet
+from vqmon.sources.subscriptions import Subscriptions
 
 
 def packets_from(
@@ -17,12 +19,11 @@ def packets_from(
     if not _seek(start, opened, connection):
         return
     shift = None
-    for packet in read_packets(source, opened, connection, clock):
+    for packet in read_packets(source, opened, connection, clock, Subscriptions()):
         if shift is None and _is_at(start, packet):
             shift = start.number - packet.number
         if shift is not None:
-            packet.data.pts = number = packet.number + shift
-            yield packet._replace(number=number)
+            yield packet._replace(number=packet.number + shift)
         elif _is_past(start, packet):
             return
 

@@ -1,14 +1,14 @@
-"""Supplies a source's packets: once as they come, and again for frames that were let go."""
+"""Supplies a source's video: once as it comes, and again for frames that were let go."""
 
 import contextlib
-import threading
-from collections import deque
 from collections.abc import Generator
 from typing import Protocol
 
 from vqmon.model.source import Source
+from vqmon.sources.log import PacketLog
 from vqmon.sources.packets import Bookmark, Packet
 from vqmon.sources.reader import Reader
+from vqmon.sources.subscriptions import Subscriptions
 
 _MOST_BYTES = 256 << 20
 
@@ -27,13 +27,16 @@ class Supply(Protocol):
 
 
 class FileSupply:
-    """A source that can be opened again keeps nothing in memory."""
+    """A source that can be opened again keeps no video in memory."""
 
-    def __init__(self, source: Source, reader: Reader) -> None:
-        self.source, self._reader = source, reader
+    def __init__(self, source: Source, reader: Reader, subscriptions: Subscriptions) -> None:
+        self.source, self._reader, self._subscriptions = source, reader, subscriptions
 
     def packets(self) -> Generator[Packet | None]:
-        return self._reader.packets()
+        try:
+            yield from self._reader.packets(self._subscriptions)
+        finally:
+            self._subscriptions.finish()
 
     def again(self, start: Bookmark) -> Generator[Packet | None]:
         return self._reader.again(start)
@@ -42,32 +45,12 @@ class FileSupply:
         self._reader.close()
 
 
-class PacketLog:
-    """The latest packets of a source that cannot be read twice."""
+class LoggedSupply(PacketLog):
+    """A source that cannot be read twice keeps its latest video."""
 
     def __init__(self, source: Source, keep_seconds: float) -> None:
-        self.source, self._keep_seconds = source, keep_seconds
-        self._changed = threading.Condition()
-        self._packets: deque[Packet] = deque()
-        self._bytes = 0
-        self.end = 0
-
-    def append(self, packet: Packet) -> None:
-        with self._changed:
-            self._packets.append(packet)
-            self._bytes += packet.data.size
-            self.end = packet.number + 1
-            # A pipe has no real time, so only the size limit applies to it.
-            oldest = packet.arrived - self._keep_seconds if packet.connection.live else 0
-            while self._bytes > _MOST_BYTES or self._packets[0].arrived < oldest:
-                self._bytes -= self._packets.popleft().data.size
-            self._changed.notify_all()
-
-    def at_or_after(self, number: int) -> Packet | None:
-        with self._changed:
-            if number >= self.end or not self._packets:
-                return None
-            return self._packets[max(number - self._packets[0].number, 0)]
+        super().__init__(keep_seconds, _MOST_BYTES)
+        self.source = source
 
     def again(self, start: Bookmark) -> Generator[Packet | None]:
         number = start.number
@@ -79,15 +62,18 @@ class PacketLog:
         """The packets go with the log itself."""
 
 
-class PipeSupply(PacketLog):
-    """A pipe waits for its reader."""
+class PipeSupply(LoggedSupply):
+    """A pipe waits for its video's reader."""
 
-    def __init__(self, source: Source, reader: Reader) -> None:
+    def __init__(self, source: Source, reader: Reader, subscriptions: Subscriptions) -> None:
         super().__init__(source, 0)
-        self._reader = reader
+        self._reader, self._subscriptions = reader, subscriptions
 
     def packets(self) -> Generator[Packet | None]:
-        with contextlib.closing(self._reader.packets()) as packets:
-            for packet in packets:
-                self.append(packet)
-                yield packet
+        try:
+            with contextlib.closing(self._reader.packets(self._subscriptions)) as packets:
+                for packet in packets:
+                    self.append(packet)
+                    yield packet
+        finally:
+            self._subscriptions.finish()

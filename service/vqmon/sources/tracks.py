@@ -1,27 +1,63 @@
-"""Picks a container's video."""
+"""A container's tracks, and which of them is its video."""
 
 import re
+from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 import av
 from av.container import InputContainer
-from av.stream import Discard, Disposition
+from av.stream import Discard, Disposition, Stream
 
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
 from vqmon.sources.limits import oversize
+from vqmon.sources.parameters import CodecParameters
 from vqmon.sources.programs import Program, programs_of
 
 
-class Track(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One track of one connection. It outlasts its container."""
+
+    # "video", "audio" or "subtitle".
+    kind: str
+    # Its place in the container, and the container's own number for it, such as a PID.
+    index: int
+    id: int
+    codec: str
+    language: str | None
+    is_default: bool
+    # The unit of its packets' `ticks`.
+    time_base: Fraction
+    parameters: CodecParameters
+
+    @classmethod
+    def of(cls, stream: Stream, time_base: Fraction | None = None) -> "Track":
+        tick = time_base or stream.time_base or Fraction(1, 25)
+        return cls(
+            kind=stream.type,
+            index=stream.index,
+            id=stream.id,
+            codec=stream.codec_context.codec.canonical_name,
+            language=stream.language,
+            is_default=bool(stream.disposition & Disposition.default),
+            time_base=Fraction(tick.numerator, tick.denominator),
+            parameters=CodecParameters(stream),
+        )
+
+
+class Chosen(NamedTuple):
     video: av.VideoStream
+    # The sound and subtitles of the video's program, as far as their codecs are known.
+    beside: list[Stream]
     # Which was taken, if there were several.
     choice: str | None
     # The transport stream's other programs, if the source did not name one.
     other_programs: list[Program]
 
 
-def choose_track(source: Source, container: InputContainer) -> Track:
+def choose_video(source: Source, container: InputContainer) -> Chosen:
     """The largest that moves, unless the source says which. Cover art is no video."""
     videos = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not videos:
@@ -54,7 +90,14 @@ def choose_track(source: Source, container: InputContainer) -> Track:
     if own and programs[1:]:
         choice = ", ".join(filter(None, (f"program {own}", choice)))
     others = [] if source.program else [program for program in programs if program is not own]
-    return Track(video, choice, others)
+    beside = [
+        stream
+        for stream in container.streams
+        if stream.type in ("audio", "subtitle")
+        and stream.codec_context
+        and (own is None or stream.index in own.streams)
+    ]
+    return Chosen(video, beside, choice, others)
 
 
 def chosen_index(source: Source, sizes: list[tuple[int, ...]]) -> int:

@@ -1,6 +1,7 @@
 """Follows one variant of a manifest, recorded or live, and gives its packets."""
 
 import bisect
+import contextlib
 import math
 import threading
 from array import array
@@ -17,7 +18,9 @@ from vqmon.sources.manifests.fetching import LIVE_TRIES, SegmentFetcher, patient
 from vqmon.sources.manifests.listing import Listing, Variant
 from vqmon.sources.manifests.polling import Poller
 from vqmon.sources.manifests.presentation import Presentation
+from vqmon.sources.manifests.splicing import Splicer
 from vqmon.sources.packets import Bookmark, Packet
+from vqmon.sources.subscriptions import Subscriptions
 
 # A live comparison that has an end gives up after so many failed segments in a row.
 _MOST_FAILURES = 10
@@ -59,53 +62,51 @@ class SegmentFollower:
         # For each segment of a recording so far, the number of its first packet.
         self._starts = array("q")
 
-    def packets(self, first_number: int = 0) -> Generator[Packet]:
+    def packets(self, subscriptions: Subscriptions, first_number: int = 0) -> Generator[Packet]:
         poller, fetcher = self._poller, self._fetcher
         steps: Iterable[Step] = map(Step, poller.listing.segments)
         if self.live:
             steps = poller.steps(endless=self._endless)
-        number, break_seconds = first_number, 0.0
-        with named_errors(self._source):
+        splicer = Splicer(self._source, self._clock, subscriptions, first_number)
+        break_seconds = 0.0
+        with named_errors(self._source), contextlib.closing(splicer):
             for step in steps:
                 segment = step.segment
                 if not self.live:
-                    self._starts.append(number)
+                    self._starts.append(splicer.number)
                 if segment.cue_seconds is not None or step.restarted:
                     break_seconds = segment.cue_seconds or 0
-                if piece := fetcher.piece(step, number, by_clock=poller.listing.by_clock):
+                if piece := fetcher.piece(step, splicer.number, by_clock=poller.listing.by_clock):
                     self._describe(piece)
                     # A break is taken to cover the segments that lie mostly within it.
-                    yield from _numbered(
-                        piece,
-                        number,
-                        self._clock.now(),
-                        in_break=break_seconds > segment.seconds / 2,
-                    )
-                    number += len(piece.packets)
-                elif self.live and not self._endless and fetcher.failures >= _MOST_FAILURES:
-                    break
+                    yield from splicer.add(piece, in_break=break_seconds > segment.seconds / 2)
+                else:
+                    yield from splicer.flush()
+                    if self.live and not self._endless and fetcher.failures >= _MOST_FAILURES:
+                        break
                 break_seconds -= segment.seconds
+            yield from splicer.flush()
             self._end()
 
     def again(self, start: Bookmark) -> Generator[Packet]:
+        first = bisect.bisect_right(self._starts, start.number) - 1
+        with named_errors(self._source):
+            yield from (p for p in self._from_segment(first) if p.number >= start.number)
+
+    def close(self) -> None:
+        """The origin belongs to whoever opened the manifest."""
+
+    def _from_segment(self, first: int) -> Iterator[Packet]:
         origin, segments = self._presentation.origin, self._poller.listing.segments
         fetcher = SegmentFetcher(
             self._source, origin, Delivery(), self._stopped, self._clock, live=False
         )
-        first = bisect.bisect_right(self._starts, start.number) - 1
-        number = self._starts[first]
-        with named_errors(self._source):
+        splicer = Splicer(self._source, self._clock, Subscriptions(), self._starts[first])
+        with contextlib.closing(splicer):
             for index in range(first, len(segments)):
-                if piece := fetcher.piece(Step(segments[index]), number):
-                    yield from (
-                        p
-                        for p in _numbered(piece, number, self._clock.now())
-                        if p.number >= start.number
-                    )
-                    number += len(piece.packets)
-
-    def close(self) -> None:
-        """The origin belongs to whoever opened the manifest."""
+                if piece := fetcher.piece(Step(segments[index]), splicer.number):
+                    yield from splicer.add(piece)
+            yield from splicer.flush()
 
     def _listing(self, max_age: float) -> Listing:
         listing = self._presentation.listing(self._variant, max_age)
@@ -130,11 +131,3 @@ class SegmentFollower:
             connection.failure = error or (None if self._poller.listing.ended else fetcher.failure)
         elif not self._stopped.is_set():
             raise SourceError(error or fetcher.failure or "the manifest has no segments")
-
-
-def _numbered(
-    piece: Piece, first: int, arrived: float, *, in_break: bool = False
-) -> Iterator[Packet]:
-    for number, (data, ticks) in enumerate(piece.packets, first):
-        data.pts = number
-        yield Packet(number, data, ticks, arrived, piece.connection, in_break)
