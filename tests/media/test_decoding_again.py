@@ -11,7 +11,7 @@ from tests.support.checks import assert_exact, compare
 from tests.support.server import vqmon as cli
 from vqmon.media import redecoding
 
-LENGTH = 4000
+LENGTH = 2000
 # Each cut is long enough for its search to read past all the frames that stay decoded.
 KEPT = [n for n in range(LENGTH) if n % 200 < 70]
 

@@ -12,7 +12,7 @@ def encodes(channel, tmp_path_factory):
 @pytest.fixture(scope="session")
 def short(channel, tmp_path_factory):
     """Four seconds of the ladder, as files."""
-    made = channels.encodes(tmp_path_factory.mktemp("short"), channel.pictures[:100])
+    made = channels.rungs(tmp_path_factory.mktemp("short"), channel.pictures[:100])
     return {name: made[name].path for name in channels.SIZES}
 
 

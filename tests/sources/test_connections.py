@@ -135,9 +135,9 @@ def multiplex(channel, tmp_path_factory):
     """The channel is the program Sport, beside a larger one."""
     folder = tmp_path_factory.mktemp("multiplex")
     other = live.transport_stream(
-        folder / "other.ts", list(clips.moving_pictures(400, 320, 180, seed=3)), 25
+        folder / "other.ts", list(clips.moving_pictures(100, 320, 180, seed=3)), 25
     )
-    own = live.transport_stream(folder / "own.ts", channel.pictures[:400], 12)
+    own = live.transport_stream(folder / "own.ts", channel.pictures[:100], 12)
     programs = "-program title=News:program_num=7:st=0 -program title=Sport:program_num=9:st=1"
     options = shlex.split(f"-map 0 -map 1 -c copy {programs}")
     needs.run("ffmpeg", "-i", other, "-i", own, *options, folder / "both.ts")
@@ -164,6 +164,8 @@ def test_a_monitor_takes_a_program(server, multiplex):
     path = server.watch("program", None, {"source": url, "program": "Sport"})
     with ffmpeg(
         "-re",
+        "-stream_loop",
+        3,
         "-i",
         multiplex[1],
         "-map",

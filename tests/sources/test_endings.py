@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import vqmon
+from tests.sources.hurrying import compare_hurried
 from tests.support import clips, live, needs, origins
 from tests.support.checks import compare
 from tests.support.server import vqmon as cli
@@ -26,20 +27,27 @@ def assert_incomplete(rendition, cause):
     assert any("not complete" in w and cause in w for w in rendition.warnings), rendition.warnings
 
 
-@pytest.mark.parametrize("side", ["reference", "rendition"])
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
+@pytest.fixture(
+    scope="module",
+    ids=" ".join,
+    params=[
         ("a.mp4", "-movflags faststart"),
         ("a.mp4", "-movflags frag_keyframe+empty_moov -g 20"),
         *[(f"a.{suffix}", "") for suffix in ("mkv", "flv", "avi", "mxf", "y4m", "ts")],
         ("a.ivf", "-deadline realtime"),
     ],
 )
-def test_a_file_that_is_cut_off_fails_every_gate(clip, tmp_path, name, options, side):
-    needs.run("ffmpeg", "-i", clip, *shlex.split(options), path := tmp_path / name)
+def cut_off(clip, tmp_path_factory, request):
+    name, options = request.param
+    path = tmp_path_factory.mktemp("cut") / name
+    needs.run("ffmpeg", "-i", clip, *shlex.split(options), path)
     os.truncate(path, path.stat().st_size // 2 | 1)
-    pair = (path, clip) if side == "reference" else (clip, path)
+    return path
+
+
+@pytest.mark.parametrize("side", ["reference", "rendition"])
+def test_a_file_that_is_cut_off_fails_every_gate(clip, cut_off, side):
+    pair = (cut_off, clip) if side == "reference" else (clip, cut_off)
     assert_incomplete(compare(*pair, gates=ANY), f"the {side} ended abnormally")
 
 
@@ -86,15 +94,21 @@ extern "C" ssize_t read(int file, void* data, size_t size) {
 """
 
 
+@pytest.fixture(scope="module")
+def failing_disk(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("disk")
+    (folder / "disk.cpp").write_text(_FAILING_DISK)
+    needs.run("g++", "-shared", "-fPIC", folder / "disk.cpp", "-o", folder / "disk.so")
+    return folder / "disk.so"
+
+
 @pytest.mark.parametrize("suffix", ["ts", "y4m", "mkv", "h264"])
-def test_a_read_error_in_the_reference_fails_every_gate(channel, tmp_path, suffix):
-    (tmp_path / "disk.cpp").write_text(_FAILING_DISK)
-    needs.run("g++", "-shared", "-fPIC", tmp_path / "disk.cpp", "-o", tmp_path / "disk.so")
+def test_a_read_error_in_the_reference_fails_every_gate(channel, failing_disk, tmp_path, suffix):
     master = tmp_path / f"master.{suffix}"
     needs.run(
         "ffmpeg", "-i", channel.reference, "-t", "10", "-qp", "0", "-preset", "ultrafast", master
     )
-    env = os.environ | {"LD_PRELOAD": str(tmp_path / "disk.so"), "BAD_FILE": str(master)}
+    env = os.environ | {"LD_PRELOAD": str(failing_disk), "BAD_FILE": str(master)}
     options = ["-m", "psnr", "--gate", ANY[0], "--format", "json", "--align", "order"]
     done = cli("compare", master, channel.rendition, *options, env=env)
     assert done.returncode == 1, done.stderr
@@ -134,7 +148,9 @@ def test_a_live_playlist_that_fails_is_incomplete_and_one_that_ends_is_not(clip,
 
     with origins.Origin(tmp_path) as origin:
         threading.Thread(target=change_it, args=[origin]).start()
-        rendition = compare(clip, f"{origin.url}/live.m3u8", gates=ANY)
+        # A job waits six seconds for a playlist that fails.
+        comparing = compare_hurried if fails else compare
+        rendition = comparing(clip, f"{origin.url}/live.m3u8", gates=ANY)
     if fails:
         assert_incomplete(rendition, "live.m3u8: the server answered 404")
     else:
@@ -182,26 +198,35 @@ def test_a_change_of_tags_in_mid_stream_is_noticed(clip, tmp_path, options, deta
     assert event.detail.startswith(detail)
 
 
+@pytest.fixture(scope="module")
+def huge_h264(tmp_path_factory):
+    path = tmp_path_factory.mktemp("huge") / "a.h264"
+    return clips.h264(path, [np.full((8400, 8400), 128, np.uint8)], preset="ultrafast")
+
+
 def oversized(path, side):
     if path.suffix == ".y4m":
         path.write_bytes(f"YUV4MPEG2 W{side} H{side} F25:1 Cmono\nFRAME\n".encode() + bytes(999))
-    elif path.suffix == ".pgm":
-        path.write_bytes(f"P5\n{side} {side}\n255\n".encode() + bytes(999))
     else:
-        clips.h264(path, [np.full((side, side), 128, np.uint8)], preset="ultrafast")
+        path.write_bytes(f"P5\n{side} {side}\n255\n".encode() + bytes(999))
     return path
 
 
-@pytest.mark.parametrize(
-    ("name", "side"), [("a.y4m", 9000), ("a.y4m", 20_000), ("a.pgm", 20_000), ("a.h264", 8400)]
-)
+@pytest.mark.parametrize(("name", "side"), [("a.y4m", 9000), ("a.y4m", 20_000), ("a.pgm", 20_000)])
 def test_a_picture_over_the_limit_names_the_limit(tmp_path, name, side):
     with pytest.raises(vqmon.SourceError, match="the limit, 8192x8192"):
         compare(None, oversized(tmp_path / name, side), metrics=["nrss"])
 
 
-def test_pictures_that_outgrow_the_limit_leave_the_comparison_incomplete(pictures, tmp_path):
+def test_an_encoded_picture_over_the_limit_names_the_limit(huge_h264):
+    with pytest.raises(vqmon.SourceError, match="the limit, 8192x8192"):
+        compare(None, huge_h264, metrics=["nrss"])
+
+
+def test_pictures_that_outgrow_the_limit_leave_the_comparison_incomplete(
+    pictures, huge_h264, tmp_path
+):
     path = clips.h264(tmp_path / "a.h264", pictures * 4)
-    path.write_bytes(path.read_bytes() + oversized(tmp_path / "b.h264", 8400).read_bytes())
+    path.write_bytes(path.read_bytes() + huge_h264.read_bytes())
     rendition = compare(None, path, metrics=["nrss"], gates=["frames_scored>0"])
     assert_incomplete(rendition, "8400x8400 is more than the limit")

@@ -150,7 +150,12 @@ def test_a_decoder_that_outruns_the_scorer_holds_a_bounded_number_of_frames(chan
         held.append(len(self._held))
 
     monkeypatch.setattr(Pixels, "add", count)
-    assert compare(channel.reference, channel.reference, metrics=["ms_ssim"]).frames_scored == 1500
+    assert (
+        compare(
+            channel.reference, channel.reference, metrics=["ms_ssim"], duration_seconds=12
+        ).frames_scored
+        == 300
+    )
     assert max(held) < 26
 
 

@@ -12,6 +12,7 @@ import sys
 import pytest
 
 import vqmon
+from tests.sources.hurrying import compare_at_once
 from tests.support import clips, live, needs, origins
 from tests.support.checks import adjustments, assert_exact, compare
 from tests.support.live import Sender, wait_for
@@ -60,7 +61,7 @@ def test_https_is_verified_also_for_the_segments_of_a_plain_playlist(clip, pictu
         )
         for url in (f"{secure.url}/clip.mov", f"{plain.url}/a.m3u8"):
             with pytest.raises(vqmon.SourceError, match="CERTIFICATE_VERIFY_FAILED"):
-                compare(clip, url)
+                compare_at_once(clip, url)
             trusting = cli("compare", clip, url, env=os.environ | {"SSL_CERT_FILE": str(tls[0])})
             assert "60 scored" in trusting.stdout, trusting.stderr
 
@@ -85,7 +86,7 @@ def test_a_missing_segment_is_an_error_and_not_a_shorter_video(clip, tmp_path):
         origins.Origin(tmp_path) as origin,
         pytest.raises(vqmon.SourceError, match=r"v2\.ts: the server answered 404"),
     ):
-        compare(clip, f"{origin.url}/v.m3u8")
+        compare_at_once(clip, f"{origin.url}/v.m3u8")
 
 
 def test_srt_without_its_relay_says_what_to_install(clip, monkeypatch):

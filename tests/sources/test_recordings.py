@@ -10,6 +10,8 @@ from cryptography.hazmat.primitives import padding
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 import vqmon
+from tests.sources.hurrying import compare_at_once
+from tests.support import channel as channels
 from tests.support import needs, origins, packagers
 from tests.support.checks import adjustments, assert_exact, compare, events, pairing, psnr
 from tests.support.scripted_origin import ScriptedOrigin
@@ -160,12 +162,19 @@ def playlist(origin, segments, tags=(), name="{}.ts"):
     return f"{origin.url}/index"
 
 
-@pytest.fixture
-def top(encodes):
-    return encodes["144p"]
+@pytest.fixture(scope="module")
+def top(channel, tmp_path_factory):
+    """Eight seconds of the top rung."""
+    return channels.Encode(tmp_path_factory.mktemp("top") / "top.ts", channel.pictures[:200])
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
+def ads(tmp_path_factory):
+    (encode,) = channels.ads(tmp_path_factory.mktemp("ads"), ["144p"]).values()
+    return [encode.segment(n) for n in range(3)]
+
+
+@pytest.fixture(scope="module")
 def four(top):
     return [top.segment(n) for n in range(4)]
 
@@ -203,7 +212,7 @@ def test_aes_with_explicit_and_implied_ivs_and_rotating_keys(top, four, origin):
     assert_exact(compare(top.path, url), range(100))
     origin.files["secret-b"] = b"c" * 16
     with pytest.raises(vqmon.SourceError, match=r"index: 2\.ts: its key does not decrypt it$"):
-        compare(top.path, url)
+        compare_at_once(top.path, url)
 
 
 def test_ffmpegs_encryption_is_read(short, origin, monkeypatch):
@@ -242,7 +251,7 @@ def test_a_passing_fault_loses_nothing(top, four, origin, short, fault):
     for name in ("index", "2.ts", "whole.ts"):
         origin.faults[name] = [fault] * 2
     for reference, source in ((top.path, url), (short["144p"], f"{origin.url}/whole.ts")):
-        rendition = compare(reference, source)
+        rendition = compare_at_once(reference, source)
         assert_exact(rendition, range(100))
         assert rendition.complete
     assert not any(origin.faults.values())
@@ -315,8 +324,7 @@ _CUES = {
 
 @pytest.mark.parametrize("cues", _CUES)
 @pytest.mark.parametrize("back_at", [5, 2], ids=["replaced", "inserted"])
-def test_an_ad_break_is_no_fault(encodes, top, origin, cues, back_at):
-    ads = [encodes["144p ad"].segment(n) for n in range(3)]
+def test_an_ad_break_is_no_fault(ads, top, origin, cues, back_at):
     segments = [
         top.segment(0),
         top.segment(1),
@@ -340,7 +348,10 @@ def test_a_marked_break_that_the_reference_has_too_is_scored(top, four, origin):
     assert events(rendition) == [("ad_break", 25, None)]
 
 
-def test_a_recording_is_decoded_again_from_the_segment_that_has_the_frame(top, origin, tmp_path):
+def test_a_recording_is_decoded_again_from_the_segment_that_has_the_frame(
+    channel, origin, tmp_path
+):
+    top = channels.Encode(tmp_path / "top.ts", channel.pictures[:600])
     url = playlist(origin, [top.segment(n) for n in range(24)], {5: "#EXT-X-DISCONTINUITY"})
     kept = [0, 1, 2, 14, 15, 16]
     (tmp_path / "cut.ts").write_bytes(
@@ -360,7 +371,7 @@ def test_a_local_manifest_reads_no_url_nor_device_and_a_remote_one_no_file(top, 
     ):
         (tmp_path / "local").write_text(text(entry))
         with pytest.raises(vqmon.SourceError, match=said):
-            compare(top.path, tmp_path / "local")
+            compare_at_once(top.path, tmp_path / "local")
     origin.files["index"] = text(top.path.as_uri())
     with pytest.raises(vqmon.SourceError, match="not an HTTP URL"):
-        compare(top.path, f"{origin.url}/index")
+        compare_at_once(top.path, f"{origin.url}/index")

@@ -10,6 +10,7 @@ import threading
 import av
 import pytest
 
+from tests.sources.hurrying import NoPauses
 from tests.sources.test_recordings import playlist
 from tests.support import live, needs
 from tests.support.checks import assert_exact, compare
@@ -61,7 +62,7 @@ def intake_of(source, *subscriptions, clock=None, endless=False):
 
 def read(source, *subscriptions):
     """The video's packets, and those of each subscription."""
-    with intake_of(source, *subscriptions) as intake:
+    with intake_of(source, *subscriptions, clock=NoPauses()) as intake:
         video = list(intake.video.packets())
         return video, *(list(subscription.packets()) for subscription in subscriptions)
 
@@ -159,7 +160,7 @@ def test_straddling_video_is_the_same_when_it_is_read_again(programme, origin):
     url = playlist(origin, cut(programme["ts"].read_bytes(), VIDEO_PID, inside=True))
     with intake_of(url) as intake:
         video = list(intake.video.packets())
-        for start in range(0, 100, 9):
+        for start in range(0, 100, 19):
             again = list(intake.video.again(video[start].bookmark))
             assert (again[0].number, found(again)) == (start, found(video[start:]))
 

@@ -71,11 +71,17 @@ class Encode:
                 n += 1
 
 
-def encodes(folder, pictures):
-    made = {name: Encode(folder / f"{name}.ts", pictures, size) for name, size in SIZES.items()}
+def rungs(folder, pictures, names=SIZES):
+    return {name: Encode(folder / f"{name}.ts", pictures, SIZES[name]) for name in names}
+
+
+def ads(folder, names=SIZES):
     ad = list(clips.moving_pictures(4 * RATE, 256, 144, seed=9))
-    ads = {f"{name} ad": Encode(folder / f"{name}-ad.ts", ad, size) for name, size in SIZES.items()}
-    return made | ads
+    return {f"{name} ad": Encode(folder / f"{name}-ad.ts", ad, SIZES[name]) for name in names}
+
+
+def encodes(folder, pictures):
+    return rungs(folder, pictures) | ads(folder)
 
 
 class _Entry(NamedTuple):
