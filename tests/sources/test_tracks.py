@@ -94,6 +94,16 @@ def test_a_files_tracks_keep_their_timestamps_even_once_decoded(programme, suffi
     assert german == []
 
 
+@pytest.mark.parametrize("pts", [None, 7], ids=["missing", "repeated"])
+def test_frames_find_their_packets_whatever_the_timestamps(programme, pts):
+    source, (video,) = Source(programme["ts"]), read(programme["ts"])
+    shown = [packet.number for packet in sorted(video, key=seconds)]
+    for packet in video:
+        packet.data.pts = pts
+    assert [frame.packet for frame, _ in Decoder(source).frames(video)] == shown != sorted(shown)
+    assert {packet.data.pts for packet in video} == {pts}
+
+
 def test_a_tracks_parameters_make_a_decoder_after_its_container_is_closed(programme):
     _, english = read(programme["mp4"], speaking("eng"))
     context = english[0].track.parameters.new_context()
