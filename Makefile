@@ -1,9 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-# No test uses these plugins, which every process of pytest would import.
-PYTEST_FLAGS := -q -p no:schemathesis -p no:anyio
-PYTEST := $(BIN)/python -m pytest $(PYTEST_FLAGS)
+PYTEST := $(BIN)/python -m pytest -q
 NATIVE := $(wildcard cpu_src/* cuda_src/*)
 RIG := $(BIN)/python -m tests.cuda_rig.run
 
@@ -49,8 +47,8 @@ test-newest:
 	rm -rf $(NEWEST)
 	micromamba create --quiet --yes --prefix $(CURDIR)/$(NEWEST) --override-channels -c conda-forge python pip
 	$(NEWEST)/bin/python -m pip install --quiet . --group runner
-	$(NEWEST)/bin/python -m pytest $(PYTEST_FLAGS) -n 3 --dist worksteal -m "$(QUICK) and not real_time"
-	$(NEWEST)/bin/python -m pytest $(PYTEST_FLAGS) -n 3 -m "$(QUICK) and real_time" $(REAL_TIME)
+	$(NEWEST)/bin/python -m pytest -q -n 3 --dist worksteal -m "$(QUICK) and not real_time"
+	$(NEWEST)/bin/python -m pytest -q -n 3 -m "$(QUICK) and real_time" $(REAL_TIME)
 
 # Slow tests that keep up with live streams, or mostly wait.
 SLOW_REAL_TIME := $(addprefix tests/,api pipeline sources supervisor web cli/test_cli.py \
