@@ -9,6 +9,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
 from tests.support import live, origins
+from tests.support.matrix import matrix
 from tests.support.server import Server, vqmon
 from tests.support.sharing import run_folder
 from vqmon.model.source import redacted
@@ -199,7 +200,7 @@ def test_paths_outside_the_media_roots_are_refused_links_included(server, tmp_pa
         )
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("name", "text"),
     [
         ("list.mp4", "ffconcat version 1.0\nfile a.ts\n"),

@@ -39,6 +39,7 @@ def test_no_reference_scores_each_source(clip, encode):
     assert [list(rendition["summary"]) for rendition in report["renditions"]] == [["nrss"]] * 2
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(clip):
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm"}
@@ -66,6 +67,7 @@ def test_bad_usage_exits_with_2_and_says_why(arguments, said):
     assert (done.returncode, said in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_info_names_the_instruction_set_that_vqmon_cpu_caps():
     assert (
         "Instruction set: baseline"
@@ -74,6 +76,7 @@ def test_info_names_the_instruction_set_that_vqmon_cpu_caps():
     assert "Use one of avx512" in cli_process("info", env=os.environ | {"VQMON_CPU": "sse"}).stderr
 
 
+@pytest.mark.slow
 def test_cuda_with_no_device_names_the_cause_and_the_cure(clip):
     done = cli_process(
         "compare", clip, clip, "--backend", "cuda", env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}

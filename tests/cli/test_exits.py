@@ -32,6 +32,7 @@ def test_a_fault_in_vqmon_exits_with_3_and_shows_no_password(clip):
     assert "secret" not in done.stderr
 
 
+@pytest.mark.slow
 @matrix("format_", ["table", "json"])
 def test_output_that_cannot_be_written_exits_with_2(clip, format_):
     reader, writer = os.pipe()

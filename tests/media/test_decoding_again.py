@@ -23,6 +23,7 @@ def files(tmp_path_factory):
     return master, clips.h264(folder / "cut.mp4", [own[n] for n in KEPT], crf=0, rate=25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "options"),
     [

@@ -4,15 +4,15 @@ import gc
 
 import av
 import numpy as np
-import pytest
 
 import vqmon
 from tests.support import clips
+from tests.support.matrix import matrix
 
 _FRAMES = 150
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("change", "metrics"),
     [
         ("null", ["fast_ms_ssim"]),

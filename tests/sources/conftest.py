@@ -2,17 +2,20 @@ import pytest
 
 from tests.support import channel as channels
 from tests.support.scripted_origin import ScriptedOrigin
+from tests.support.sharing import made_once
 
 
 @pytest.fixture(scope="session")
 def encodes(channel, tmp_path_factory):
-    return channels.encodes(tmp_path_factory.mktemp("encodes"), channel.pictures)
+    return made_once(tmp_path_factory, "encodes", lambda to: channels.encodes(to, channel.pictures))
 
 
 @pytest.fixture(scope="session")
 def short(channel, tmp_path_factory):
     """Four seconds of the ladder, as files."""
-    made = channels.rungs(tmp_path_factory.mktemp("short"), channel.pictures[:100])
+    made = made_once(
+        tmp_path_factory, "short", lambda to: channels.rungs(to, channel.pictures[:100])
+    )
     return {name: made[name].path for name in channels.SIZES}
 
 

@@ -51,6 +51,7 @@ def test_an_srt_sender_that_pauses_keeps_its_connection(server, channel, door):
         assert relay.poll() is None
 
 
+@pytest.mark.slow
 def test_a_wrong_srt_passphrase_is_named(server, channel):
     port = live.free_udp_port()
     listener = f"srt://127.0.0.1:{port}?passphrase=0123456789&mode=listener"
@@ -144,6 +145,7 @@ def multiplex(channel, tmp_path_factory):
     return own, folder / "both.ts"
 
 
+@pytest.mark.slow
 def test_a_program_is_chosen_by_number_or_name_and_a_hint_lists_the_others(multiplex):
     own, both = multiplex
     for program in (9, "sport"):

@@ -15,6 +15,7 @@ import vqmon
 from tests.sources.hurrying import compare_hurried
 from tests.support import clips, live, needs, origins
 from tests.support.checks import compare
+from tests.support.matrix import matrix
 from tests.support.server import vqmon as cli
 from vqmon import Source
 
@@ -102,7 +103,7 @@ def failing_disk(tmp_path_factory):
     return folder / "disk.so"
 
 
-@pytest.mark.parametrize("suffix", ["ts", "y4m", "mkv", "h264"])
+@matrix("suffix", ["ts", "y4m", "mkv", "h264"])
 def test_a_read_error_in_the_reference_fails_every_gate(channel, failing_disk, tmp_path, suffix):
     master = tmp_path / f"master.{suffix}"
     needs.run(
@@ -179,7 +180,7 @@ def test_a_reset_connection_is_incomplete_and_a_closed_one_is_not(channel, reset
         assert (rendition.complete, rendition.passed) == (True, True)
 
 
-@pytest.mark.parametrize(
+@matrix(
     ("options", "detail"),
     [
         ("-colorspace bt709", "untagged matrix to BT.709 matrix"),
@@ -218,6 +219,7 @@ def test_a_picture_over_the_limit_names_the_limit(tmp_path, name, side):
         compare(None, oversized(tmp_path / name, side), metrics=["nrss"])
 
 
+@pytest.mark.slow
 def test_an_encoded_picture_over_the_limit_names_the_limit(huge_h264):
     with pytest.raises(vqmon.SourceError, match="the limit, 8192x8192"):
         compare(None, huge_h264, metrics=["nrss"])

@@ -1,5 +1,6 @@
 """Files as people bring them: damaged, empty, oddly named, or with several tracks."""
 
+import contextlib
 import json
 import os
 import random
@@ -11,7 +12,7 @@ import pytest
 from PIL import Image
 
 import vqmon
-from tests.support import clips, needs
+from tests.support import clips, commands, needs
 from tests.support.checks import adjustments, assert_exact, compare, pairing
 from tests.support.server import vqmon as cli
 from vqmon import Source
@@ -96,7 +97,8 @@ def test_a_truncated_file_is_scored_as_far_as_it_goes(clip, pictures, tmp_path, 
 def test_a_bad_source_is_an_error_that_names_it_and_the_cause(clip, tmp_path, name, content, cause):
     if content is not None:
         (tmp_path / name).write_bytes(content)
-    done = cli("compare", clip, name, cwd=tmp_path)
+    with contextlib.chdir(tmp_path):
+        done = commands.cli("compare", clip, name)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.startswith(f"vqmon: {name}: {cause}")
     assert done.stderr.count("\n") == 1
@@ -133,6 +135,7 @@ def test_standard_input_is_read_and_a_late_start_is_found_in_it(tmp_path):
     assert (rendition["frames_scored"], rendition["summary"]["psnr"]["min"]) == (100, 100)
 
 
+@pytest.mark.slow
 def test_frames_that_were_let_go_are_decoded_again_from_a_pipes_packets(tmp_path):
     pictures = list(clips.moving_pictures(400, 96, 54, speed=1))
     slate = [pictures[0] * 0 + 90] * 200
@@ -142,6 +145,7 @@ def test_frames_that_were_let_go_are_decoded_again_from_a_pipes_packets(tmp_path
     assert_exact(compare(pipe, master), range(600))
 
 
+@pytest.mark.slow
 def test_a_decoder_that_outruns_the_scorer_holds_a_bounded_number_of_frames(channel, monkeypatch):
     held, add = [], Pixels.add
 
@@ -159,6 +163,7 @@ def test_a_decoder_that_outruns_the_scorer_holds_a_bounded_number_of_frames(chan
     assert max(held) < 26
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_frames_that_conceal_packet_loss_are_scored_against_the_frames_that_were_due(
     channel, tmp_path, seed

@@ -61,7 +61,7 @@ def kinds(seen, name):
     return [event["kind"] for event in own if "duration_seconds" not in event]
 
 
-@pytest.mark.real_time
+@pytest.mark.slow
 def test_a_monitor_follows_every_variant_through_faults_of_delivery(server, watching):
     _, path, feed = watching({2: [503, "reset"], 3: ["short"], 5: [404] * 9, 8: [1.1]})
     seen = until_second(feed, 10, SIZES)

@@ -15,6 +15,7 @@ _RECORDING = [0, 1, 3, 4, 6, 7, 8, 10, 11, 13, 70, 71, 73, 74, 76, 77, 133, 134,
 _SOFT_TELECINE = [5 * (n // 2) + 3 * (n % 2) for n in range(48)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ticks", "tick_rate", "rate"), [(_RECORDING, 25, 25), (_SOFT_TELECINE, 60, 30)]
 )
@@ -64,6 +65,7 @@ def long(tmp_path_factory):
     return whole, clips.h264(folder / "excerpt.mp4", pictures[800:830], 0, rate=1)
 
 
+@pytest.mark.slow
 def test_an_excerpt_is_found_minutes_into_its_master(long):
     lost = compare(*long)
     assert not lost.aligned

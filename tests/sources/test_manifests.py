@@ -7,6 +7,7 @@ import struct
 import pytest
 
 from tests.support import packagers
+from tests.support.matrix import matrix
 from vqmon import SourceError
 from vqmon.base.clock import Clock
 from vqmon.sources.manifests import hls
@@ -127,7 +128,7 @@ def mutated(text, luck):
     return "".join(pieces).encode()
 
 
-@pytest.mark.parametrize(
+@matrix(
     "options",
     [
         "hls -hls_segment_type fmp4 -hls_flags single_file+program_date_time",

@@ -52,6 +52,7 @@ def test_headers_go_to_their_own_origin_alone(clip, served):
     assert {(h["X-Key"], h["Authorization"]) for _, h, _ in other.requests} == {(None, None)}
 
 
+@pytest.mark.slow
 def test_https_is_verified_also_for_the_segments_of_a_plain_playlist(clip, pictures, served):
     live.transport_stream(served / "a.ts", pictures, 0)
     tls = origins.certificate(served)
@@ -114,7 +115,7 @@ def test_a_live_stream_is_compared_with_a_file(channel, tmp_path):
         )
 
 
-@pytest.mark.real_time
+@pytest.mark.slow
 def test_a_job_on_unrelated_live_streams_ends_with_nothing_scored(channel, pictures, tmp_path):
     other = list(clips.moving_pictures(50, seed=4))
     x, y = (

@@ -14,6 +14,7 @@ from tests.sources.hurrying import compare_at_once
 from tests.support import channel as channels
 from tests.support import needs, origins, packagers
 from tests.support.checks import adjustments, assert_exact, compare, events, pairing, psnr
+from tests.support.matrix import matrix
 from tests.support.scripted_origin import ScriptedOrigin
 from tests.support.server import vqmon as cli
 from vqmon import Source
@@ -36,7 +37,7 @@ def assert_whole_ladder(short, manifest, expected):
     ] * 3
 
 
-@pytest.mark.parametrize(
+@matrix(
     "options",
     [
         VOD,
@@ -86,6 +87,7 @@ def test_drm_is_named(short, origin, name):
         compare(short["144p"], f"{origin.url}/{name}")
 
 
+@pytest.mark.slow
 def test_a_ladder_goes_through_the_command_line_and_a_job(server, short, origin, tmp_path):
     url = f"{origin.url}/{packagers.by_ffmpeg(short, origin.folder, VOD)}"
     done = cli("compare", short["144p"], url, "--distorted-track", "all", "--format", "json")
@@ -222,6 +224,7 @@ def test_ffmpegs_encryption_is_read(short, origin, monkeypatch):
     assert_exact(compare(short["144p"], f"{origin.url}/v.m3u8"), range(100))
 
 
+@pytest.mark.slow
 def test_the_service_sends_cookies_and_holds_keys_to_the_host_policy(own_server, top, four, origin):
     origin.headers["Set-Cookie"] = "session=1"
     origin.admits = lambda path, headers: path == "/index" or headers["Cookie"] == "session=1"
@@ -234,6 +237,7 @@ def test_the_service_sends_cookies_and_holds_keys_to_the_host_policy(own_server,
         assert "secret" not in error + server.log_text()
 
 
+@pytest.mark.slow
 def test_tls_is_verified_for_each_name_on_one_address(own_server, top, four, tmp_path, monkeypatch):
     tls = origins.certificate(tmp_path, "IP:127.0.0.1")
     monkeypatch.setenv("SSL_CERT_FILE", str(tls[0]))

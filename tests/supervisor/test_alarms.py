@@ -103,6 +103,7 @@ def test_a_setting_that_would_do_nothing_is_refused(server, clip, options, said)
     assert (answer.status_code, said in answer.json()["detail"]) == (422, True)
 
 
+@pytest.mark.slow
 def test_retry_after_and_gone_are_heeded_and_shown(own_server, clip, encode, receiver):
     with own_server() as server:
         receiver.post_status, receiver.post_headers = 429, {"Retry-After": "3"}

@@ -129,6 +129,7 @@ def test_sigterm_ends_cleanly_and_the_work_goes_on_after_it(own_server, channel)
         wait_for(lambda: server.get(f"/v1/jobs/{job['id']}")["state"] == "running")
 
 
+@pytest.mark.slow
 def test_webhooks_are_signed_retried_and_kept_across_a_restart(own_server, clip, channel, tmp_path):
     with origins.Origin(tmp_path) as receiver, own_server() as server:
         receiver.post_status = 503

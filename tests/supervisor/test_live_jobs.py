@@ -32,7 +32,7 @@ def test_frames_that_carry_a_slow_metric_are_stored(server, channel, tmp_path):
     assert [frame for frame in frames if "vmaf" in frame["scores"]]
 
 
-@pytest.mark.real_time
+@pytest.mark.slow
 def test_a_live_job_lets_files_go_past_and_reports_when_it_is_cancelled(own_server, channel, clip):
     with (
         own_server(max_running_jobs=1, max_live_jobs=1) as server,

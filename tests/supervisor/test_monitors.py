@@ -137,6 +137,7 @@ def test_a_ladder_with_different_delays_and_faults(channel, watching, tmp_path):
     assert (ended["quality_low"], ended["quality_restored"]) == ((110, 0.6), (125, None))
 
 
+@pytest.mark.slow
 @matrix("side", ["reference", "rendition"])
 def test_a_sender_that_stops_and_comes_back(server, channel, watching, side):
     senders = {
@@ -197,6 +198,7 @@ def test_live_streams_that_share_a_clock_are_paired_by_timestamp(channel, watchi
     assert [frame["reference_frame"] for frame in frames] == list(range(25, 66))
 
 
+@pytest.mark.slow
 def test_with_no_reference_a_monitor_scores_nrss(server, channel, watching):
     _, feed = watching("blind", None, Sender(channel.rendition))
     frame = records(feed, reached(30))[-1]

@@ -10,7 +10,6 @@ class BlackDetector:
         self.since: FrameInfo | None = None
 
     def see(self, seen: Observation) -> list[Event]:
-        # Once it is black beside a reference, a reference that fades out does not end that.
         if not seen.distorted.shade.is_black(reference_is_lit=seen.reference is not None):
             return self.settle(seen.distorted.time)
         if self.since or not seen.is_wrongly_black:
