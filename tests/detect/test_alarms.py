@@ -65,7 +65,7 @@ def test_a_rendition_is_still_checked_while_the_reference_is_down(feed, healthy,
     states = []
     changes = watch(
         feed(healthy, loss=down(6, 26)),
-        feed(spoilt(healthy, "black", 16, 22)),
+        feed(spoilt(healthy, "black", 14, 20)),
         39,
         clears=True,
         on_status=lambda status: states.append(status.state),

@@ -88,7 +88,12 @@ def test_commands_keep_their_flags(released, flags):
 
 @pytest.mark.slow
 def test_series_keep_their_names_and_labels(released, server, clip, encode):
-    path = server.watch("series", str(clip), str(encode), metrics=["fast_ms_ssim", "psnr"])
+    # An alarm's series are there only while one stands.
+    low = {
+        "alerts": [{"metric": "psnr", "threshold": 99, "duration_seconds": 0}],
+        "alarms": {"quality_low": {"after_seconds": 0}},
+    }
+    path = server.watch("series", str(clip), str(encode), metrics=["fast_ms_ssim", "psnr"], **low)
     old, seen = recorded(released, "interface")["series"], {}
     wait_for(lambda: seen.update(interface.series(server)) or old.keys() <= seen.keys())
     server.http.delete(path)
