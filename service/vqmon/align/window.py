@@ -39,6 +39,8 @@ def distance(a: FrameInfo, b: FrameInfo) -> float:
 
 def _usual_step(steps: Sequence[float]) -> float:
     """The mean evens out coarse ticks, and the median keeps gaps out of it."""
+    if max(steps) <= (1 + tuning.USUAL_STEP_SPREAD / 2) * min(steps):
+        return sum(steps) / len(steps)
 
     def near(middles: Sequence[float]) -> list[float]:
         median = sorted(middles)[(len(middles) - 1) // 2]

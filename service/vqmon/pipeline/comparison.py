@@ -20,6 +20,10 @@ from vqmon.pipeline.score.measuring import Measurer
 from vqmon.pipeline.score.scorer import Scorer
 from vqmon.pipeline.stages import Stages
 
+# A pair takes three rounds of ordering and feeding: for its frame, for the reference's, and for the
+# decision. With fewer in a step, the rest of the step runs for nothing; with many, a stop waits.
+_ROUNDS = 3
+
 
 class Comparison:
     def __init__(self, spec: Spec, options: RunOptions) -> None:
@@ -159,10 +163,14 @@ class Comparison:
 
     def _pair(self) -> bool:
         """Whether anything has moved. Each pairing orders more frames as it goes."""
-        streams = self.roster.streams
+        streams, pairings = self.roster.streams, [lane.pairing for lane in self.lanes.values()]
         moved = [stream.feed() for stream in streams]
-        moved += [lane.pairing.advance() for lane in self.lanes.values()]
-        moved += [stream.feed() for stream in streams]
+        for _ in range(_ROUNDS):
+            progress = [pairing.advance() for pairing in pairings]
+            progress += [stream.feed() for stream in streams]
+            moved += progress
+            if not any(progress) or all(pairing.next for pairing in pairings):
+                break
         return any(moved)
 
     def _wind_down(self, reason: str) -> None:
