@@ -4,73 +4,102 @@ import argparse
 import functools
 import os
 import tempfile
+from itertools import islice
 from pathlib import Path
 
+import av
 import numpy as np
 
-import vqmon
 from benchmarks.end_to_end import NULL, VQMON, cost
 from benchmarks.material import FFMPEG, copied, master, rendition
 from benchmarks.timing import cpu_seconds, interleaved, machine, print_table, ratios, spread
-from tests.metrics.test_vmaf import V0, scores
 from tests.support import clips, needs
-from tests.support.oracle import libvmaf_scores
+from tests.support.oracle import V0, V1, gaps_from_libvmaf
 from tests.support.trials import REAL
+from vqmon.backends import sequences
 from vqmon.backends.choice import choose
 from vqmon.media.libvmaf import Context, Model
+from vqmon.media.picture import planes_of
 from vqmon.metrics.kernels import Whole
+from vqmon.metrics.metric import Geometry
+from vqmon.metrics.registry import select
 
 _CORES = len(os.sched_getaffinity(0))
-_FRAMES = 8
+_FRAMES = 12
+
+
+def _patterns() -> dict[str, list]:
+    """The lattice's and the chroma feature's worst cases."""
+    rows = np.arange(720)[:, None] + np.zeros(1280, int)
+    stripes = [clips.as_frame((90 + 80 * ((rows + n) % 7 < 3)).astype(np.uint8)) for n in range(4)]
+    with av.open("smptehdbars=1280x720", format="lavfi") as bars:
+        return {"stripes, 7 rows apart": stripes, "colour bars": list(islice(bars.decode(), 4))}
 
 
 def agreement() -> None:
-    """The largest gaps from libvmaf's plain C code, over all five v0 models."""
+    """The largest gaps from libvmaf's plain C code, over all the models."""
+    sources = {
+        label: clips.read(needs.data(f"clips/{file}"), 60)[-6:] for label, file in REAL.items()
+    }
     rows = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for label, file in REAL.items():
-            frames = clips.read(needs.data(f"clips/{file}"), 60)[-4:]
+        for label, frames in (sources | _patterns()).items():
             reference = clips.h264(folder / "x.mp4", frames, 0, "ultrafast")
-            sharpened, gaps = clips.filtered(frames, "unsharp=5:5:0.7"), []
+            sharpened, runs = clips.filtered(frames, "unsharp=5:5:0.7"), []
             for source, crf in [*((frames, crf) for crf in (18, 26, 34, 42)), (sharpened, 32)]:
                 encode = clips.h264(folder / "y.mp4", source, crf)
-                both = zip(frames, clips.read(encode), strict=True)
-                pairs = [([clips.luma_of(x)], [clips.luma_of(y)]) for x, y in both]
-                for metric, (version, transform) in V0.items():
-                    expected = libvmaf_scores(pairs, version, transform=transform)
-                    gaps.append(np.subtract(scores((reference, encode), metric), expected))
-            worst = np.abs(gaps).max(), np.abs(np.mean(gaps, axis=1)).max()
-            rows.append([label, *(f"{gap:.3f}" for gap in worst)])
-    print_table(["Clip", "Of a frame", "Of a mean"], rows)
+                runs.append(gaps_from_libvmaf((reference, encode), [*V0, *V1, "cambi"]))
+            row = [label]
+            for models in (V0, V1):
+                gaps = np.array([run[model] for run in runs for model in models])
+                row += [f"{np.abs(own).max():.3f}" for own in (gaps, gaps.mean(axis=1))]
+            rows.append([*row, f"{np.abs([run['cambi'] for run in runs]).max():.0e}"])
+    print_table(["Clip", "v0, a frame", "v0, a mean", "v1, a frame", "v1, a mean", "cambi"], rows)
+
+
+def _ours(metric: str, pairs: list, depth: int) -> None:
+    """All that a scoring thread does for a pair: its kernels, the motion and the model."""
+    backend, plan = choose("cpu").backend, select(metric).plan(Geometry(1920, 1080, depth))
+    motion = sequences.Motion(lambda x, y, _: backend.measure(x, [y], depth, (Whole.MOTION,))[0][0])
+    run = plan.sequence and sequences.start(plan.sequence, motion, 1)
+    for x, y in pairs:
+        sums = backend.measure(x[0], y[:1], depth, plan.kernels)[0]
+        for n in (1, 2) if plan.chroma_kernels else ():
+            sums += backend.measure(x[n], [y[n]], depth, plan.chroma_kernels)[0]
+        if run:
+            run.push(sequences.Moment(x, y, depth, plan.features(sums)))
+    if run:
+        run.finish()
+
+
+def _theirs(metric: str, pairs: list, depth: int) -> float:
+    """The first pair, for which libvmaf allocates its memory, is not timed."""
+    version = {"vmaf": "vmaf_v0.6.1", "vmaf_v1": "vmaf_v1.0.16_3d0h"}.get(metric)
+    planes = 3 if metric == "vmaf_v1" else 1
+    with Context() as context:
+        if version:
+            context.use_model(Model(version))
+        else:
+            context.use_feature(metric)
+
+        def read(some: list, first: int) -> None:
+            for index, (x, y) in enumerate(some, first):
+                context.read(x[:planes], y[:planes], depth, index)
+
+        read(pairs[-1:], 0)
+        return cpu_seconds(lambda: read(pairs, 1))
 
 
 def kernels(rounds: int) -> None:
-    x, y = ([clips.luma_of(f) for f in clips.read(p, _FRAMES)] for p in (master(), rendition()))
-    deep = [[plane.astype(np.uint16) << 2 for plane in side] for side in (x, y)]
-
-    def ours(metric: str, sides: list, depth: int) -> None:
-        for n, pair in enumerate(zip(*sides, strict=True)):
-            vqmon.score(*pair, metric, bit_depth=depth, backend="cpu")
-            if metric == "vmaf":
-                choose("cpu").backend.measure(sides[0][n - 1], pair[:1], depth, (Whole.MOTION,))
-
-    def theirs(metric: str, sides: list, depth: int) -> float:
-        """The first pair, for which libvmaf allocates its memory, is not timed."""
-        with Context() as context:
-            if metric == "vmaf":
-                context.use_model(Model("vmaf_v0.6.1"))
-            else:
-                context.use_feature(metric)
-            context.read(sides[0][-1:], sides[1][-1:], depth, 0)
-            pairs = list(enumerate(zip(*sides, strict=True), 1))
-            return cpu_seconds(lambda: [context.read([a], [b], depth, n) for n, (a, b) in pairs])
-
+    sides = [list(map(planes_of, clips.read(path, _FRAMES))) for path in (master(), rendition())]
+    deep = [[[plane.astype(np.uint16) << 2 for plane in own] for own in side] for side in sides]
     rows = []
-    for metric, sides, depth in (("vmaf", [x, y], 8), ("vmaf", deep, 10), ("adm", [x, y], 8)):
+    for metric, depth in (("vmaf", 8), ("vmaf", 10), ("adm", 8), ("vmaf_v1", 8), ("cambi", 8)):
+        work = metric, list(zip(*(sides if depth == 8 else deep), strict=True)), depth
         rivals = {
-            "libvmaf": functools.partial(theirs, metric, sides, depth),
-            "ours": functools.partial(cpu_seconds, functools.partial(ours, metric, sides, depth)),
+            "libvmaf": functools.partial(_theirs, *work),
+            "ours": functools.partial(cpu_seconds, functools.partial(_ours, *work)),
         }
         peer, own = interleaved(rivals, rounds).values()
         times = (spread(samples, 1000 / _FRAMES) for samples in (own, peer))

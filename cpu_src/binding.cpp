@@ -1,10 +1,12 @@
 // The module vqmon._native. It checks what memory safety depends on, and releases the GIL.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
 #include <stdexcept>
 
 #include "kernels.h"
@@ -135,19 +137,28 @@ std::vector<Plane> vmaf_planes_of(const std::vector<Samples>& arrays, int bit_de
 }
 
 void vif_sums(const Kernels& kernels, const std::vector<Samples>& pictures, int bit_depth,
-              bool no_gain, const Dense<double, 3>& out) {
+              bool no_gain, bool on_lattice, const Dense<double, 3>& out) {
   const auto planes = vmaf_planes_of(pictures, bit_depth, out.shape(0));
   require(out.nbytes() == out.shape(0) * sizeof(VifSums), "the output has the wrong shape");
   nb::gil_scoped_release unlocked;
-  kernels.vif_sums(planes.data(), out.shape(0), bit_depth, no_gain,
+  kernels.vif_sums(planes.data(), out.shape(0), bit_depth, no_gain, on_lattice,
                    reinterpret_cast<VifSums*>(out.data()));
 }
 
 void adm_sums(const Kernels& kernels, const std::vector<Samples>& pictures, int bit_depth,
-              bool no_gain, bool any_gain, const Dense<double, 4>& out) {
+              const std::vector<int>& gains, const std::vector<int>& viewings,
+              const Dense<double, 4>& out) {
   const auto planes = vmaf_planes_of(pictures, bit_depth, out.shape(0));
   require(out.nbytes() == out.shape(0) * sizeof(AdmSums), "the output has the wrong shape");
-  const bool wanted[kGains] = {true, no_gain, any_gain};
+  AdmWanted wanted = {};
+  for (const int gain : gains) {
+    require(gain >= 0 && gain < kGains, "no such gain");
+    wanted.gains[gain] = true;
+  }
+  for (const int viewing : viewings) {
+    require(viewing >= 0 && viewing < kViewings, "no such viewing distance");
+    wanted.viewings[viewing] = true;
+  }
   nb::gil_scoped_release unlocked;
   kernels.adm_sums(planes.data(), out.shape(0), bit_depth, wanted,
                    reinterpret_cast<AdmSums*>(out.data()));
@@ -157,6 +168,68 @@ double motion(const Kernels& kernels, const Samples& before, const Samples& afte
   const auto planes = vmaf_planes_of({before, after}, bit_depth, 1);
   nb::gil_scoped_release unlocked;
   return kernels.motion(planes[0], planes[1], bit_depth);
+}
+
+using Indices = Dense<const int32_t, 1>;
+
+// Each index is followed by `reach` - 1 more.
+void require_within(const Indices& indices, size_t reach, int size) {
+  const auto fits = [=](int index) { return index >= 0 && index + reach <= size_t(size); };
+  require(indices.size() > 0 && std::all_of(indices.data(), indices.data() + indices.size(), fits),
+          "an index lies outside the plane");
+}
+
+double banding(const Kernels& kernels, const Samples& samples, int bit_depth,
+               const Indices& columns, const Indices& rows, bool smooths, bool is_half,
+               int most_flat, int window, const std::array<int, 4>& darkest,
+               const std::array<int, 4>& brightest) {
+  const Plane plane = plane_of(samples);
+  require_pair(plane, plane, bit_depth);
+  require_within(columns, 1, plane.width);
+  require_within(rows, 1, plane.height);
+  require(window % 2 == 1 && window <= kMostBandingWindow, "bad window");
+  Banding settings = {int(columns.size()),
+                      int(rows.size()),
+                      columns.data(),
+                      rows.data(),
+                      smooths,
+                      is_half,
+                      most_flat,
+                      window,
+                      {},
+                      {}};
+  for (int step = 0; step < 4; ++step) {
+    settings.darkest[step] = std::clamp(darkest[step], 0, 1023);
+    settings.brightest[step] = std::clamp(brightest[step], 0, 1023);
+  }
+  nb::gil_scoped_release unlocked;
+  return kernels.banding(plane, bit_depth, settings);
+}
+
+Sampling sampling_of(const Indices& starts, const Dense<const double, 2>& weights, int size) {
+  require(weights.shape(0) == starts.size(), "each value needs a start and weights");
+  require_within(starts, weights.shape(1), size);
+  return {int(starts.size()), int(weights.shape(1)), starts.data(), weights.data()};
+}
+
+void sample(const Kernels& kernels, const Samples& samples, const Indices& columns,
+            const Dense<const double, 2>& across, const Indices& rows,
+            const Dense<const double, 2>& down, const Dense<double, 2>& out) {
+  const Plane plane = plane_of(samples);
+  const Sampling x = sampling_of(columns, across, plane.width),
+                 y = sampling_of(rows, down, plane.height);
+  require(out.shape(0) == rows.size() && out.shape(1) == columns.size(),
+          "the output has the wrong shape");
+  nb::gil_scoped_release unlocked;
+  kernels.sample(plane, x, y, out.data());
+}
+
+void patch_covariance(const Kernels& kernels, const Dense<const double, 2>& values,
+                      const Dense<double, 2>& out) {
+  require(values.shape(0) >= 5 && values.shape(1) >= 5, "the plane is too small");
+  require(out.size() == 25 * 25, "the output has the wrong shape");
+  nb::gil_scoped_release unlocked;
+  kernels.patch_covariance(values.data(), values.shape(1), values.shape(0), out.data());
 }
 
 // Too brief to be worth giving up the GIL, which can take milliseconds to get back.
@@ -187,9 +260,12 @@ NB_MODULE(_native, module) {
       .def("block_moments", block_moments, nb::arg(), nb::arg(), nb::arg(), out)
       .def("correlate", correlate, nb::arg(), nb::arg(), nb::arg(), out)
       .def("thumbnail", thumbnail, nb::arg(), nb::arg(), nb::arg(), out)
-      .def("vif_sums", vif_sums, nb::arg(), nb::arg(), nb::arg(), out)
+      .def("vif_sums", vif_sums, nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
       .def("adm_sums", adm_sums, nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
       .def("motion", motion)
+      .def("banding", banding)
+      .def("sample", sample, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
+      .def("patch_covariance", patch_covariance, nb::arg(), out)
       .def("distances", distances);
   module.def("supported", [] {
     nb::list tables;

@@ -6,10 +6,14 @@
 
 #include <cmath>
 #include <limits>
+#include <numeric>
 
-#include "tiles.h"
+#include "word_tiles.h"
 
 namespace vqmon::VQMON_ISA {
+
+// Neighbouring windows say nearly the same, so the lattice takes only every so many rows of them.
+constexpr int kLatticeSteps[4] = {7, 3, 1, 1};
 
 // To the nearest 1/256. The first addition sends halves upwards, and the second drops the low bits.
 VQMON_INLINE Vec rounded(Vec v) {
@@ -40,20 +44,21 @@ class LogSum {
   Ints exponents_ = {};
 };
 
-template <int Scale>
+// It takes the windows of every `Step`-th row, from row Step / 2 on.
+template <int Scale, int Step, class AnyTile>
 class Information {
  public:
+  // A tile has whole blocks of those rows, and of the rows that halving makes.
+  static constexpr int kRows =
+      kTileRows / std::lcm(Step * kBlock, 2 * kBlock) * std::lcm(Step * kBlock, 2 * kBlock);
+
   // The information in the tile's detailed pixels, and how many of its pixels are flat.
   void see_reference(Area area, double* information, double* flat) {
     LogSum sum;
     Vec count{};
-    for (int r = 0; r < area.height; r += kBlock) {
-      for (int c = 0; c < area.columns() + 2 * kBorder; c += kLanes) {
-        Vec errors[kBlock];
-        go_down(reference[r] + c, c, errors);
-        unrolled<kBlock>([&](auto n) VQMON_INLINE_LAMBDA { store(errors_[r + n] + c, errors[n]); });
-      }
-      for (int row = r; row < std::min(r + kBlock, area.height); ++row) {
+    for (int r = 0; r < rows_in(area); r += kBlock) {
+      reference_down(reference, r, area);
+      for (int row = r; row < std::min(r + kBlock, rows_in(area)); ++row) {
         go_across(down_[0][row - r], means_[row], area);
         go_across(down_[1][row - r], across_[1], area);
         // A pixel beyond the picture is neither flat nor detailed.
@@ -83,21 +88,9 @@ class Information {
   void see_rendition(Area area, double* no_gain, double* any_gain) {
     LogSum limited, unlimited;
     Vec flat_variance{};
-    for (int r = 0; r < area.height; r += kBlock) {
-      for (int c = 0; c < area.columns() + 2 * kBorder; c += kLanes) {
-        const float *x = reference[r] + c, *y = rendition[r] + c;
-        Vec errors[kBlock], products[kBlock];
-        go_down(y, c, errors);
-        load_again(y);
-        weigh<Scale, 1>(products, [&](int row) VQMON_INLINE_LAMBDA {
-          return load(x + row * kPitch) * load(y + row * kPitch);
-        });
-        unrolled<kBlock>([&](auto n) VQMON_INLINE_LAMBDA {
-          const Vec both = errors[n] + load(errors_[r + n] + c);
-          store(down_[2][n] + c, mul_add(both, splat(kMiddle), products[n]));
-        });
-      }
-      for (int row = r; row < std::min(r + kBlock, area.height); ++row) {
+    for (int r = 0; r < rows_in(area); r += kBlock) {
+      rendition_down(reference, rendition, r, area);
+      for (int row = r; row < std::min(r + kBlock, rows_in(area)); ++row) {
         for (int signal = 0; signal < 3; ++signal) {
           go_across(down_[signal][row - r], across_[signal], area);
         }
@@ -147,34 +140,94 @@ class Information {
     }
   }
 
-  Tile reference, rendition;
+  void halve(const WordTile& tile, Area area, float* half, std::ptrdiff_t stride) {
+    tile.halve(area, half, stride);
+  }
+
+  AnyTile reference, rendition;
 
  private:
   // The variance of the eye's own noise.
   static constexpr float kNoise = 2;
   static constexpr float kNotANumber = std::numeric_limits<float>::quiet_NaN();
 
+  static int row_at(int index) { return Step * index + Step / 2; }
+  static int rows_in(Area area) { return (area.height + Step / 2) / Step; }
+
   // Has the compiler load the rows again, where it would keep them all and run out of registers.
   static VQMON_INLINE void load_again(const float*& pointer) { asm volatile("" : "+r"(pointer)); }
 
+  // These filter the block of rows from `r` on down, into `down_`.
+  VQMON_INLINE void reference_down(const Tile& x, int r, Area area) {
+    for (int c = 0; c < area.columns() + 2 * kBorder; c += kLanes) {
+      Vec errors[kBlock];
+      go_down(x[row_at(r)] + c, c, errors);
+      unrolled<kBlock>([&](auto n) VQMON_INLINE_LAMBDA { store(errors_[r + n] + c, errors[n]); });
+    }
+  }
+
+  VQMON_INLINE void rendition_down(const Tile& xs, const Tile& ys, int r, Area area) {
+    for (int c = 0; c < area.columns() + 2 * kBorder; c += kLanes) {
+      const float *x = xs[row_at(r)] + c, *y = ys[row_at(r)] + c;
+      Vec errors[kBlock], products[kBlock];
+      go_down(y, c, errors);
+      load_again(y);
+      weigh<Scale, Step>(products, [&](int row) VQMON_INLINE_LAMBDA {
+        return load(x + row * kPitch) * load(y + row * kPitch);
+      });
+      unrolled<kBlock>([&](auto n)
+                           VQMON_INLINE_LAMBDA { keep_products(r, n, c, errors[n], products[n]); });
+    }
+  }
+
+  void reference_down(const WordTile& x, int r, Area area) {
+    for (int n = 0; n < std::min(kBlock, rows_in(area) - r); ++n) {
+      x.weigh_down<false>(x, row_at(r + n), area,
+                          [&](int c, Vec means, Vec squares, Vec) VQMON_INLINE_LAMBDA {
+                            const Vec errors = keep_means(n, c, means);
+                            keep_squares(n, c, errors, squares);
+                            store(errors_[r + n] + c, errors);
+                          });
+    }
+  }
+
+  void rendition_down(const WordTile& x, const WordTile& y, int r, Area area) {
+    for (int n = 0; n < std::min(kBlock, rows_in(area) - r); ++n) {
+      y.weigh_down<true>(x, row_at(r + n), area,
+                         [&](int c, Vec means, Vec squares, Vec products) VQMON_INLINE_LAMBDA {
+                           const Vec errors = keep_means(n, c, means);
+                           keep_squares(n, c, errors, squares);
+                           keep_products(r, n, c, errors, products);
+                         });
+    }
+  }
+
   // The definition rounds the means, and measures from black. From mid-grey, the variance is the
   // same if the squares make up for the rounding's `errors`.
+  VQMON_INLINE Vec keep_means(int n, int c, Vec means) {
+    const Vec kept = rounded(means);
+    store(down_[0][n] + c, kept);
+    return means - kept;
+  }
+
+  VQMON_INLINE void keep_squares(int n, int c, Vec errors, Vec squares) {
+    store(down_[1][n] + c, mul_add(errors, splat(2 * kMiddle), squares));
+  }
+
+  VQMON_INLINE void keep_products(int r, int n, int c, Vec errors, Vec products) {
+    store(down_[2][n] + c, mul_add(errors + load(errors_[r + n] + c), splat(kMiddle), products));
+  }
+
   VQMON_INLINE void go_down(const float* x, int c, Vec (&errors)[kBlock]) {
     Vec out[kBlock];
-    weigh_down<Scale>(out, x);
-    unrolled<kBlock>([&](auto n) VQMON_INLINE_LAMBDA {
-      const Vec mean = rounded(out[n]);
-      errors[n] = out[n] - mean;
-      store(down_[0][n] + c, mean);
-    });
+    weigh_down<Scale, Step>(out, x);
+    unrolled<kBlock>([&](auto n) VQMON_INLINE_LAMBDA { errors[n] = keep_means(n, c, out[n]); });
     load_again(x);
-    weigh<Scale, 1>(out, [&](int row) VQMON_INLINE_LAMBDA {
+    weigh<Scale, Step>(out, [&](int row) VQMON_INLINE_LAMBDA {
       const Vec sample = load(x + row * kPitch);
       return sample * sample;
     });
-    unrolled<kBlock>([&](auto n) VQMON_INLINE_LAMBDA {
-      store(down_[1][n] + c, mul_add(errors[n], splat(2 * kMiddle), out[n]));
-    });
+    unrolled<kBlock>([&](auto n) VQMON_INLINE_LAMBDA { keep_squares(n, c, errors[n], out[n]); });
   }
 
   static void go_across(const float* in, float* __restrict to, Area area) {
@@ -189,21 +242,22 @@ class Information {
   }
 
   // The reference's, for the whole tile.
-  Line errors_[kTileRows], means_[kTileRows], variances_[kTileRows];
+  alignas(64) Line errors_[kTileRows], means_[kTileRows], variances_[kTileRows];
   // Samples, squares and products: filtered down for a block of rows, and then across for one.
   Line down_[3][kBlock], across_[3];
 };
 
-template <int Scale, class Sample>
+template <int Scale, bool OnLattice, class AnyTile = Tile, class Sample>
 void sum_information(const Pictures<Sample>& pictures, bool limited, VifSums* sums) {
   const int width = pictures[0].width, height = pictures[0].height, count = pictures.size() - 1;
-  auto& work = *scratch_array<Information<Scale>>(0, 1);
+  auto& work =
+      *scratch_array<Information<Scale, OnLattice ? kLatticeSteps[Scale] : 1, AnyTile>>(0, 1);
   const int stride = round_up(width, kTileColumns) / 2 + 16;
   const std::size_t size = std::size_t(stride) * round_up(height, 2 * kBlock) / 2;
   float* const halves = Scale < 3 ? scratch_array<float>(1 + Scale, size * (1 + count)) : nullptr;
 
   for (int n = 0; n < count; ++n) std::fill_n(sums[n][Scale], kGains, 0.0);
-  each_tile(width, height, [&](Area area) {
+  each_tile(width, height, work.kRows, [&](Area area) {
     double information, flat, no_gain, any_gain;
     work.reference.fill(pictures[0], area, reach_of(Scale));
     work.see_reference(area, &information, &flat);
@@ -224,14 +278,18 @@ void sum_information(const Pictures<Sample>& pictures, bool limited, VifSums* su
   if constexpr (Scale < 3) {
     Pictures<float> next(1 + count);
     for (int n = 0; n <= count; ++n) next[n] = {halves + n * size, stride, width / 2, height / 2};
-    sum_information<Scale + 1>(next, limited, sums);
+    sum_information<Scale + 1, OnLattice>(next, limited, sums);
   }
 }
 
-inline void vif_sums(const Plane* planes, int count, int bit_depth, bool no_gain, VifSums* sums) {
-  if (planes[0].wide)
-    return sum_information<0>(pictures_of<uint16_t>(planes, count, bit_depth), no_gain, sums);
-  sum_information<0>(pictures_of<uint8_t>(planes, count, bit_depth), no_gain, sums);
+inline void vif_sums(const Plane* planes, int count, int bit_depth, bool no_gain, bool on_lattice,
+                     VifSums* sums) {
+  with_pictures(planes, count, bit_depth, [&](const auto& pictures) {
+    if (on_lattice && bit_depth <= kMostWordBits)
+      return sum_information<0, true, WordTile>(pictures, no_gain, sums);
+    if (on_lattice) return sum_information<0, true>(pictures, no_gain, sums);
+    sum_information<0, false>(pictures, no_gain, sums);
+  });
 }
 
 }  // namespace vqmon::VQMON_ISA

@@ -1,7 +1,9 @@
 // Compiled once for each instruction set, with VQMON_ISA naming it.
 #include "kernels.h"
 
+#include "banding.h"
 #include "blocking.h"
+#include "chroma.h"
 #include "detail.h"
 #include "difference.h"
 #include "filters.h"
@@ -29,6 +31,9 @@ extern const Kernels kernels = {
     vif_sums,
     adm_sums,
     motion,
+    banding,
+    sample,
+    patch_covariance,
 };
 
 }  // namespace vqmon::VQMON_ISA

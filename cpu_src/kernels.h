@@ -33,8 +33,37 @@ constexpr int kMaxTerms = 64;
 enum Gain : int { kReference, kNoGain, kAnyGain, kGains };
 // By scale, and gain.
 using VifSums = double[4][kGains];
-// By level, gain and band.
-using AdmSums = double[4][kGains][3];
+// adm3's viewing distances and sums, in the order of `Viewing` and `Part` in metrics/kernels.py.
+constexpr int kViewings = 3;
+enum Part : int { kWhole, kKept, kAdded, kParts };
+constexpr int adm3_term(int viewing, Part part) { return kGains + viewing * kParts + part; }
+// By level, term and band. adm2's terms are the gains, and adm3's follow.
+using AdmSums = double[4][kGains + kViewings * kParts][3];
+struct AdmWanted {
+  bool gains[kGains], viewings[kViewings];
+};
+
+// As `Banding` in metrics/kernels.py, with what follows from it.
+struct Banding {
+  // The size that the picture is resampled to, and the columns and rows that are taken for it.
+  int width, height;
+  const int32_t *columns, *rows;
+  bool smooths, is_half;
+  // A sample is active with more flat samples around it than this.
+  int most_flat;
+  // The side of the square in which values are counted. It is odd.
+  int window;
+  // For each step from 1 to 4, the darkest and the brightest value at which it counts.
+  int darkest[4], brightest[4];
+};
+constexpr int kMostBandingWindow = 127;
+
+// A filter that makes `count` values, each from `taps` samples in a row from its start on.
+struct Sampling {
+  int count, taps;
+  const int32_t* starts;
+  const double* weights;
+};
 
 struct Kernels {
   const char* name;
@@ -60,12 +89,19 @@ struct Kernels {
   // The sum of squared differences between two thumbnails.
   int64_t (*distance)(const int16_t* a, const int16_t* b, int size);
   // VMAF's features, at 33x33 or more. The sums with no credit for gain are 0 unless asked for.
-  void (*vif_sums)(const Plane* planes, int count, int bit_depth, bool no_gain, VifSums* sums);
-  // `wanted` says, by gain, which of the renditions' sums to make.
-  void (*adm_sums)(const Plane* planes, int count, int bit_depth, const bool* wanted,
+  void (*vif_sums)(const Plane* planes, int count, int bit_depth, bool no_gain, bool on_lattice,
+                   VifSums* sums);
+  // Sums that are not wanted mean nothing.
+  void (*adm_sums)(const Plane* planes, int count, int bit_depth, const AdmWanted& wanted,
                    AdmSums* sums);
   // The sum of the blurred difference's magnitudes, in 8-bit levels.
   double (*motion)(Plane before, Plane after, int bit_depth);
+  // CAMBI's weighted sum of its five scales.
+  double (*banding)(Plane y, int bit_depth, const Banding& settings);
+  // A separable filter, of which only some values are made.
+  void (*sample)(Plane plane, Sampling across, Sampling down, double* out);
+  // The 25x25 covariance of all the 5x5 patches.
+  void (*patch_covariance)(const double* values, int width, int height, double* out);
 };
 
 // The tables that this processor can run, fastest first, ending with a null.

@@ -11,7 +11,7 @@ double sum_motion(const Rows<Sample> before, const Rows<Sample> after) {
   Tile* const tiles = scratch_array<Tile>(0, 2);
   alignas(64) Line lines[kBlock];
   double total = 0;
-  each_tile(after.width, after.height, [&](Area area) {
+  each_tile(after.width, after.height, kTileRows, [&](Area area) {
     tiles[0].fill(before, area, kReach);
     tiles[1].fill(after, area, kReach);
     Vec out[kBlock], sum{};

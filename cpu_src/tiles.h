@@ -54,6 +54,13 @@ Pictures<Sample> pictures_of(const Plane* planes, int count, int bit_depth) {
   return pictures;
 }
 
+// Calls `body` with them, whichever their kind of sample.
+template <class Body>
+void with_pictures(const Plane* planes, int count, int bit_depth, Body&& body) {
+  if (planes[0].wide) return body(pictures_of<uint16_t>(planes, count, bit_depth));
+  body(pictures_of<uint8_t>(planes, count, bit_depth));
+}
+
 // Reflects without repeating the edge. What lies further out than that is never counted.
 inline int mirrored(int index, int size) {
   return std::clamp(index < size ? std::abs(index) : 2 * size - 2 - index, 0, size - 1);
@@ -73,47 +80,64 @@ struct Area {
 };
 
 template <class Body>
-void each_tile(int width, int height, Body&& body) {
-  for (int top = 0; top < height; top += kTileRows) {
+void each_tile(int width, int height, int rows, Body&& body) {
+  for (int top = 0; top < height; top += rows) {
     for (int left = 0; left < width; left += kTileColumns) {
-      body(
-          Area{left, top, std::min(kTileColumns, width - left), std::min(kTileRows, height - top)});
+      body(Area{left, top, std::min(kTileColumns, width - left), std::min(rows, height - top)});
     }
   }
 }
 
-struct alignas(64) Tile {
-  Line lines[kTileRows + 2 * kBorder];
+// Of floats in 8-bit levels, or of words. Both are measured from mid-grey.
+template <class Level>
+struct alignas(64) TileOf {
+  Level lines[kTileRows + 2 * kBorder][kPitch];
+  // A value times this is in 8-bit levels.
+  float gain;
 
   // From the area's first row, and from the first column of its border.
-  const float* operator[](int row) const { return lines[kBorder + row]; }
+  const Level* operator[](int row) const { return lines[kBorder + row]; }
 
   template <class Sample>
   void fill(const Rows<Sample> rows, Area area, int reach) {
+    constexpr bool kIsFloat = std::is_same_v<Level, float>;
+    constexpr int kEach = sizeof(Vec) / sizeof(Level);
+    const int16_t middle = kIsFloat ? 0 : rows.middle / rows.gain;
+    const auto one = [&](Sample sample) -> Level {
+      return kIsFloat ? rows.level(sample) : sample - middle;
+    };
+    const auto many = [&](const Sample* at) VQMON_INLINE_LAMBDA {
+      if constexpr (kIsFloat)
+        return rows.levels(at);
+      else
+        return load_words(at) - middle;
+    };
+    gain = kIsFloat ? 1 : rows.gain;
     const int start = area.left - kBorder, end = area.left + area.columns() + kBorder;
     const int first = std::max(start, 0), last = std::min(end, rows.width);
     const bool is_inside = first == start && last == end;
     for (int r = -reach; r < area.rows() + reach; ++r) {
       const Sample* in = rows[mirrored(area.top + r, rows.height)];
-      float* out = lines[kBorder + r];
+      Level* out = lines[kBorder + r];
       // Rows lie too far apart for the processor to foresee.
       const Sample* soon = rows[mirrored(area.top + r + kAhead, rows.height)];
       for (int c = first; c < last; c += 64 / sizeof(Sample)) __builtin_prefetch(soon + c);
       __builtin_prefetch(soon + last - 1);
       int c = first;
 #pragma GCC unroll 4
-      for (; c + kLanes <= last; c += kLanes) store(out + (c - start), rows.levels(in + c));
-      if (is_inside) continue;
+      for (; c + kEach <= last; c += kEach) store(out + (c - start), many(in + c));
+      if (is_inside && c == last) continue;
       const int mirror_end = std::min(end, last + kBorder);
-      for (; c < mirror_end; ++c) out[c - start] = rows.level(in[mirrored(c, rows.width)]);
-      for (c = start; c < first; ++c) out[c - start] = rows.level(in[mirrored(c, rows.width)]);
-      std::fill(out + (mirror_end - start), out + (end - start), 0.0f);
+      for (; c < mirror_end; ++c) out[c - start] = one(in[mirrored(c, rows.width)]);
+      for (c = start; c < first; ++c) out[c - start] = one(in[mirrored(c, rows.width)]);
+      std::fill(out + (mirror_end - start), out + (end - start), Level());
     }
   }
 
  private:
   static constexpr int kAhead = 8;
 };
+using Tile = TileOf<float>;
 
 // Up to the centre, in 65536ths.
 constexpr int kTaps[4][9] = {{489, 935, 1640, 2640, 3896, 5274, 6547, 7455, 7784},
@@ -188,13 +212,19 @@ inline void slide_across(const float* line, int columns, float* __restrict out) 
 }
 #endif
 
+// The lanes of `high` are numbered after those of `low`.
+template <int... Lane>
+VQMON_INLINE Vec shuffled(Vec low, Vec high) {
+#if defined(__clang__)
+  return __builtin_shufflevector(low, high, Lane...);
+#else
+  return __builtin_shuffle(low, high, Ints{Lane...});
+#endif
+}
+
 template <int First, int... Lane>
 VQMON_INLINE Vec every_other(Vec low, Vec high, std::integer_sequence<int, Lane...>) {
-#if defined(__clang__)
-  return __builtin_shufflevector(low, high, (2 * Lane + First)...);
-#else
-  return __builtin_shuffle(low, high, Ints{(2 * Lane + First)...});
-#endif
+  return shuffled<(2 * Lane + First)...>(low, high);
 }
 
 VQMON_INLINE Vec larger(Vec a, Vec b) { return a > b ? a : b; }

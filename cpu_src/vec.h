@@ -34,6 +34,9 @@ namespace vqmon::VQMON_ISA {
 //   pair_sums(a, b)    the sums of adjacent lanes, of a and then of b
 //   shift<N>(old, v)   v moved N lanes up, with the last N lanes of `old` coming in
 //   mul_add(a, b, c)   a * b + c, rounded once except on SSE2
+//   zip_low, zip_high  words of a and b in turn, from the first or the last four of every eight
+//   pack(low, high)    ints as words, back in the order from before those two
+//   lane_bits(m)       kBitsPerWord bits for each word of a comparison's result
 //   max_abs, min_abs   the larger and the smaller magnitude
 
 #if defined(__AVX512F__)
@@ -64,6 +67,17 @@ VQMON_INLINE Words byte_pairs(const uint8_t* p) {
   return (Words)_mm512_maddubs_epi16(_mm512_loadu_si512(p), _mm512_set1_epi8(1));
 }
 VQMON_INLINE Ints dot(Words a, Words b) { return (Ints)_mm512_madd_epi16((__m512i)a, (__m512i)b); }
+VQMON_INLINE Words zip_low(Words a, Words b) {
+  return (Words)_mm512_unpacklo_epi16((__m512i)a, (__m512i)b);
+}
+VQMON_INLINE Words zip_high(Words a, Words b) {
+  return (Words)_mm512_unpackhi_epi16((__m512i)a, (__m512i)b);
+}
+VQMON_INLINE Words pack(Ints low, Ints high) {
+  return (Words)_mm512_packs_epi32((__m512i)low, (__m512i)high);
+}
+constexpr int kBitsPerWord = 1;
+VQMON_INLINE uint64_t lane_bits(Words m) { return _mm512_movepi16_mask((__m512i)m); }
 VQMON_INLINE Words magnitude(Words v) { return (Words)_mm512_abs_epi16((__m512i)v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
   const __m512i even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
@@ -103,6 +117,17 @@ VQMON_INLINE Words byte_pairs(const uint8_t* p) {
   return (Words)_mm256_maddubs_epi16(_mm256_loadu_si256((const __m256i*)p), _mm256_set1_epi8(1));
 }
 VQMON_INLINE Ints dot(Words a, Words b) { return (Ints)_mm256_madd_epi16((__m256i)a, (__m256i)b); }
+VQMON_INLINE Words zip_low(Words a, Words b) {
+  return (Words)_mm256_unpacklo_epi16((__m256i)a, (__m256i)b);
+}
+VQMON_INLINE Words zip_high(Words a, Words b) {
+  return (Words)_mm256_unpackhi_epi16((__m256i)a, (__m256i)b);
+}
+VQMON_INLINE Words pack(Ints low, Ints high) {
+  return (Words)_mm256_packs_epi32((__m256i)low, (__m256i)high);
+}
+constexpr int kBitsPerWord = 2;
+VQMON_INLINE uint64_t lane_bits(Words m) { return uint32_t(_mm256_movemask_epi8((__m256i)m)); }
 VQMON_INLINE Words magnitude(Words v) { return (Words)_mm256_abs_epi16((__m256i)v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
   return (Vec)_mm256_permute4x64_pd((__m256d)_mm256_hadd_ps(low, high), 0b11011000);
@@ -146,6 +171,17 @@ VQMON_INLINE Words byte_pairs(const uint8_t* p) {
   return ((Words)bytes & 0xFF) + (Words)_mm_srli_epi16(bytes, 8);
 }
 VQMON_INLINE Ints dot(Words a, Words b) { return (Ints)_mm_madd_epi16((__m128i)a, (__m128i)b); }
+VQMON_INLINE Words zip_low(Words a, Words b) {
+  return (Words)_mm_unpacklo_epi16((__m128i)a, (__m128i)b);
+}
+VQMON_INLINE Words zip_high(Words a, Words b) {
+  return (Words)_mm_unpackhi_epi16((__m128i)a, (__m128i)b);
+}
+VQMON_INLINE Words pack(Ints low, Ints high) {
+  return (Words)_mm_packs_epi32((__m128i)low, (__m128i)high);
+}
+constexpr int kBitsPerWord = 2;
+VQMON_INLINE uint64_t lane_bits(Words m) { return _mm_movemask_epi8((__m128i)m); }
 VQMON_INLINE Words magnitude(Words v) { return (Words)_mm_max_epi16((__m128i)v, (__m128i)-v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) {
   return _mm_shuffle_ps(low, high, 0b10001000) + _mm_shuffle_ps(low, high, 0b11011101);
@@ -180,6 +216,11 @@ VQMON_INLINE Words byte_pairs(const uint8_t* p) { return (Words)vpaddlq_u8(vld1q
 VQMON_INLINE Ints dot(Words a, Words b) {
   return vpaddq_s32(vmull_s16(vget_low_s16(a), vget_low_s16(b)), vmull_high_s16(a, b));
 }
+VQMON_INLINE Words zip_low(Words a, Words b) { return vzip1q_s16(a, b); }
+VQMON_INLINE Words zip_high(Words a, Words b) { return vzip2q_s16(a, b); }
+VQMON_INLINE Words pack(Ints low, Ints high) { return vqmovn_high_s32(vqmovn_s32(low), high); }
+constexpr int kBitsPerWord = 8;
+VQMON_INLINE uint64_t lane_bits(Words m) { return (uint64_t)vmovn_s16(m); }
 VQMON_INLINE Words magnitude(Words v) { return vabsq_s16(v); }
 VQMON_INLINE Vec pair_sums(Vec low, Vec high) { return vpaddq_f32(low, high); }
 template <int N>
@@ -193,6 +234,7 @@ VQMON_INLINE Vec min_abs(Vec a, Vec b) { return vminq_f32(vabsq_f32(a), vabsq_f3
 #endif
 
 constexpr int kLanes = sizeof(Vec) / sizeof(float);
+constexpr int kWords = 2 * kLanes;
 
 // For sums that may wrap.
 using UnsignedWords = uint16_t __attribute__((vector_size(sizeof(Vec))));
@@ -214,11 +256,18 @@ VQMON_INLINE void store(float* p, Vec v) { std::memcpy(p, &v, sizeof v); }
 VQMON_INLINE void store(int16_t* p, Words v) { std::memcpy(p, &v, sizeof v); }
 VQMON_INLINE Vec to_floats(Ints v) { return __builtin_convertvector(v, Vec); }
 
+// For `dot`: so much of each pair's first word, and of its second.
+VQMON_INLINE Words weights_of(int first, int second) {
+  return (Words)(Ints{} + int(uint16_t(first) | uint32_t(second) << 16));
+}
+
 VQMON_INLINE Words load_words(const int16_t* p) {
   Words v;
   std::memcpy(&v, p, sizeof v);
   return v;
 }
+
+VQMON_INLINE Words load_words(const uint16_t* p) { return load_words((const int16_t*)p); }
 
 // The sums of 2x2 samples from two rows. Those of bytes stay words, and all others are floats.
 VQMON_INLINE Words quad_sums(const uint8_t* a, const uint8_t* b) {

@@ -12,7 +12,6 @@
 
 namespace vqmon::VQMON_ISA {
 
-constexpr int kWords = 2 * kLanes;
 constexpr int kStripColumns = kStripVectors * kWords;
 
 inline int strips_of(int columns) { return (columns + kStripColumns - 1) / kStripColumns; }

@@ -94,12 +94,13 @@ extern "C" __global__ void halve_across(const float* down, int width, int height
 
 // Five planes: the means of x and y, and of x x, y y and x y. The definition rounds the means, and
 // measures from black. From mid-grey the variances are the same, if the products make up for that.
+// It makes so many `rows`, which lie `step` apart.
 extern "C" __global__ void moments_down(const float* xs, const float* ys, int width, int height,
-                                        int scale, float* moments) {
-  const int i = thread_number(), column = i % width, pixels = width * height;
+                                        int scale, int step, int rows, float* moments) {
+  const int i = thread_number(), column = i % width, pixels = width * rows;
   if (i >= pixels) return;
   float mean_x = 0, mean_y = 0, xx = 0, yy = 0, xy = 0;
-  each_tap(scale, i / width, height, [&](int row, float weight) {
+  each_tap(scale, i / width * step + step / 2, height, [&](int row, float weight) {
     const float x = xs[row * width + column], y = ys[row * width + column];
     mean_x += weight * x, mean_y += weight * y;
     xx += weight * (x * x), yy += weight * (y * y), xy += weight * (x * y);
@@ -178,12 +179,14 @@ extern "C" __global__ void wavelet(const float* plane, int width, int height, in
 }
 
 // Four planes: what the rendition added, and what it kept of each band, as the eye weighs them.
+// With `swaps`, they are what it kept, and what it added to each band.
 extern "C" __global__ void restore(const float* original, const float* target, int count,
-                                   float mixed, float diagonal, float limit, float* restored) {
+                                   float mixed, float diagonal, float limit, int swaps,
+                                   float* restored) {
   constexpr float kTangent = 0.0174550649f;  // Of one degree.
   const int i = thread_number();
   if (i >= count) return;
-  float o[3], t[3], added = 0;
+  float o[3], t[3], masking = 0;
 #pragma unroll
   for (int b = 0; b < 3; ++b)
     o[b] = original[(1 + b) * count + i], t[b] = target[(1 + b) * count + i];
@@ -193,15 +196,17 @@ extern "C" __global__ void restore(const float* original, const float* target, i
   for (int b = 0; b < 3; ++b) {
     const float most = o[b] * gain, weight = b < 2 ? mixed : diagonal;
     const float kept = fminf(fmaxf(t[b], fminf(most, 0)), fmaxf(most, 0));
-    added += weight * fabsf(t[b] - kept);
-    restored[(1 + b) * count + i] = weight * fabsf(kept);
+    masking += weight * fabsf(swaps ? kept : t[b] - kept);
+    restored[(1 + b) * count + i] = weight * fabsf(swaps ? t[b] - kept : kept);
   }
-  restored[i] = added;
+  restored[i] = masking;
 }
 
-// Three rows of partial sums, one for each band, over all but the margins.
+// Three rows of partial sums, one for each band, over all but the margins. Unless `step` is 0, each
+// square is `raised` and rounded to it. The bands are then weighed.
 extern "C" __global__ void sum_cubes(const float* restored, int width, int height, int left,
-                                     int top, double* partials) {
+                                     int top, float step, float raised, float mixed, float diagonal,
+                                     double* partials) {
   const int columns = width - 2 * left, pooled = columns * (height - 2 * top), i = thread_number();
   if (i - lane() >= pooled) return;
   const int row = top + min(i, pooled - 1) / columns, column = left + i % columns;
@@ -214,6 +219,9 @@ extern "C" __global__ void sum_cubes(const float* restored, int width, int heigh
 #pragma unroll
   for (int b = 0; b < 3; ++b) {
     const float seen = fmaxf(restored[((1 + b) * height + row) * width + column] - around / 30, 0);
-    store_warp_sum(i < pooled ? seen * seen * seen : 0, partials + b * warps);
+    const float square = step ? rintf((seen * seen + raised) / step) * step : seen * seen;
+    const float weight = b < 2 ? mixed : diagonal;
+    store_warp_sum(i < pooled ? square * seen * (weight * weight * weight) : 0,
+                   partials + b * warps);
   }
 }

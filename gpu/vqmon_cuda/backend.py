@@ -9,7 +9,16 @@ import numpy as np
 
 from vqmon.backends.interface import Backend, check_depth
 from vqmon.base.arrays import Plane
-from vqmon.metrics.kernels import Detail, Information, Kernel, Whole, WindowSum
+from vqmon.metrics.kernels import (
+    Banding,
+    ChromaChange,
+    Detail,
+    Impairment,
+    Information,
+    Kernel,
+    Whole,
+    WindowSum,
+)
 from vqmon_cuda import sharpness, vmaf, windows
 from vqmon_cuda.cufft import CufftError
 from vqmon_cuda.device import Device
@@ -54,8 +63,8 @@ class CudaBackend:
         bit_depth: int,
         kernels: tuple[Kernel, ...],
     ) -> list[list[float]]:
-        on_cpu = self._on_cpu
-        if kernels and on_cpu.isdisjoint(kernels):
+        on_cpu = _on_cpu(kernels, self._on_cpu)
+        if kernels and not on_cpu:
             return self._measure_on_device(reference, renditions, bit_depth, kernels)
         results: list[dict[Kernel, float]] = [{} for _ in renditions]
         for is_cpu, measure in ((False, self._measure_on_device), (True, self._cpu.measure)):
@@ -119,13 +128,20 @@ class CudaBackend:
         return size / min(self.device.run(work) for _ in range(5))
 
 
+@functools.lru_cache(maxsize=64)
+def _on_cpu(kernels: tuple[Kernel, ...], wholes: frozenset[Whole]) -> frozenset[Kernel]:
+    """Banding and the change in chroma have no CUDA form either."""
+    return frozenset(k for k in kernels if k in wholes or isinstance(k, Banding | ChromaChange))
+
+
 def queue_kernels(
     slot: Slot, pair: Pair, results: dict[Kernel, int], planes: int, means: Sequence[float]
 ) -> None:
     windows.sum_windows(slot, pair, {k: n for k, n in results.items() if isinstance(k, WindowSum)})
-    for kind, launch in ((Information, vmaf.information), (Detail, vmaf.detail)):
-        if any(isinstance(kernel, kind) for kernel in results):
-            launch(slot, pair, results)
+    if any(isinstance(kernel, Information) for kernel in results):
+        vmaf.information(slot, pair, results)
+    if any(isinstance(kernel, Detail | Impairment) for kernel in results):
+        vmaf.detail(slot, pair, results)
     for kernel, result in results.items():
         match kernel:
             case Whole.SQUARED_ERROR:

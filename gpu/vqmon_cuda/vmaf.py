@@ -1,9 +1,19 @@
 """Launches the kernels of VMAF's features."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
-from vqmon.backends.numpy.vmaf import SENSITIVITY
-from vqmon.metrics.kernels import Detail, Gain, Information, Kernel, halved
+from vqmon.backends.numpy.vmaf import OWN_SQUARE_STEPS, SENSITIVITY, SENSITIVITY_AT, SQUARE_STEPS
+from vqmon.metrics.kernels import (
+    Detail,
+    Gain,
+    Impairment,
+    Information,
+    Kernel,
+    Part,
+    Viewing,
+    halved,
+)
 from vqmon.metrics.vmaf import BANDS, LEVELS, pooled_margin
 from vqmon_cuda.module import WARP
 from vqmon_cuda.slot import Pair, Slot
@@ -70,31 +80,69 @@ def information(slot: Slot, pair: Pair, results: Mapping[Kernel, int]) -> None:
                     plane,
                 )
             width, height = width // 2, height // 2
-        shape, wanted = (width, height, scale), [results.get(Information(scale, g)) for g in Gain]
-        slot.launch("moments_down", width * height, "PPiiiP", *planes, *shape, filtered)
-        _launch_sums(slot, wanted, "sum_information", width * height, "Piii", filtered, *shape)
+        for on_lattice in (False, True):
+            kernels = [Information(scale, gain, on_lattice) for gain in Gain]
+            if wanted := _wanted(results, kernels):
+                step = kernels[0].step
+                rows = len(range(step // 2, height, step))
+                shape = width, height, scale, step, rows
+                slot.launch("moments_down", width * rows, "PPiiiiiP", *planes, *shape, filtered)
+                taken = width, rows, scale
+                _launch_sums(
+                    slot, wanted, "sum_information", width * rows, "Piii", filtered, *taken
+                )
+
+
+def _wanted(results: Mapping[Kernel, int], kernels: Sequence[Kernel]) -> list[int | None]:
+    """Where each one's result goes. It is empty if none is asked for."""
+    places = [results.get(kernel) for kernel in kernels]
+    return places if any(place is not None for place in places) else []
 
 
 def detail(slot: Slot, pair: Pair, results: Mapping[Kernel, int]) -> None:
     planes, size = _levels(slot, pair), (pair.width, pair.height)
     for level in LEVELS:
         width, height = halved(size[0], 1), halved(size[1], 1)
-        count, margins = width * height, (pooled_margin(width), pooled_margin(height))
+        count = width * height
         bands = [slot.buffer(f"{name} bands {level}", 4 * 4 * count) for name in "xy"]
-        for plane, own in zip(planes, bands, strict=True):
-            slot.launch("wavelet", count, "PiiiP", plane, *size, level, own)
-        restored = slot.buffer("filtered", 4 * 4 * count)
-        pooled = (width - 2 * margins[0]) * (height - 2 * margins[1])
+        for plane, out in zip(planes, bands, strict=True):
+            slot.launch("wavelet", count, "PiiiP", plane, *size, level, out)
+        parts = slot.buffer("filtered", 4 * 4 * count)
         for gain in Gain:
-            wanted = [results.get(Detail(level, gain, band)) for band in BANDS]
-            if any(result is not None for result in wanted):
+            if wanted := _wanted(results, [Detail(level, gain, band) for band in BANDS]):
                 # Against itself, the reference keeps all its detail and adds none.
                 target = bands[0] if gain is Gain.REFERENCE else bands[1]
                 weights = *SENSITIVITY[level], gain.limit
                 slot.launch(
-                    "restore", count, "PPifffP", bands[0], target, count, *weights, restored
+                    "restore", count, "PPifffiP", bands[0], target, count, *weights, 0, parts
                 )
-                _launch_sums(
-                    slot, wanted, "sum_cubes", pooled, "Piiii", restored, width, height, *margins
-                )
+                _sum_cubes(slot, wanted, parts, (width, height))
+        for viewing, part in itertools.product(Viewing, Part):
+            if wanted := _wanted(results, [Impairment(level, viewing, part, b) for b in BANDS]):
+                is_whole, own = part is Part.WHOLE, SENSITIVITY_AT[viewing][level]
+                target = bands[0] if is_whole else bands[1]
+                # The reference's squares are rounded before they are weighed.
+                weights = (1, 1, 1) if is_whole else (*own, 1)
+                arguments = bands[0], target, count, *weights, part is Part.ADDED, parts
+                slot.launch("restore", count, "PPifffiP", *arguments)
+                if is_whole:
+                    step = OWN_SQUARE_STEPS[level]
+                    _sum_cubes(slot, wanted, parts, (width, height), step, step / 2, own)
+                else:
+                    _sum_cubes(slot, wanted, parts, (width, height), SQUARE_STEPS[level])
         planes, size = bands, (width, height)
+
+
+def _sum_cubes(
+    slot: Slot,
+    results: Sequence[int | None],
+    parts: int,
+    size: tuple[int, int],
+    step: float = 0,
+    raised: float = 0,
+    weights: tuple[float, float] = (1, 1),
+) -> None:
+    margins = [pooled_margin(length) for length in size]
+    pooled = (size[0] - 2 * margins[0]) * (size[1] - 2 * margins[1])
+    arguments = parts, *size, *margins, step, raised, *weights
+    _launch_sums(slot, results, "sum_cubes", pooled, "Piiiiffff", *arguments)

@@ -30,18 +30,49 @@ class Kernels:
         self, plane: NDArray[Any], gain: float, offset: float, /, out: NDArray[Any]
     ) -> None: ...
     def vif_sums(
-        self, pictures: Sequence[NDArray[Any]], bit_depth: int, no_gain: bool, /, out: NDArray[Any]
+        self,
+        pictures: Sequence[NDArray[Any]],
+        bit_depth: int,
+        no_gain: bool,
+        on_lattice: bool,
+        /,
+        out: NDArray[Any],
     ) -> None: ...
     def adm_sums(
         self,
         pictures: Sequence[NDArray[Any]],
         bit_depth: int,
-        no_gain: bool,
-        any_gain: bool,
+        gains: Sequence[int],
+        viewings: Sequence[int],
         /,
         out: NDArray[Any],
     ) -> None: ...
     def motion(self, before: NDArray[Any], after: NDArray[Any], bit_depth: int, /) -> float: ...
+    def banding(
+        self,
+        y: NDArray[Any],
+        bit_depth: int,
+        columns: NDArray[Any],
+        rows: NDArray[Any],
+        smooths: bool,
+        is_half: bool,
+        most_flat: int,
+        window: int,
+        darkest: Sequence[int],
+        brightest: Sequence[int],
+        /,
+    ) -> float: ...
+    def sample(
+        self,
+        plane: NDArray[Any],
+        columns: NDArray[Any],
+        across: NDArray[Any],
+        rows: NDArray[Any],
+        down: NDArray[Any],
+        /,
+        out: NDArray[Any],
+    ) -> None: ...
+    def patch_covariance(self, values: NDArray[Any], /, out: NDArray[Any]) -> None: ...
     def distances(self, probe: NDArray[Any], others: Sequence[NDArray[Any]], /) -> list[float]: ...
 
 def supported() -> list[Kernels]: ...

@@ -11,8 +11,8 @@ pytestmark = pytest.mark.slow
 def test_every_kernel_agrees_and_is_timed():
     done = cli("check", "--backend", "cpu", "--size", "160x90")
     agreeing = [line.split()[0] for line in done.stdout.splitlines() if " agrees " in line]
-    assert (done.returncode, done.stderr, len(agreeing)) == (0, "", 15)
-    assert {"fast_ms_ssim", "vmaf", "mad"} <= set(agreeing)
+    assert (done.returncode, done.stderr, len(agreeing)) == (0, "", 17)
+    assert {"fast_ms_ssim", "vmaf", "vmaf_v1", "cambi", "mad"} <= set(agreeing)
     assert cli("check", "--size", "1080p").returncode == 2
 
 
@@ -24,4 +24,4 @@ def test_a_kernel_that_is_a_little_off_is_named():
             return [[v * (1.01 if k in spoilt else 1) for k, v in zip(kernels, row, strict=True)]]
 
     differing = [result.metric for result in check(Off(), (96, 72)) if not result.agrees]
-    assert differing == ["psnr", "vmaf", "vmaf_neg"]
+    assert differing == ["psnr", "vmaf", "vmaf_neg", "vmaf_v1"]

@@ -1,5 +1,6 @@
 """The one parity suite: every back end against the float64 definition, for every metric."""
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,9 +10,25 @@ from hypothesis import strategies as st
 
 from tests.support import clips
 from tests.support.matrix import matrix
-from tests.support.parity import KINDS, SSIM_FAMILY, TOLERANCES, make_pair, score_on
+from tests.support.parity import (
+    KINDS,
+    LARGE_TOLERANCES,
+    SSIM_FAMILY,
+    TOLERANCES,
+    make_pair,
+    score_on,
+)
 from vqmon import UsageError
 from vqmon.backends.numpy import NumpyBackend
+from vqmon.metrics.kernels import (
+    Banding,
+    ChromaChange,
+    Gain,
+    Impairment,
+    Information,
+    Part,
+    Viewing,
+)
 from vqmon.metrics.metric import Geometry
 from vqmon.metrics.registry import METRICS, select
 
@@ -32,7 +49,7 @@ def assert_agrees(backend, metric, x, y, depth):
 def test_the_suite_covers_every_metric_that_has_kernels():
     plans = {name: select(name).plan(Geometry(640, 360, 8)) for name in METRICS}
     with_kernels = {name for name, plan in plans.items() if plan.kernels}
-    assert {select(text).metric.name for text in TOLERANCES} == with_kernels
+    assert {select(text).metric.name for text in TOLERANCES | LARGE_TOLERANCES} == with_kernels
 
 
 @matrix("metric", TOLERANCES)
@@ -152,5 +169,77 @@ def test_vmafs_features_agree_closely_on_an_ordinary_picture(backend, metric):
 
 
 def test_the_tolerances_that_vqmon_check_uses_are_these():
-    declared = {text: select(text).metric.tolerance for text in TOLERANCES}
-    assert declared == {text: (own, 0.001 * (text == "mad")) for text, own in TOLERANCES.items()}
+    ours = TOLERANCES | LARGE_TOLERANCES
+    declared = {text: select(text).metric.tolerance for text in ours}
+    assert declared == {text: (own, 0.001 * (text == "mad")) for text, own in ours.items()}
+
+
+_FEW = settings(max_examples=12, derandomize=True, deadline=None, database=None)
+_SIZES = st.tuples(st.integers(33, 130), st.integers(33, 260))
+
+
+def both(backend, x, y, depth, kernels):
+    """The back end gets padded rows, and its rendition comes second in a ladder."""
+    found = backend.measure(padded(x, 3), [padded(x, 5), padded(y, 17)], depth, tuple(kernels))
+    return np.array(found[1]), np.array(NumpyBackend().measure(x, [y], depth, tuple(kernels))[0])
+
+
+@_FEW
+@given(kind=st.sampled_from(KINDS), size=_SIZES, depth=st.sampled_from([8, 8, 10, 16]))
+def test_the_lattice_agrees(backend, kind, size, depth):
+    kernels = [Information(scale, gain, True) for scale in range(4) for gain in Gain]
+    sums = both(backend, *make_pair(kind, *size, depth), depth, kernels)
+    found, expected = (own.reshape(4, 3) / own[::3, None] for own in sums)
+    assert found == pytest.approx(expected, abs=TOLERANCES["vmaf"])
+    assert sums[0][::3] == pytest.approx(sums[1][::3], rel=TOLERANCES["vmaf"])
+
+
+@_FEW
+@given(kind=st.sampled_from(KINDS), size=_SIZES, depth=st.integers(8, 16))
+def test_adm3_agrees(backend, kind, size, depth):
+    kernels = itertools.starmap(Impairment, itertools.product(range(4), Viewing, Part, range(3)))
+    found, expected = both(backend, *make_pair(kind, *size, depth), depth, list(kernels))
+    assert np.cbrt(found) == pytest.approx(np.cbrt(expected), rel=1e-4, abs=1e-3)
+
+
+def banded(height, width, depth, seed):
+    """Rings of nearly equal values, with specks, and a part that is only noise."""
+    rng, (rows, columns) = np.random.default_rng(seed), np.indices((height, width))
+    steps = np.hypot(rows, columns) // rng.integers(3, 30) + (rng.random(rows.shape) < 0.03)
+    levels = (rng.integers(0, 150) << (depth - 8)) + steps * 2 ** max(depth - 10, 0)
+    levels[:, : rng.integers(width // 2)] = rng.integers(0, 2**depth, (height, 1))
+    return levels.clip(0, 2**depth - 1).astype(np.uint8 if depth == 8 else np.uint16)
+
+
+@_FEW
+@given(
+    size=_SIZES,
+    depth=st.sampled_from([8, 9, 10, 12, 16]),
+    shrinks=st.booleans(),
+    forms=st.tuples(st.booleans(), st.booleans(), st.booleans(), st.sampled_from([0, 78])),
+    seed=st.integers(0, 1000),
+)
+def test_banding_agrees(backend, size, depth, shrinks, forms, seed):
+    y = banded(size[0], size[1] + 200, depth, seed)
+    height, width = (side * 5 // 7 if shrinks else side for side in y.shape)
+    found, expected = both(backend, y // 2, y, depth, [Banding(width, height, *forms)])
+    assert found == pytest.approx(expected, abs=LARGE_TOLERANCES["cambi"])
+
+
+@matrix("width", [3100, 1500, 5900])
+def test_banding_agrees_in_a_window_of_several_vectors(backend, width):
+    y = np.tile(banded(35, 300, 8, seed=3), 20)[:, :width]
+    found, expected = both(backend, y, y, 8, [Banding(width, 35, smooths=True)])
+    assert expected > 1
+    assert found == pytest.approx(expected, abs=LARGE_TOLERANCES["cambi"])
+
+
+@matrix(("scale", "depth"), [(0.6, 8), (1, 10), (0.5, 16), (1, 8)], quick=2)
+def test_the_change_in_chroma_agrees_and_is_exactly_0_for_equal_planes(backend, scale, depth):
+    x = next(clips.moving_pictures(1, round(331 / scale), round(243 / scale)))
+    x, y = (own.astype("u1" if depth == 8 else "u2") << (depth - 8) for own in (x, x & 0xF0))
+    kernels = (ChromaChange(scale),)
+    found, expected = both(backend, x, y, depth, kernels)
+    assert expected > 0.1
+    assert found == pytest.approx(expected, abs=1e-6)
+    assert backend.measure(x, [x.copy(), 0 * x], depth, kernels) == [[0], [ChromaChange.UNKNOWN]]

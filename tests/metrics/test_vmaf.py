@@ -7,38 +7,24 @@ import vqmon
 from tests.support import clips, needs
 from tests.support.clips import filtered
 from tests.support.matrix import matrix
-from tests.support.oracle import filter_scores, libvmaf_scores, through_filter
+from tests.support.oracle import (
+    V0,
+    V1,
+    filter_scores,
+    gaps_from_libvmaf,
+    libvmaf_scores,
+    scores,
+    through_filter,
+)
 from tests.support.sharing import made_once
 from tests.support.trials import REAL
 from vqmon.backends.cpu import CpuBackend
 from vqmon.media import libvmaf
 from vqmon.metrics.kernels import Detail, Information, Whole
 
-V0 = {
-    "vmaf": ("vmaf_v0.6.1", False),
-    "vmaf:model=4k": ("vmaf_4k_v0.6.1", False),
-    "vmaf:model=phone": ("vmaf_v0.6.1", True),
-    "vmaf_neg": ("vmaf_v0.6.1neg", False),
-    "vmaf_neg:model=4k": ("vmaf_4k_v0.6.1neg", False),
-}
-
-
-def scores(paths, metric, key=None, **options):
-    options = {"align": "order", "match": "tags"} | options
-    (rendition,) = vqmon.compare(*paths, metrics=[metric], **options).renditions
-    key = key or metric.partition(":")[0]
-    return [frame.scores[key] for frame in rendition.frames if key in frame.scores]
-
 
 def assert_near_libvmaf(paths, metrics=V0):
-    x, y = map(clips.read, paths)
-    pairs = [([clips.luma_of(a)], [clips.luma_of(b)]) for a, b in zip(x, y, strict=True)]
-    depth = x[0].format.components[0].bits
-    for metric in metrics:
-        version, transform = V0[metric]
-        gaps = np.subtract(
-            scores(paths, metric), libvmaf_scores(pairs, version, depth, transform=transform)
-        )
+    for metric, gaps in gaps_from_libvmaf(paths, metrics).items():
         assert np.abs(gaps).max() <= 0.05, metric
         assert abs(gaps.mean()) <= 0.02, metric
 
@@ -99,7 +85,8 @@ def test_real_clips_are_within_005_of_libvmaf(name, tmp_path):
     master = clips.h264(tmp_path / "master.mp4", frames, 0, "ultrafast")
     for crf in (18, 42):
         assert_near_libvmaf(
-            [master, clips.h264(tmp_path / "a.mp4", frames, crf)], ["vmaf", "vmaf_neg:model=4k"]
+            [master, clips.h264(tmp_path / "a.mp4", frames, crf)],
+            ["vmaf", "vmaf_neg:model=4k", *list(V1)[::3]],
         )
 
 
@@ -116,9 +103,13 @@ def test_adm_is_libvmafs_feature(tmp_path):
     ("metric", "key", "options"),
     [
         ("vmaf:engine=libvmaf", "vmaf", {}),
-        ("vmaf_v1", "vmaf", {"model": "version=vmaf_v1.0.16_3d0h"}),
-        ("vmaf_v1:hfr=yes,model=4k", "vmaf", {"model": "version=vmaf_v1.0.16_hfr_1d5h_2160"}),
-        ("cambi", "cambi", {"feature": "name=cambi", "model": ""}),
+        ("vmaf_v1:engine=libvmaf", "vmaf", {"model": "version=vmaf_v1.0.16_3d0h"}),
+        (
+            "vmaf_v1:hfr=yes,model=4k,engine=libvmaf",
+            "vmaf",
+            {"model": "version=vmaf_v1.0.16_hfr_1d5h_2160"},
+        ),
+        ("cambi:engine=libvmaf", "cambi", {"feature": "name=cambi", "model": ""}),
     ],
 )
 def test_libvmafs_own_scores_are_those_of_one_unbroken_run(pair, tmp_path, metric, key, options):
@@ -129,9 +120,27 @@ def test_libvmafs_own_scores_are_those_of_one_unbroken_run(pair, tmp_path, metri
     assert scores(pair, every) == pytest.approx(expected[::7], abs=1e-6)
 
 
-@matrix("every", [2, 7])
-def test_every_nth_score_is_the_one_that_every_frame_gets(pair, every):
-    assert scores(pair, f"vmaf:every={every}") == scores(pair, "vmaf")[::every]
+@matrix(
+    ("metric", "every"),
+    [
+        ("vmaf:model=hd", 2),
+        ("vmaf:model=hd", 7),
+        ("vmaf_v1:hfr=no", 9),
+        ("vmaf_v1:hfr=yes", 9),
+        ("vmaf_v1:hfr=yes", 2),
+    ],
+)
+def test_every_nth_score_is_the_one_that_every_frame_gets(pair, metric, every):
+    assert scores(pair, f"{metric},every={every}") == scores(pair, metric)[::every]
+
+
+def test_all_windows_give_the_scores_that_were_released(tmp_path):
+    x = list(clips.moving_pictures(3, 640, 360, speed=1))
+    paths = files(tmp_path, x, [picture & 0xE0 for picture in x])
+    released = [81.607498, 88.599444, 88.666045]
+    # Instruction sets add up in other orders.
+    assert scores(paths, "vmaf:windows=all") == pytest.approx(released, abs=1e-4)
+    assert 1e-4 < np.abs(np.subtract(scores(paths, "vmaf"), released)).max() < 0.02
 
 
 @matrix(("rate", "layout"), [(25, "yuv420p"), (50, "yuv422p10le")])
@@ -148,6 +157,17 @@ def test_xpsnr_equals_ffmpegs(pair, tmp_path, rate, layout):
     assert set(scores(paths[:1] * 2, "xpsnr")) == {100}
 
 
+@pytest.mark.parametrize("width", [854, 853, 722])
+def test_xpsnr_of_ten_bits_is_that_of_eight_at_any_width(tmp_path, width):
+    x = [clips.as_frame(picture) for picture in clips.moving_pictures(3, width, 96)]
+    pair, found = (x, filtered(x, "noise=alls=9")), []
+    for layout in ("yuv420p", "yuv420p10le"):
+        paths = files(tmp_path, *pair, pixel_format=layout)
+        found.append([scores(paths, "xpsnr", key, planes="yuv") for key in ("xpsnr", "xpsnr_u")])
+    # Only the peak differs, by 0.03 dB.
+    assert np.array(found[1]) == pytest.approx(np.array(found[0]), abs=0.1)
+
+
 def test_models_and_renditions_share_their_work(clip, encode, monkeypatch):
     calls, measure = [], CpuBackend.measure
 
@@ -157,10 +177,11 @@ def test_models_and_renditions_share_their_work(clip, encode, monkeypatch):
 
     monkeypatch.setattr(CpuBackend, "measure", counted)
     ladder = {"a": encode, "b": encode}
-    report = vqmon.compare(clip, ladder, metrics=["vmaf", "vmaf_neg", "adm"], backend="cpu")
+    metrics = ["vmaf", "vmaf:model=phone,as=vmaf_phone", "vmaf_neg", "adm"]
+    report = vqmon.compare(clip, ladder, metrics=metrics, backend="cpu")
     assert calls.count((2, {Detail, Information})) == 60
     # How far apart the threads run decides how often the motion is still at hand.
-    assert 59 <= calls.count((1, {Whole})) == len(calls) - 60 < 4 * 59
+    assert 59 <= calls.count((1, {Whole})) == len(calls) - 60 < 6 * 59
     assert [f.scores["vmaf"] for f in report.renditions[1].frames] == scores((clip, encode), "vmaf")
 
 
@@ -200,7 +221,9 @@ def test_v1_judges_banding_at_the_renditions_own_size(pair, tmp_path):
         ("vmaf_v1:model=4k", 160, 216),
         ("vmaf_v1:model=phone", 272, 272),
         ("vmaf_v1:model=4k_far", 320, 320),
+        ("vmaf_v1:engine=libvmaf", 216, 160),
         ("cambi", 216, 33),
+        ("cambi:engine=libvmaf", 216, 33),
         ("vmaf:engine=libvmaf", 33, 33),
         ("xpsnr", 16, 16),
     ],

@@ -21,6 +21,36 @@ std::vector<Sample> make_samples(int width, int height, int bit_depth, unsigned 
   return samples;
 }
 
+// On steps of one level, whole and at half the size, with a window of one vector and of several.
+template <class Sample>
+void check_banding(const Kernels& kernels, int width, int height, int bit_depth,
+                   std::vector<double>& results) {
+  std::vector<Sample> steps(width * height);
+  for (int i = 0; i < width * height; ++i) {
+    steps[i] = (30 + i % width / 17 + i / width / 13) << (bit_depth - 8);
+  }
+  std::vector<int32_t> indices(std::max(width, height));
+  std::iota(indices.begin(), indices.end(), 0);
+  const Plane y{steps.data(), std::ptrdiff_t(width * sizeof(Sample)), width, height,
+                sizeof(Sample) > 1};
+  for (const bool is_half : {false, true}) {
+    const Banding settings{
+        width - is_half, height, indices.data(),   indices.data(), !is_half,
+        is_half,         9,      is_half ? 7 : 67, {0, 0, 0, 0},   {233, 1023, 1023, 1023}};
+    results.push_back(kernels.banding(y, bit_depth, settings));
+  }
+}
+
+// The filters reach the plane's last row and column.
+void check_chroma(const Kernels& kernels, Plane y, std::vector<double>& results) {
+  const int32_t columns[6] = {0, 1, 3, 7, 9, y.width - 2}, rows[6] = {0, 1, 3, 7, 9, y.height - 2};
+  const std::vector<double> weights(12, 0.5);
+  std::vector<double> coarse(6 * 6), covariance(25 * 25);
+  kernels.sample(y, {6, 2, columns, weights.data()}, {6, 2, rows, weights.data()}, coarse.data());
+  kernels.patch_covariance(coarse.data(), 6, 6, covariance.data());
+  results.push_back(covariance.back());
+}
+
 template <class Sample>
 void check(const Kernels& kernels, int width, int height, int bit_depth) {
   const auto a = make_samples<Sample>(width, height, bit_depth, 1);
@@ -62,14 +92,18 @@ void check(const Kernels& kernels, int width, int height, int bit_depth) {
     results.insert(results.end(), {moments[0], filtered.back()});
   }
   if (width > 32 && height > 32) {
-    const bool wanted[kGains] = {true, true, true};
-    VifSums vif[2];
+    VifSums vif[2], lattice[2];
     AdmSums adm[2];
-    kernels.vif_sums(planes, 2, bit_depth, true, vif);
-    kernels.adm_sums(planes, 2, bit_depth, wanted, adm);
+    kernels.vif_sums(planes, 2, bit_depth, true, false, vif);
+    kernels.vif_sums(planes, 2, bit_depth, false, true, lattice);
+    kernels.adm_sums(planes, 2, bit_depth, {{true, true, true}, {true, false, true}}, adm);
     results.push_back(kernels.motion(x, y, bit_depth));
-    for (int n = 0; n < 4; ++n)
-      results.insert(results.end(), {vif[0][n][kAnyGain], adm[0][n][kNoGain][0]});
+    for (int n = 0; n < 4; ++n) {
+      results.insert(results.end(), {vif[0][n][kAnyGain], lattice[0][n][kAnyGain],
+                                     adm[0][n][kNoGain][0], adm[0][n][adm3_term(2, kAdded)][1]});
+    }
+    check_banding<Sample>(kernels, width, height, bit_depth, results);
+    check_chroma(kernels, y, results);
   }
   std::printf("%s %d %d %d", kernels.name, width, height, bit_depth);
   for (const double result : results) std::printf(" %.17g", result);

@@ -44,12 +44,33 @@ def assert_equal_to_the_module(output, names):
         if len(results) > 54:
             assert results[54] == pytest.approx(x[:16, :16].mean(), rel=1e-6)
         if len(results) > 56:
-            vif, adm = np.empty((1, 4, 3)), np.empty((1, 4, 3, 3))
-            module.vif_sums([x, y], depth, True, out=vif)
-            module.adm_sums([x, y], depth, True, False, out=adm)
-            assert results[56] == pytest.approx(module.motion(x, y, depth), rel=1e-5)
-            assert results[57::2] == pytest.approx(vif[0, :, 2], rel=1e-3, abs=1e-3)
-            assert results[58::2] == pytest.approx(adm[0, :, 1, 0], rel=1e-3, abs=1e-9)
+            assert_vmafs_features_equal(module, x, y, depth, results[56:])
+
+
+def assert_vmafs_features_equal(module, x, y, depth, results):
+    motion, *of_scales, whole, half, covariance = results
+    vif, lattice, adm = np.empty((1, 4, 3)), np.empty((1, 4, 3)), np.empty((1, 4, 12, 3))
+    module.vif_sums([x, y], depth, True, False, out=vif)
+    module.vif_sums([x, y], depth, True, True, out=lattice)
+    module.adm_sums([x, y], depth, [1], [2], out=adm)
+    assert motion == pytest.approx(module.motion(x, y, depth), rel=1e-5)
+    assert of_scales[0::4] == pytest.approx(vif[0, :, 2], rel=1e-3, abs=1e-3)
+    assert of_scales[1::4] == pytest.approx(lattice[0, :, 2], rel=1e-3, abs=1e-3)
+    assert of_scales[2::4] == pytest.approx(adm[0, :, 1, 0], rel=1e-3, abs=1e-9)
+    assert of_scales[3::4] == pytest.approx(adm[0, :, 11, 1], rel=1e-3, abs=1e-9)
+
+    rows, columns = (np.arange(size, dtype=np.int32) for size in y.shape)
+    steps = (np.add.outer(rows // 13, 30 + columns // 17) << (depth - 8)).astype(y.dtype)
+    visible = (0, 0, 0, 0), (233, 1023, 1023, 1023)
+    expected = [
+        module.banding(steps, depth, columns, rows, True, False, 9, 67, *visible),
+        module.banding(steps, depth, columns[:-1], rows, False, True, 9, 7, *visible),
+    ]
+    assert [whole, half] == pytest.approx(expected, rel=1e-5)
+    means = (y[:-1, :-1] / 4 + y[1:, :-1] / 4 + y[:-1, 1:] / 4 + y[1:, 1:] / 4)[
+        np.ix_([9, -1], [9, -1])
+    ]
+    assert covariance == pytest.approx(means.var())
 
 
 def test_every_instruction_set_is_clean_under_the_sanitizers():

@@ -5,11 +5,61 @@ import json
 from fractions import Fraction
 
 import av
+import numpy as np
 
+import vqmon
+from tests.support import clips
 from vqmon.media.libvmaf import Context, Model
+from vqmon.media.picture import planes_of
 
 # libvmaf's AVX2 code is off by up to 2.7 points at some small widths.
 PLAIN_C = 2**64 - 1
+# Each metric's model in libvmaf, and whether it takes the model's transform.
+V0 = {
+    "vmaf": ("vmaf_v0.6.1", False),
+    "vmaf:model=4k": ("vmaf_4k_v0.6.1", False),
+    "vmaf:model=phone": ("vmaf_v0.6.1", True),
+    "vmaf_neg": ("vmaf_v0.6.1neg", False),
+    "vmaf_neg:model=4k": ("vmaf_4k_v0.6.1neg", False),
+}
+_DISTANCES = {"hd": "3d0h", "phone": "5d0h", "4k": "1d5h_2160", "4k_far": "3d0h_2160"}
+V1 = {
+    f"vmaf_v1:model={model},hfr={hfr}": (f"vmaf_v1.0.16_{infix}{distance}", False)
+    for model, distance in _DISTANCES.items()
+    for hfr, infix in (("no", ""), ("yes", "hfr_"))
+}
+
+
+def scores(paths, metric, key=None, **options):
+    options = {"align": "order", "match": "tags"} | options
+    (rendition,) = vqmon.compare(*paths, metrics=[metric], **options).renditions
+    key = key or metric.partition(":")[0]
+    return [frame.scores[key] for frame in rendition.frames if key in frame.scores]
+
+
+def gaps_from_libvmaf(paths, metrics):
+    """For each metric, our scores less libvmaf's. Ours come from one run."""
+    x, y = map(clips.read, paths)
+    pairs = [(planes_of(a), planes_of(b)) for a, b in zip(x, y, strict=True)]
+    names = {text: f"{text.partition(':')[0]}_m{n}" for n, text in enumerate(metrics)}
+    named = [f"{text}{',' if ':' in text else ':'}as={name}" for text, name in names.items()]
+    (rendition,) = vqmon.compare(*paths, metrics=named, align="order", match="tags").renditions
+    depth, gaps = x[0].format.components[0].bits, {}
+    for text, name in names.items():
+        if text == "cambi":
+            expected = [libvmaf_cambi(own[0], depth) for _, own in pairs]
+        else:
+            version, transform = (V0 | V1)[text]
+            expected = libvmaf_scores(pairs, version, depth, transform=transform)
+        gaps[text] = np.subtract([frame.scores[name] for frame in rendition.frames], expected)
+    return gaps
+
+
+def libvmaf_cambi(luma, depth, *, is_pq=False):
+    with Context(cpu_mask=PLAIN_C) as context:
+        context.use_feature("cambi", {"eotf": "pq"} if is_pq else {})
+        context.read([luma], [luma], depth, 0)
+        return context.score("cambi_eotf_pq" if is_pq else "Cambi_feature_cambi_score", 0)
 
 
 def libvmaf_scores(pairs, version, depth=8, *, transform=False, feature=None):

@@ -30,6 +30,8 @@ TOLERANCES = dict.fromkeys(SSIM_FAMILY, 1e-5) | {
     "vmaf": 2e-3,
     "vmaf_neg": 2e-3,
 }
+# These need larger pictures than the others, and have tests of their own.
+LARGE_TOLERANCES = {"cambi": 1e-5, "vmaf_v1": 1e-4}
 KINDS = ["noisy", "smooth", "bright", "black_white", "inverted", "checkers", "step", "flat"]
 
 
@@ -54,8 +56,11 @@ def make_pair(kind, height, width, depth, seed=0):
 
 
 def score_on(backend, metric, x, y, depth):
+    """For a metric with a model, its features. The same planes stand in for chroma."""
     plan = select(metric).plan(Geometry(y.shape[1], y.shape[0], depth))
     sums = backend.measure(x, [y], depth, plan.kernels)[0]
+    if plan.chroma_kernels:
+        sums += 2 * backend.measure(x, [y], depth, plan.chroma_kernels)[0]
     if plan.sequence:
         ((motion,),) = backend.measure(x, [y], depth, (Whole.MOTION,))
         return np.array([*plan.features(sums), motion / x.size])

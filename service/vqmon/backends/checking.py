@@ -13,8 +13,8 @@ from vqmon.metrics.kernels import Whole
 from vqmon.metrics.metric import Geometry, Selection
 from vqmon.metrics.registry import METRICS, select
 
-# Odd, so that no row ends on a whole vector, and large enough for every level of every metric.
-_CHECKED_SIZE = (301, 179)
+# Odd, so that no row ends on a whole vector, and large enough for every level and the lattice.
+_CHECKED_SIZE = (453, 259)
 _DEPTHS = (8, 10)
 _TIMED_SECONDS = 0.2
 
@@ -46,7 +46,7 @@ def check(backend: Backend, timed_size: tuple[int, int]) -> Iterator[Checked]:
 
 
 def _pair(width: int, height: int, bit_depth: int) -> tuple[Plane, Plane]:
-    """Waves with grain, and the same with more."""
+    """Waves with grain, and the same with more. One corner has only a dim ramp, which bands."""
     rows, columns = np.ogrid[:height, :width]
     grain = np.random.default_rng(0).standard_normal((2, height, width), np.float32)
     x = 0.5 + 0.2 * np.sin(rows / 5) + 0.15 * np.cos(columns / 3) + 0.02 * grain[0]
@@ -54,6 +54,8 @@ def _pair(width: int, height: int, bit_depth: int) -> tuple[Plane, Plane]:
     planes = [
         (own.clip(0, 1) * (2**bit_depth - 1)).astype(dtype) for own in (x, x + 0.03 * grain[1])
     ]
+    for plane in planes:
+        plane[: height // 3, : width // 3] = (30 + columns[:, : width // 3] // 9) << (bit_depth - 8)
     return planes[0], planes[1]
 
 
@@ -63,6 +65,10 @@ def _values(backend: Backend, selection: Selection, x: Plane, y: Plane, bit_dept
     if plan.sequence is None:
         return np.array([plan.finish(backend.measure(x, [y], bit_depth, plan.kernels)[0])])
     *sums, motion = backend.measure(x, [y], bit_depth, (*plan.kernels, Whole.MOTION))[0]
+    # Two overlapping parts of the picture, of half its size, stand in for its chroma.
+    for start in (0, 1) if plan.chroma_kernels else ():
+        u, v = (own[start:, start:][: len(x) // 2, : x.shape[1] // 2] for own in (x, y))
+        sums += backend.measure(u, [v], bit_depth, plan.chroma_kernels)[0]
     return np.array([*plan.features(sums), motion / x.size])
 
 

@@ -8,30 +8,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vqmon import _native
+from vqmon.backends import cpu_vmaf
 from vqmon.backends.interface import check_depth, too_deep
-from vqmon.backends.numpy import blocking, mad, vif
+from vqmon.backends.numpy import blocking, chroma, mad, vif
 from vqmon.base.arrays import Floats, Plane
 from vqmon.base.grey import as_grey
-from vqmon.metrics.kernels import Detail, Gain, Information, Kernel, Whole, WindowSum
-from vqmon.metrics.vmaf import BANDS, LEVELS
+from vqmon.metrics.kernels import (
+    Banding,
+    ChromaChange,
+    Detail,
+    Impairment,
+    Information,
+    Kernel,
+    Whole,
+    WindowSum,
+)
 
 
 class _Groups(NamedTuple):
     """Kernels, by the native call that they share."""
 
     windows: list[WindowSum]
-    information: list[Information]
-    details: list[Detail]
-    wholes: list[Whole]
+    # Off the lattice, and on it.
+    information: list[list[Information]]
+    details: list[Detail | Impairment]
+    chroma: list[ChromaChange]
+    others: list[Whole | Banding]
 
 
 @functools.lru_cache(maxsize=64)
 def _grouped(kernels: tuple[Kernel, ...]) -> _Groups:
+    information = [kernel for kernel in kernels if isinstance(kernel, Information)]
     return _Groups(
         [kernel for kernel in kernels if isinstance(kernel, WindowSum)],
-        [kernel for kernel in kernels if isinstance(kernel, Information)],
-        [kernel for kernel in kernels if isinstance(kernel, Detail)],
-        [kernel for kernel in kernels if isinstance(kernel, Whole)],
+        [some for on in (False, True) if (some := [k for k in information if k.on_lattice == on])],
+        [kernel for kernel in kernels if isinstance(kernel, Detail | Impairment)],
+        [kernel for kernel in kernels if isinstance(kernel, ChromaChange)],
+        [kernel for kernel in kernels if isinstance(kernel, Whole | Banding)],
     )
 
 
@@ -50,7 +63,7 @@ class CpuBackend:
     ) -> list[list[float]]:
         groups = _grouped(kernels)
         results: list[dict[Kernel, float]] = [{} for _ in renditions]
-        if groups.information or groups.details:
+        if groups.information or groups.details or groups.chroma:
             assert reference is not None
             self._add_features([reference, *renditions], bit_depth, groups, results)
         if windows := groups.windows:
@@ -62,7 +75,7 @@ class CpuBackend:
             for n, found in enumerate(results):
                 found.update(zip(windows, sums[n * len(windows) :], strict=False))
         for y, found in zip(renditions, results, strict=True):
-            for kernel in groups.wholes:
+            for kernel in groups.others:
                 found[kernel] = self._run(kernel, reference, y, bit_depth)
         return [[found[kernel] for kernel in kernels] for found in results]
 
@@ -73,30 +86,30 @@ class CpuBackend:
         groups: _Groups,
         results: list[dict[Kernel, float]],
     ) -> None:
-        """One call takes all the renditions, so that the reference's share is done once."""
         check_depth(pictures, bit_depth)
-        if groups.information:
-            sums = np.empty((len(results), len(LEVELS), len(Gain)))
-            gains = {kernel.gain for kernel in groups.information}
-            self._native.vif_sums(pictures, bit_depth, Gain.NONE in gains, out=sums)
-            for found, own in zip(results, sums.tolist(), strict=True):
-                found.update((k, own[k.scale][k.gain]) for k in groups.information)
-        if groups.details:
-            cubes = np.empty((len(results), len(LEVELS), len(Gain), len(BANDS)))
-            gains = {kernel.gain for kernel in groups.details}
-            self._native.adm_sums(
-                pictures, bit_depth, Gain.NONE in gains, Gain.ANY in gains, out=cubes
-            )
-            for found, own in zip(results, cubes.tolist(), strict=True):
-                found.update((k, own[k.level][k.gain][k.band]) for k in groups.details)
 
-    def _run(self, kernel: Whole, x: Plane | None, y: Plane, bit_depth: int) -> float:
+        def keep(kernels: Sequence[Kernel], rows: list[list[float]]) -> None:
+            for found, row in zip(results, rows, strict=True):
+                found.update(zip(kernels, row, strict=True))
+
+        for some in groups.information:
+            keep(some, cpu_vmaf.information(self._native, pictures, bit_depth, some))
+        if groups.details:
+            keep(groups.details, cpu_vmaf.detail(self._native, pictures, bit_depth, groups.details))
+        for kernel in groups.chroma:
+            steps = cpu_vmaf.chroma_steps(self._native)
+            changes = chroma.changes(kernel, pictures[0], pictures[1:], bit_depth, steps)
+            keep([kernel], [[change] for change in changes])
+
+    def _run(self, kernel: Whole | Banding, x: Plane | None, y: Plane, bit_depth: int) -> float:
         if kernel is Whole.SQUARED_ERROR and x is not None:
             total = self._native.squared_error(x, y, bit_depth)
             if total is None:
                 raise too_deep(bit_depth)
             return total
         check_depth([x, y], bit_depth)
+        if isinstance(kernel, Banding):
+            return cpu_vmaf.banding_of(self._native, kernel, y, bit_depth)
         if kernel is Whole.BLUR_LOSS:
             return self._native.blur_loss(as_grey(y), bit_depth)
         if kernel is Whole.BLOCK_EDGES:

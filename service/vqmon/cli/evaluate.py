@@ -82,8 +82,8 @@ def _evaluate(
 
 def _value(path: Path, metric: str, opinion: Opinion, backend: str) -> tuple[float, float]:
     """The mean over a pair's frames, and the seconds that it took, decoding included."""
-    known, started = select(metric).metric, time.perf_counter()
-    reference = opinion.reference if known.needs_reference else None
+    known, started = select(metric), time.perf_counter()
+    reference = opinion.reference if known.metric.needs_reference else None
     try:
         # A database may distort its pictures on purpose, in ways that registration would undo.
         (rendition,) = compare(

@@ -138,8 +138,8 @@ class Context:
     def use_model(self, model: Model) -> None:
         _call("use_features_from_model", self._handle, model.handle)
 
-    def use_feature(self, name: str) -> None:
-        _call("use_feature", self._handle, name.encode(), None)
+    def use_feature(self, name: str, options: Mapping[str, object] | None = None) -> None:
+        _call("use_feature", self._handle, name.encode(), _dictionary(options or {}))
 
     def put_feature(self, name: str, value: float, index: int) -> None:
         _call("import_feature_score", self._handle, name.encode(), value, index)

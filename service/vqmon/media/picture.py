@@ -31,7 +31,8 @@ MATRICES = {1: "BT.709", 5: "BT.601", 6: "BT.601", 9: "BT.2020", 10: "BT.2020"}
 _MATRIX_TAGS = {"bt601": 6, "bt709": 1, "bt2020": 9}
 # Untagged video with more rows than this is taken to be BT.709.
 _MOST_SD_ROWS = 576
-HDR_TRANSFERS = {16: "PQ (SMPTE ST 2084)", 18: "HLG (ARIB STD-B67)"}
+PQ = 16
+HDR_TRANSFERS = {PQ: "PQ (SMPTE ST 2084)", 18: "HLG (ARIB STD-B67)"}
 
 
 class Orientation(NamedTuple):
@@ -181,6 +182,12 @@ def fitted_chroma(plane: Plane, shape: tuple[int, ...]) -> Plane:
     rows, columns = (np.arange(n) * own // n for own, n in zip(plane.shape, shape, strict=True))
     nearest: Plane = plane[np.ix_(rows, columns)]
     return nearest
+
+
+def whole_chroma(planes: Sequence[Plane], index: int) -> Plane:
+    """U or V, without the samples that stand for an odd last row or column, as libvmaf has it."""
+    (height, width), (across, down) = planes[0].shape, subsampling_of(planes)
+    return fitted_chroma(planes[index], (height // down, width // across))
 
 
 def luma_of(frame: av.VideoFrame, format_: Format) -> Plane:

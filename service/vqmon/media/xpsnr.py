@@ -1,22 +1,28 @@
 """FFmpeg's xpsnr filter."""
 
-import threading
 from collections.abc import Sequence
 from fractions import Fraction
 
 import av
+import numpy as np
 
 from vqmon.base.arrays import Plane
 from vqmon.errors import BackendError
-from vqmon.media.picture import fitted_chroma, planes_of, subsampling_of, with_depth
+from vqmon.media.picture import fitted_chroma, subsampling_of, with_depth
 
 _LAYOUTS = {(1, 1): "yuv444p", (2, 1): "yuv422p", (2, 2): "yuv420p"}
-_per_thread = threading.local()
 
 
-class _Filter:
-    def __init__(self, width: int, height: int, layout: str, rate: int) -> None:
-        self.form = width, height, layout, rate
+class XpsnrFilter:
+    """For one run of pairs, all like one picture: luma alone, or Y, U and V."""
+
+    def __init__(self, like: Sequence[Plane], bit_depth: int, rate: int) -> None:
+        height, width = like[0].shape
+        layout = with_depth(_LAYOUTS[subsampling_of(like)] if like[1:] else "gray", bit_depth)
+        components = av.VideoFormat(layout, width, height).components
+        self._shapes = [(own.height, own.width) for own in components]
+        self._raw = av.CodecContext.create("rawvideo", "r")
+        self._raw.width, self._raw.height, self._raw.pix_fmt = width, height, layout
         self._graph = graph = av.filter.Graph()
         graph.threads, self._count = 1, 0
         try:
@@ -38,24 +44,20 @@ class _Filter:
         graph.configure()
 
     def score(self, *pictures: Sequence[Plane]) -> list[float]:
-        width, height, layout, _ = self.form
+        """The reference comes first. Gives a score for each plane."""
         for source, planes in zip(self._inputs, pictures, strict=True):
-            # The filter takes every frame to have the first one's stride, so each is a copy.
-            frame = av.VideoFrame(width, height, layout)
-            for out, plane in zip(planes_of(frame, writeable=True), planes, strict=True):
-                out[:] = fitted_chroma(plane, out.shape)
-            frame.pts = self._count
-            source.push(frame)
+            source.push(self._unpadded(planes))
         self._count += 1
         found = self._graph.vpull().metadata
         return [float(found[f"lavfi.xpsnr.xpsnr.{name}"]) for name in "yuv"[: len(pictures[0])]]
 
-
-def xpsnr_of(x: Sequence[Plane], y: Sequence[Plane], bit_depth: int, rate: int) -> list[float]:
-    """For each plane. It also reads the references of this thread's last one or two calls."""
-    layout = with_depth(_LAYOUTS[subsampling_of(x)] if x[1:] else "gray", bit_depth)
-    form = x[0].shape[1], x[0].shape[0], layout, rate
-    own: _Filter | None = getattr(_per_thread, "filter", None)
-    if own is None or own.form != form:
-        own = _per_thread.filter = _Filter(*form)
-    return own.score(x, y)
+    def _unpadded(self, planes: Sequence[Plane]) -> av.VideoFrame:
+        """Above 8 bits, the filter takes a row to end where the next begins, as in raw video."""
+        sizes = [rows * columns for rows, columns in self._shapes]
+        packet = av.Packet(sum(sizes) * planes[0].itemsize)
+        parts = np.split(np.frombuffer(memoryview(packet), planes[0].dtype), np.cumsum(sizes)[:-1])
+        for out, shape, plane in zip(parts, self._shapes, planes, strict=True):
+            out.reshape(shape)[:] = fitted_chroma(plane, shape)
+        (frame,) = self._raw.decode(packet)
+        frame.pts = self._count
+        return frame

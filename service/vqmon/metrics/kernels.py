@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 
 class Window(IntEnum):
@@ -65,13 +65,19 @@ class Gain(IntEnum):
         return 100 if self is Gain.ANY else 1
 
 
-# Tuples of equal numbers are equal whatever their class, so these two are not tuples.
+# Tuples of equal numbers are equal whatever their class, so these are not tuples.
 @dataclass(frozen=True)
 class Information:
     """The numerator of VMAF's vif at one scale, or for the reference its denominator."""
 
     scale: int
     gain: Gain
+    on_lattice: bool = False
+
+    @property
+    def step(self) -> int:
+        """It sums the windows of every so many rows, from row step // 2 on."""
+        return (7, 3, 1, 1)[self.scale] if self.on_lattice else 1
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,80 @@ class Detail:
     band: int
 
 
-Kernel = WindowSum | Whole | Information | Detail
+class Viewing(IntEnum):
+    """How many pixels a degree of sight takes in, as adm3's weights have it."""
+
+    NEAR = 0
+    PHONE = 1
+    FAR = 2
+
+
+class Part(IntEnum):
+    """The reference's detail, and what a rendition has kept of it or added to it."""
+
+    WHOLE = 0
+    KEPT = 1
+    ADDED = 2
+
+
+@dataclass(frozen=True)
+class Impairment:
+    """The sum of cubes in one wavelet band of adm3."""
+
+    level: int
+    viewing: Viewing
+    part: Part
+    band: int
+
+
+@dataclass(frozen=True)
+class Banding:
+    """CAMBI of y, resampled to this size."""
+
+    width: int
+    height: int
+    # An encode with fewer than 10 bits is smoothed, as it may be dithered.
+    smooths: bool
+    is_pq: bool = False
+    # It begins at half the size.
+    is_half: bool = False
+    # Steps that stay under about this 10-bit level are too dark to see.
+    darkest: int = 0
+
+    @property
+    def window(self) -> int:
+        """The side of the square in which values are counted."""
+        return halved(65 * (self.width + self.height) // 6000, self.is_half) | 1
+
+    @property
+    def most_flat(self) -> int:
+        """A sample counts if more of the 49 around it are flat."""
+        blocks = max((self.width // 64) * (self.height // 64), 1)
+        return (15 + 3 * (blocks - 1).bit_length()) // 2
+
+    @property
+    def visible(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """For steps of 1 to 4 levels, the darkest and the brightest values at which they show."""
+        darkest = tuple(max(self.darkest - step - 3, 0) for step in range(1, 5))
+        # Above these, the step adds under 1.9% of light.
+        return darkest, (233, 1023, 1023, 1023) if self.is_pq else (178, 305, 432, 559)
+
+    @property
+    def last_scale(self) -> tuple[int, int]:
+        return halved(self.width, 4 + self.is_half), halved(self.height, 4 + self.is_half)
+
+
+@dataclass(frozen=True)
+class ChromaChange:
+    """VMAF v1's measure of one chroma plane, which is first scaled."""
+
+    # The result where either plane has too little structure to model.
+    UNKNOWN: ClassVar[float] = -1.0
+
+    scale: float
+
+
+Kernel = WindowSum | Whole | Information | Detail | Impairment | Banding | ChromaChange
 
 
 def halved(size: int, times: int) -> int:

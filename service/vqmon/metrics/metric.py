@@ -18,6 +18,8 @@ class Geometry(NamedTuple):
     frame_rate: float | None = None
     # The rendition's width, height and bit depth, before it was made comparable.
     coded: tuple[int, int, int] | None = None
+    # Whether the rendition's transfer function is PQ.
+    is_pq: bool = False
 
 
 class Plan(NamedTuple):
@@ -33,8 +35,15 @@ class Plan(NamedTuple):
     features: Callable[[Sequence[float]], list[float]] = list
     # What a report must say for its scores to be understood.
     remarks: tuple[str, ...] = ()
+    # These run on U and then on V, and their results follow the others.
+    chroma_kernels: tuple[Kernel, ...] = ()
 
 
+def first(results: Sequence[float]) -> float:
+    return results[0]
+
+
+# A plan also finds the metric's name in the results here, under `as`.
 Options = Mapping[str, str]
 
 
@@ -87,6 +96,11 @@ class Selection:
     metric: Metric
     options: Options
     every: int
+
+    @property
+    def name(self) -> str:
+        """Its name in the results."""
+        return self.options["as"]
 
     def check_size(self, geometry: Geometry) -> None:
         side = self.metric.smallest_side

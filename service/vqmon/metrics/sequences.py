@@ -1,6 +1,7 @@
 """What a metric can ask for when a score takes more than one pair, or another library."""
 
 from dataclasses import dataclass
+from enum import Enum
 
 
 @dataclass(frozen=True)
@@ -12,13 +13,22 @@ class VmafModel:
     transform: bool = False
 
 
+class MotionForm(Enum):
+    """The values are libvmaf's names for the features."""
+
+    V0 = "VMAF_integer_feature_motion2_score"
+    V1 = "integer_motion3_mmxv_18"
+    V1_HFR = "integer_motion3_mffw_mmxv_18_mma"
+
+
 @dataclass(frozen=True)
 class Fusion:
-    """A v0 model on our own features. Its motion reads the reference frames before and after."""
+    """A model on our own features. Its motion reads the reference frames before and after."""
 
     model: VmafModel
     # libvmaf's names for the plan's features, in their order.
     names: tuple[str, ...]
+    motion: MotionForm = MotionForm.V0
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,8 @@ class Libvmaf:
 @dataclass(frozen=True)
 class Cambi:
     """libvmaf's index of banding, which reads the rendition alone."""
+
+    is_pq: bool
 
 
 @dataclass(frozen=True)

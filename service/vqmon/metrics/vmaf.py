@@ -1,16 +1,16 @@
-"""Netflix's VMAF, and the metrics that are parts of it."""
+"""Netflix's VMAF v0, and its feature adm."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from vqmon.errors import UsageError
+from vqmon.metrics.cambi import ENGINES
 from vqmon.metrics.kernels import Detail, Gain, Information, halved
-from vqmon.metrics.metric import Geometry, Metric, Options, Plan
-from vqmon.metrics.sequences import Cambi, Fusion, Libvmaf, VmafModel
+from vqmon.metrics.metric import Geometry, Metric, Options, Plan, first
+from vqmon.metrics.sequences import Fusion, Libvmaf, VmafModel
 
 LEVELS, BANDS = range(4), range(3)
-_HD, _UHD = (1920, 1080), (3840, 2160)
+HD, UHD = (1920, 1080), (3840, 2160)
 _FEATURES = {
     Gain.ANY: (
         "VMAF_integer_feature_adm2_score",
@@ -18,20 +18,8 @@ _FEATURES = {
     ),
     Gain.NONE: ("integer_adm2_egl_1", *(f"integer_vif_scale{scale}_egl_1" for scale in LEVELS)),
 }
-# Each v1 model's viewing distance and display, and the least side that its chroma feature takes.
-# libvmaf reads out of bounds on smaller pictures.
-_V1_MODELS = {
-    "hd": ("3d0h", _HD, 160),
-    "phone": ("5d0h", _HD, 272),
-    "4k": ("1d5h_2160", _UHD, 160),
-    "4k_far": ("3d0h_2160", _UHD, 320),
-}
-# The hfr models are for 50 and 60 frames a second.
-_HIGH_RATE = 45
-# CAMBI needs one side this long. By itself, it takes no more than UHD's sides together.
-_CAMBI_SIDE, _CAMBI_MOST_SIDES = 216, sum(_UHD)
-# libvmaf takes no smaller size for an encode.
-_SMALLEST_CODED = (216, 150, 8)
+# A smaller picture has too few windows for the lattice's errors to cancel, and all cost little.
+_LATTICE_ROWS, _LATTICE_PIXELS = 256, 256 * 448
 
 
 def pooled_margin(size: int) -> int:
@@ -48,16 +36,22 @@ def _details(gain: Gain) -> tuple[Detail, ...]:
     )
 
 
-def _adm(geometry: Geometry, cubes: Sequence[float]) -> float:
-    floors = 0.0
+def noise_floor(geometry: Geometry, weight: float) -> float:
+    """What adm adds to its sums of all bands, so that a flat picture has some detail."""
+    floor = 0.0
     for level in LEVELS:
         sizes = (halved(size, level + 1) for size in geometry[:2])
-        floors += len(BANDS) * math.cbrt(math.prod(n - 2 * pooled_margin(n) for n in sizes) / 32)
-    kept, whole = (sum(map(math.cbrt, cubes[first::2])) + floors for first in (0, 1))
+        floor += len(BANDS) * math.cbrt(math.prod(n - 2 * pooled_margin(n) for n in sizes) * weight)
+    return floor
+
+
+def _adm(geometry: Geometry, cubes: Sequence[float]) -> float:
+    floor = noise_floor(geometry, 1 / 32)
+    kept, whole = (sum(map(math.cbrt, cubes[start::2])) + floor for start in (0, 1))
     return kept / whole
 
 
-def _remarks(
+def model_remarks(
     name: str, model: str, display: tuple[int, int], geometry: Geometry
 ) -> tuple[str, ...]:
     named = f"{name} uses the model {model}"
@@ -72,15 +66,19 @@ def _remarks(
     return named, other.format(name, *geometry[:2], *display)
 
 
-def _v0_plan(name: str, gain: Gain, geometry: Geometry, options: Options) -> Plan:
+def _plan(gain: Gain, geometry: Geometry, options: Options) -> Plan:
     is_4k, is_phone = options["model"] == "4k", options["model"] == "phone"
     model = VmafModel(f"vmaf{'_4k' * is_4k}_v0.6.1{'neg' * (gain is Gain.NONE)}", is_phone)
     words = model.version + ", for a phone" * is_phone
-    remarks = _remarks(name, words, _UHD if is_4k else _HD, geometry)
+    remarks = model_remarks(options["as"], words, UHD if is_4k else HD, geometry)
     if options["engine"] == "libvmaf":
-        return Plan((), _first, sequence=Libvmaf(model), remarks=remarks)
+        return Plan((), first, sequence=Libvmaf(model), remarks=remarks)
     details = _details(gain)
-    information = (Information(scale, own) for scale in LEVELS for own in (gain, Gain.REFERENCE))
+    is_large = geometry.height >= _LATTICE_ROWS and math.prod(geometry[:2]) >= _LATTICE_PIXELS
+    on_lattice = options["windows"] == "lattice" and is_large
+    information = (
+        Information(n, own, on_lattice) for n in LEVELS for own in (gain, Gain.REFERENCE)
+    )
 
     def features(sums: Sequence[float]) -> list[float]:
         rest = sums[len(details) :]
@@ -88,54 +86,14 @@ def _v0_plan(name: str, gain: Gain, geometry: Geometry, options: Options) -> Pla
         return [_adm(geometry, sums[: len(details)]), *vif]
 
     sequence = Fusion(model, _FEATURES[gain])
-    return Plan((*details, *information), _first, None, sequence, features, remarks)
+    return Plan((*details, *information), first, None, sequence, features, remarks)
 
 
-def _v1_plan(geometry: Geometry, options: Options) -> Plan:
-    distance, display, side = _V1_MODELS[options["model"]]
-    if min(geometry[:2]) < side or max(geometry[:2]) < _CAMBI_SIDE:
-        raise UsageError(
-            f"This model of vmaf_v1 needs at least {max(side, _CAMBI_SIDE)}x{side} pixels, and "
-            "the picture has {}x{}. Give --scale {}x{}".format(*geometry[:2], *display)
-        )
-    is_high_rate = (geometry.frame_rate or 0) >= _HIGH_RATE
-    is_hfr = options["hfr"] == "yes" or (options["hfr"] == "auto" and is_high_rate)
-    model = VmafModel(f"vmaf_v1.0.16_{'hfr_' * is_hfr}{distance}")
-    remarks, coded = _remarks("vmaf_v1", model.version, display, geometry), _coded(geometry)
-    if coded:
-        remarks += (
-            "vmaf_v1 judges banding at the rendition's own {}x{} and {} bits".format(*coded),
-        )
-    return Plan((), _first, sequence=Libvmaf(model, True, coded), remarks=remarks)
-
-
-def _coded(geometry: Geometry) -> tuple[int, int, int] | None:
-    """The rendition's own form, if it is less than the one that is scored, and libvmaf takes it."""
-    coded, scored = geometry.coded, (geometry.width, geometry.height, geometry.bit_depth)
-    if coded is None or coded == scored:
-        return None
-    limits = zip(_SMALLEST_CODED, coded, scored, strict=True)
-    return coded if all(least <= own <= most for least, own, most in limits) else None
-
-
-def _cambi_plan(geometry: Geometry, options: Options) -> Plan:
-    if max(geometry[:2]) < _CAMBI_SIDE or sum(geometry[:2]) > _CAMBI_MOST_SIDES:
-        raise UsageError(
-            f"cambi needs a picture from {_CAMBI_SIDE} pixels wide or high up to 3840x2160, and "
-            f"this has {geometry.width}x{geometry.height}"
-        )
-    return Plan((), _first, sequence=Cambi())
-
-
-def _first(results: Sequence[float]) -> float:
-    return results[0]
-
-
-_ENGINES = ("native", "libvmaf")
+_WINDOWS = ("lattice", "all")
 VMAF = Metric(
     "vmaf",
     "Video multi-method assessment fusion, v0.6.1",
-    lambda geometry, options: _v0_plan("vmaf", Gain.ANY, geometry, options),
+    lambda geometry, options: _plan(Gain.ANY, geometry, options),
     # libvmaf reads out of bounds on smaller pictures.
     smallest_side=33,
     buckets=(20, 40, 50, 60, 70, 75, 80, 85, 88, 90, 93, 95, 97, 99, 100),
@@ -146,27 +104,14 @@ VMAF = Metric(
     # The definition rounds its means, and a float may round the other way. At the last scale of the
     # smallest picture, that is one pixel of 16.
     tolerance=(2e-3, 0),
-    options={"model": ("hd", "4k", "phone"), "engine": _ENGINES},
+    options={"model": ("hd", "4k", "phone"), "engine": ENGINES, "windows": _WINDOWS},
 )
 VMAF_NEG = replace(
     VMAF,
     name="vmaf_neg",
     description="VMAF with no credit for sharpening",
-    plan=lambda geometry, options: _v0_plan("vmaf_neg", Gain.NONE, geometry, options),
-    options={"model": ("hd", "4k"), "engine": _ENGINES},
-)
-VMAF_V1 = replace(
-    VMAF,
-    name="vmaf_v1",
-    description="VMAF v1, which also sees banding and chroma; for SDR",
-    plan=_v1_plan,
-    # Only the model 4k_far goes past 100.
-    highest=110,
-    needs_chroma=True,
-    # The hfr models' motion is a mean of two frames', each of which spans five.
-    neighbours=(4, 1),
-    needs_frame_rate=True,
-    options={"model": tuple(_V1_MODELS), "hfr": ("auto", "yes", "no")},
+    plan=lambda geometry, options: _plan(Gain.NONE, geometry, options),
+    options={"model": ("hd", "4k"), "engine": ENGINES, "windows": _WINDOWS},
 )
 ADM = Metric(
     "adm",
@@ -177,18 +122,4 @@ ADM = Metric(
     lowest=0,
     highest=None,
     tolerance=(1e-4, 0),
-)
-CAMBI = Metric(
-    "cambi",
-    "Netflix's index of banding; lower is better, and from 5 on it annoys",
-    _cambi_plan,
-    smallest_side=33,
-    buckets=(0.1, 0.5, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 24),
-    lowest=0,
-    highest=None,
-    higher_is_better=False,
-    needs_reference=False,
-    reads="coded picture",
-    neighbours=(0, 0),
-    is_slow=True,
 )

@@ -150,7 +150,7 @@ class Spec(Strict):
     def score_keys(self) -> list[str]:
         chroma = CHROMA_SUFFIXES if self.planes == "yuv" else ()
         return [
-            selection.metric.name + suffix
+            selection.name + suffix
             for selection in self.selections
             for suffix in ("", *(chroma if selection.metric.scores_chroma else ()))
         ]
@@ -187,10 +187,12 @@ class Spec(Strict):
     @model_validator(mode="after")
     def _check(self) -> Self:
         metrics = [selection.metric for selection in self.selections]
-        for metric in metrics:
-            if metrics.count(metric) > 1:
+        names = [selection.name for selection in self.selections]
+        for name, metric in zip(names, metrics, strict=True):
+            if names.count(name) > 1:
                 raise UsageError(
-                    f"{metric.name} is asked for twice, and results have one key for it"
+                    f"{name} is asked for twice, and results have one key for it. "
+                    f"Give one another name, as in {metric.name}:as={metric.name}_other"
                 )
             if metric.needs_reference and self.reference is None:
                 raise UsageError(

@@ -5,10 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from vqmon.backends.interface import check_depth
-from vqmon.backends.numpy import blocking, mad, sharpness, vif, vmaf, windows
+from vqmon.backends.numpy import banding, blocking, chroma, mad, sharpness, vif, vmaf, windows
 from vqmon.base.arrays import Plane
 from vqmon.base.grey import as_grey
-from vqmon.metrics.kernels import Detail, Information, Kernel, Whole, WindowSum
+from vqmon.metrics.kernels import (
+    Banding,
+    ChromaChange,
+    Detail,
+    Impairment,
+    Information,
+    Kernel,
+    Whole,
+    WindowSum,
+)
 
 
 class NumpyBackend:
@@ -29,18 +38,23 @@ def _measure_pair(
     x: Plane | None, y: Plane, bit_depth: int, kernels: tuple[Kernel, ...]
 ) -> list[float]:
     features: dict[Kernel, float] = {}
-    for kind, sums in ((Information, vmaf.information), (Detail, vmaf.detail)):
+    kinds = (Information, vmaf.information), (Detail, vmaf.detail), (Impairment, vmaf.impairment)
+    for kind, sums in kinds:
         if x is not None and any(isinstance(kernel, kind) for kernel in kernels):
             features.update(sums(x, y, bit_depth).items())
     return [
         features[kernel]
-        if isinstance(kernel, Information | Detail)
+        if isinstance(kernel, Information | Detail | Impairment)
         else _run(kernel, x, y, bit_depth)
         for kernel in kernels
     ]
 
 
-def _run(kernel: WindowSum | Whole, x: Plane | None, y: Plane, bit_depth: int) -> float:
+def _run(
+    kernel: WindowSum | Whole | Banding | ChromaChange, x: Plane | None, y: Plane, bit_depth: int
+) -> float:
+    if isinstance(kernel, Banding):
+        return banding.index_of(kernel, y, bit_depth)
     if kernel is Whole.BLUR_LOSS:
         return sharpness.blur_loss(as_grey(y), bit_depth)
     if kernel is Whole.BLOCK_EDGES:
@@ -49,6 +63,8 @@ def _run(kernel: WindowSum | Whole, x: Plane | None, y: Plane, bit_depth: int) -
     match kernel:
         case WindowSum():
             return float(windows.window_map(kernel, x, y, bit_depth).sum())
+        case ChromaChange():
+            return chroma.changes(kernel, x, [y], bit_depth, chroma.Steps())[0]
         case Whole.SQUARED_ERROR:
             return float(np.square(x.astype(np.float64) - y).sum())
         case Whole.MOTION:

@@ -1,12 +1,12 @@
-"""The features of VMAF v0: vif, adm and motion. Samples are in 8-bit levels."""
+"""VMAF's features vif, adm2, adm3 and motion. Samples are in 8-bit levels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from vqmon.base.arrays import Floats, Plane
-from vqmon.metrics.kernels import Detail, Gain, Information
+from vqmon.metrics.kernels import Detail, Gain, Impairment, Information, Part, Viewing
 from vqmon.metrics.vmaf import LEVELS, pooled_margin
 
 # Up to the centre, in 65536ths.
@@ -29,6 +29,28 @@ SENSITIVITY = (
     (0.043373, 0.024397),
     (0.045673, 0.031313),
 )
+SENSITIVITY_AT = {
+    Viewing.NEAR: (
+        (0.01183, 0.004302),
+        (0.025026, 0.011778),
+        (0.04295, 0.023918),
+        (0.058621, 0.035901),
+    ),
+    Viewing.PHONE: (
+        (0.004212, 0.000984),
+        (0.014809, 0.005852),
+        (0.029642, 0.0146),
+        (0.047464, 0.027574),
+    ),
+    Viewing.FAR: (
+        (0.00226, 0.000479),
+        (0.01183, 0.004302),
+        (0.025026, 0.011778),
+        (0.04295, 0.023918),
+    ),
+}
+# adm3 rounds its squares to these steps, by level. Without that, gradients score 0.08 off.
+SQUARE_STEPS, OWN_SQUARE_STEPS = (2**-25, 2**-20, 2**-16, 2**-14), (0, 2**-11, 2**-8, 2**-5)
 
 
 def _levels(plane: Plane, bit_depth: int) -> Floats:
@@ -72,12 +94,14 @@ def information(reference: Plane, distorted: Plane, bit_depth: int) -> dict[Info
 
         is_flat = a < _NOISE
         whole = np.where(is_flat, 1, np.log2(1 + np.maximum(a, 0) / _NOISE))
-        sums[Information(scale, Gain.REFERENCE)] = float(whole.sum())
+        maps = {Gain.REFERENCE: whole}
         gain = np.where((c > 0) & (b > 0), c / np.maximum(a, _NOISE), 0)
         noise = np.maximum(b - gain * c, 0) + _NOISE
         for own in (Gain.NONE, Gain.ANY):
             kept = np.log2(1 + np.minimum(gain, own.limit) ** 2 * np.maximum(a, 0) / noise)
-            sums[Information(scale, own)] = float(np.where(is_flat, 1 - 4 * b / 255**2, kept).sum())
+            maps[own] = np.where(is_flat, 1 - 4 * b / 255**2, kept)
+        for kernel in (Information(scale, own, on) for own in Gain for on in (False, True)):
+            sums[kernel] = float(maps[kernel.gain][kernel.step // 2 :: kernel.step].sum())
     return sums
 
 
@@ -102,18 +126,36 @@ def _transformed(values: Floats, level: int) -> tuple[Floats, Floats]:
     return low_low, np.array(bands)
 
 
-def _cubes(bands: Floats) -> Sequence[float]:
-    rows, columns = (slice(pooled_margin(n), n - pooled_margin(n)) for n in bands.shape[1:])
-    return [float((band[rows, columns] ** 3).sum()) for band in bands]
+def _pooled(cubes: Floats) -> Sequence[float]:
+    rows, columns = (slice(pooled_margin(n), n - pooled_margin(n)) for n in cubes.shape[1:])
+    return [float(band[rows, columns].sum()) for band in cubes]
+
+
+def _bands(reference: Plane, distorted: Plane, bit_depth: int) -> Iterator[tuple[Floats, Floats]]:
+    """Each level's three bands of detail, of both pictures."""
+    x, y = _levels(reference, bit_depth), _levels(distorted, bit_depth)
+    for level in LEVELS:
+        (x, original), (y, target) = _transformed(x, level), _transformed(y, level)
+        yield original, target
+
+
+def _weights(mixed: float, diagonal: float) -> Floats:
+    return np.array([mixed, mixed, diagonal])[:, None, None]
+
+
+def _unmasked(bands: Floats, masking: Floats) -> Floats:
+    """What rises above the masking of all three bands, from 3x3 coefficients around."""
+    own = np.abs(masking).sum(axis=0)
+    padded, (height, width) = _folded(_folded(own).T).T, own.shape
+    around = sum(padded[r : r + height, c : c + width] for r, c in np.ndindex(3, 3))
+    seen: Floats = np.maximum(np.abs(bands) - (around + own) / 30, 0)
+    return seen
 
 
 def detail(reference: Plane, distorted: Plane, bit_depth: int) -> dict[Detail, float]:
-    x, y = _levels(reference, bit_depth), _levels(distorted, bit_depth)
     sums: dict[Detail, float] = {}
-    for level in LEVELS:
-        (x, original), (y, target) = _transformed(x, level), _transformed(y, level)
-        mixed, diagonal = SENSITIVITY[level]
-        weights = np.array([mixed, mixed, diagonal])[:, None, None]
+    for level, (original, target) in enumerate(_bands(reference, distorted, bit_depth)):
+        weights = _weights(*SENSITIVITY[level])
         dot = original[0] * target[0] + original[1] * target[1]
         cross = original[0] * target[1] - original[1] * target[0]
         # Where the detail has only changed in strength, a gain counts as restoring it.
@@ -123,10 +165,27 @@ def detail(reference: Plane, distorted: Plane, bit_depth: int) -> dict[Detail, f
             most = original * np.where(is_parallel, gain.limit, 1)
             restored = np.clip(target, np.minimum(most, 0), np.maximum(most, 0))
             # What the rendition added masks what it kept.
-            added = np.abs(weights * (target - restored)).sum(axis=0)
-            padded, (height, width) = _folded(_folded(added).T).T, added.shape
-            around = sum(padded[r : r + height, c : c + width] for r, c in np.ndindex(3, 3))
-            seen[gain] = np.maximum(np.abs(weights * restored) - (around + added) / 30, 0)
+            seen[gain] = _unmasked(weights * restored, weights * (target - restored))
         for gain, bands in seen.items():
-            sums |= {Detail(level, gain, band): cubes for band, cubes in enumerate(_cubes(bands))}
+            sums |= {Detail(level, gain, n): own for n, own in enumerate(_pooled(bands**3))}
+    return sums
+
+
+def impairment(reference: Plane, distorted: Plane, bit_depth: int) -> dict[Impairment, float]:
+    sums: dict[Impairment, float] = {}
+    for level, (original, target) in enumerate(_bands(reference, distorted, bit_depth)):
+        restored = np.clip(target, np.minimum(original, 0), np.maximum(original, 0))
+        squares, step = original**2, OWN_SQUARE_STEPS[level]
+        squares = (np.floor(squares / step) + 1) * step if step else squares
+        for viewing in Viewing:
+            weights = _weights(*SENSITIVITY_AT[viewing][level])
+            kept, added = weights * restored, weights * (target - restored)
+            cubes = {Part.WHOLE: weights**3 * np.abs(original) * squares}
+            # Each part masks the other.
+            for part, own, other in ((Part.KEPT, kept, added), (Part.ADDED, added, kept)):
+                seen = _unmasked(own, other)
+                cubes[part] = seen * _rounded(seen**2, round(1 / SQUARE_STEPS[level]))
+            for part, bands in cubes.items():
+                totals = enumerate(_pooled(bands))
+                sums |= {Impairment(level, viewing, part, n): total for n, total in totals}
     return sums

@@ -17,5 +17,5 @@ def start(sequence: Sequential, motion: Motion, most_waiting: int) -> SequenceRu
     if isinstance(sequence, Libvmaf):
         return libvmaf.LibvmafRun(sequence, most_waiting)
     if isinstance(sequence, Cambi):
-        return cambi.CambiRun(most_waiting)
-    return xpsnr.XpsnrRun(sequence, most_waiting)
+        return cambi.CambiRun(sequence)
+    return xpsnr.XpsnrRun(sequence)

@@ -17,7 +17,10 @@ from vqmon.metrics.sequences import Libvmaf
 class LibvmafRun:
     def __init__(self, sequence: Libvmaf, most_waiting: int) -> None:
         self._sequence, self._most_waiting = sequence, most_waiting
-        self._earlier: deque[Moment] = deque(maxlen=4 if "hfr" in sequence.model.version else 1)
+        is_hfr = "hfr" in sequence.model.version
+        self._earlier: deque[Moment] = deque(maxlen=4 if is_hfr else 1)
+        # The first frame's motion reads this many frames, itself included.
+        self._shortest = 3 if is_hfr else 2
         self._resources = contextlib.ExitStack()
         self._open: tuple[Context, Model] | None = None
         # How many pairs the context has read, and which of them await a score.
@@ -26,7 +29,8 @@ class LibvmafRun:
 
     def push(self, moment: Moment) -> list[Result]:
         results: list[Result] = []
-        if self._wanted and self._count - self._wanted[0] >= self._most_waiting:
+        is_due = self._wanted and self._count - self._wanted[0] >= self._most_waiting
+        if is_due and self._count + 1 >= self._shortest:
             self._read(moment)
             results = self.finish()
         if moment.features is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from vqmon.align import tuning
 from vqmon.media.frame import FrameInfo
-from vqmon.metrics.registry import metric_of
+from vqmon.metrics.registry import CHROMA_SUFFIXES
 from vqmon.model.alarms import REFERENCE, AlarmKind, Symptom
 from vqmon.model.records import RenditionStatus, Status
 from vqmon.model.spec import Spec
@@ -32,7 +32,9 @@ class Symptoms:
     def __init__(self, spec: Spec, lanes: Mapping[str, Lane], watches: Mapping[str, Watch]) -> None:
         self._spec, self._lanes, self._watches = spec, lanes, watches
         self._reference = watches.get(REFERENCE)
-        self._every = {selection.metric: selection.every for selection in spec.selections}
+        self._every = {
+            s.name + suffix: s.every for s in spec.selections for suffix in ("", *CHROMA_SUFFIXES)
+        }
         # Each rendition's first and latest frames that were scored.
         self._scored: dict[str, tuple[FrameInfo, FrameInfo]] = {}
         self._unaligned_since: dict[str, float] = {}
@@ -123,7 +125,7 @@ class Symptoms:
         for detector in self._lanes[name].detectors.alerts:
             key, threshold = detector.alert.metric, detector.alert.threshold
             waited = latest.time - max(detector.scored_at, first.time)
-            if period and waited > _MISSED_TURNS * self._every[metric_of(key)] * period:
+            if period and waited > _MISSED_TURNS * self._every[key] * period:
                 yield Symptom("not_measured", name, waited, f"{key} gets no scores")
             if detector.is_low and detector.score is not None:
                 seconds = detector.scored_at - (detector.low or first).time

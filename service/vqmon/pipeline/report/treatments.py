@@ -25,7 +25,7 @@ class Treatments:
             self._describe(request)
         if (codec := request.pair.distorted.connection.codec) not in quantiser.CODECS:
             self._remarks.note(
-                f"{selection.metric.name} has no score: FFmpeg exports the quantisers of "
+                f"{selection.name} has no score: FFmpeg exports the quantisers of "
                 f"{', '.join(quantiser.CODECS.values())}, and this is {codec}. "
                 "blockiness works with any codec"
                 for selection in self._selections
@@ -64,4 +64,4 @@ class Treatments:
                 plan = self._measurer.plan(selection, request, plane)
                 remarks.note(plan.remarks)
                 if plan.note:
-                    remarks.adjust("levels", f"{selection.metric.name}: {plan.note}")
+                    remarks.adjust("levels", f"{selection.name}: {plan.note}")

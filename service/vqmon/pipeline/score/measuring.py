@@ -1,7 +1,8 @@
 """Runs the kernels of several metrics on pairs that are ready to be compared."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import getitem
 from typing import NamedTuple
 
 from vqmon.backends.choice import choose
@@ -9,13 +10,14 @@ from vqmon.backends.interface import Backend
 from vqmon.backends.sequences import Motion
 from vqmon.base.arrays import Plane
 from vqmon.errors import BackendError
-from vqmon.media.picture import Picture, luma_of
+from vqmon.media.picture import Picture, luma_of, whole_chroma
 from vqmon.metrics.kernels import Kernel, Whole
 from vqmon.metrics.metric import Geometry, Plan, Selection
 from vqmon.metrics.registry import CHROMA_SUFFIXES
 from vqmon.pipeline.score.request import Request
 
 Scores = dict[str, float]
+_Pick = Callable[[Sequence[Plane], int], Plane]
 
 
 class Prepared(NamedTuple):
@@ -61,7 +63,7 @@ class Measurer:
         geometry = request.geometry(selection, plane)
         if not selection.metric.needs_frame_rate:
             geometry = geometry._replace(frame_rate=None)
-        key = selection.metric.name, geometry
+        key = selection.name, geometry
         if key not in self._plans:
             self._plans[key] = selection.plan(geometry)
         return self._plans[key]
@@ -83,7 +85,7 @@ class Measurer:
         if selection.metric.reads != "bitstream":
             self._run([selection], [pair], 0, [measured])
         elif (quantiser := pair.request.pair.distorted.quantiser) is not None:
-            measured.scores[selection.metric.name] = quantiser
+            measured.scores[selection.name] = quantiser
 
     def _run(
         self,
@@ -94,19 +96,24 @@ class Measurer:
     ) -> None:
         """For metrics that read the same planes."""
         request, suffix = batch[0].request, ("", *CHROMA_SUFFIXES)[plane]
-        plans = {s.metric.name + suffix: self.plan(s, request, plane) for s in selections}
+        plans = {s.name + suffix: self.plan(s, request, plane) for s in selections}
         kernels = tuple(dict.fromkeys(k for plan in plans.values() for k in plan.kernels))
-        rows: list[list[float]] = [[] for _ in batch]
-        if kernels:
-            planes = [pair.planes(selections[0]) for pair in batch]
-            x, depth = planes[0][0], request.geometry(selections[0], plane).bit_depth
-            rows = self._sums(
-                x[plane] if x else None, [y[plane] for _, y in planes], depth, kernels
-            )
-        for row, measured in zip(rows, results, strict=True):
-            sums = dict(zip(kernels, row, strict=True))
+        of_chroma = tuple(dict.fromkeys(k for plan in plans.values() for k in plan.chroma_kernels))
+        planes = [pair.planes(selections[0]) for pair in batch]
+        x, depth = planes[0][0], request.geometry(selections[0], plane).bit_depth
+
+        def run(some: tuple[Kernel, ...], pick: _Pick, index: int) -> list[dict[Kernel, float]]:
+            if not some:
+                return [{}] * len(batch)
+            renditions = [pick(y, index) for _, y in planes]
+            rows = self._sums(pick(x, index) if x else None, renditions, depth, some)
+            return [dict(zip(some, row, strict=True)) for row in rows]
+
+        found = run(kernels, getitem, plane), *(run(of_chroma, whole_chroma, n) for n in (1, 2))
+        for measured, sums, *chroma in zip(results, *found, strict=True):
             for key, plan in plans.items():
                 own = [sums[kernel] for kernel in plan.kernels]
+                own += [channel[kernel] for channel in chroma for kernel in plan.chroma_kernels]
                 if plan.sequence:
                     measured.features[key] = plan.features(own)
                 else:

@@ -8,7 +8,7 @@ from vqmon.base.arrays import Floats
 from vqmon.detect.observation import Observation
 from vqmon.media.conversion import Conversion
 from vqmon.media.levels import chroma_points
-from vqmon.media.picture import Picture
+from vqmon.media.picture import PQ, Picture
 from vqmon.media.pixels import Pending
 from vqmon.metrics.metric import Geometry, Selection
 from vqmon.model.records import FrameRecord
@@ -38,7 +38,8 @@ class Request(NamedTuple):
         """Of a plane as that metric reads it."""
         if selection.metric.reads != "pair":
             format_ = self.pair.distorted.format
-            return Geometry(format_.width, format_.height, format_.bit_depth)
+            is_pq = format_.transfer == PQ
+            return Geometry(format_.width, format_.height, format_.bit_depth, is_pq=is_pq)
         own = self.conversion.distorted
         coded = *own.format.visible_size, own.format.bit_depth
         return Geometry(*own.sizes[plane], self.conversion.bit_depth, self.frame_rate, coded)

@@ -112,7 +112,7 @@ class Series:
             self._form = form
         if owed:
             self._owed.append((plan, owed))
-        own = measured.features[selection.metric.name] if owed else None
+        own = measured.features[selection.name] if owed else None
         self._pay(self._run.push(Moment((x or y)[:count], y[:count], depth, own)))
 
     def _most_waiting(self, luma: Plane) -> int:
@@ -134,7 +134,7 @@ class Series:
             self._owed.popleft()[1].set_result({})
 
     def _pay(self, results: list[Result]) -> None:
-        name, suffixes = self._selection.metric.name, self._measurer.suffixes(self._selection)
+        name, suffixes = self._selection.name, self._measurer.suffixes(self._selection)
         for result in results:
             plan, owed = self._owed.popleft()
             scores = zip(suffixes, result, strict=True)

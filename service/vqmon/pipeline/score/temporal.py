@@ -110,7 +110,7 @@ class TemporalStage:
     def _start(self, selection: Selection) -> Series:
         thread = self._threads[0]
         if selection.metric.neighbours:
-            self._threads.append(thread := ScoringPool(1, selection.metric.name, self._stages))
+            self._threads.append(thread := ScoringPool(1, selection.name, self._stages))
         is_beside = runs_beside(selection, live=self._live)
         return Series(
             selection, self._measurer, thread, self._wake, live=self._live, is_beside=is_beside

@@ -2,7 +2,7 @@
 import { get, send } from "./api.js";
 import { h, table } from "./dom.js";
 import { field, metricField, show } from "./forms.js";
-import { metricsOf, pathOf } from "./health.js";
+import { keyOf, metricIn, metricsOf, pathOf } from "./health.js";
 import { spaced } from "./words.js";
 
 const ALARMS = ["no_signal", "unstable", "black", "freeze", "losing_video", "slow_delivery", "not_aligned", "quality_low", "not_measured", "overloaded"];
@@ -55,9 +55,10 @@ function alarmFields({ alarms = {} }) {
 function specOf(values, spec, known) {
   const url = values.get("reference").trim();
   const needsReference = known.find(({ name }) => name === values.get("metric")).needs_reference;
-  const [metric, first] = [url || !needsReference ? values.get("metric") : "nrss", metricsOf({ spec })[0]];
-  const textOf = (name) => spec.metrics.find((text) => text.split(":")[0] === name) ?? name;
-  const metrics = [textOf(metric), ...spec.metrics.slice(1).filter((text) => text !== textOf(metric))];
+  const chosen = url || !needsReference ? values.get("metric") : "nrss";
+  const text = spec.metrics.find((own) => metricIn(own) === chosen) ?? chosen;
+  const [metric, first] = [keyOf(text), metricsOf({ spec })[0]];
+  const metrics = [text, ...spec.metrics.slice(1).filter((own) => own !== text)];
   const alerts = spec.alerts ?? [];
   const own = alerts.find((alert) => alert.metric === first);
   const others = alerts.filter((alert) => alert !== own && (metric === first || alert.metric !== first));
@@ -89,7 +90,7 @@ export async function editorView(main, signal, name) {
     field("Renditions", "One URL on each line, or: name = URL", h("textarea", { name: "distorted", required: true, rows: 3, placeholder: "720p = udp://239.1.1.2:5000" }, lines.join("\n"))),
     name && h("small", { class: "dim" }, "*** stands for a secret. It is kept if you leave that URL as it is."),
     h("label", { class: "check" }, h("input", { type: "checkbox", name: "ladder", checked: hasLadder(spec) }), "Watch the whole ladder of an HLS or DASH URL, and not only its top rung"),
-    metricField(known, "With no reference, choose qp or blockiness. A metric that needs one gives way to nrss.", metric),
+    metricField(known, "With no reference, choose qp or blockiness. A metric that needs one gives way to nrss.", metricIn(spec.metrics[0])),
     field("Alert threshold", "Optional. A score that stays worse raises an alarm, and its frame is kept.", h("input", { name: "threshold", type: "number", step: "any", value: spec.alerts?.find((alert) => alert.metric === metric)?.threshold, placeholder: "0.96" })),
     field("Search range, in seconds", "The longest that a rendition may come after its reference.", h("input", { name: "range", type: "number", min: 0, step: "any", value: spec.max_offset_seconds, placeholder: "30" })),
     alarmFields(spec),

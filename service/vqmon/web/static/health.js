@@ -6,7 +6,10 @@ import { age, alarmWords } from "./words.js";
 export const pathOf = (name) => `v1/monitors/${encodeURIComponent(name)}`;
 export const secondsOf = (at) => Date.parse(at) / 1000;
 export const iso = (time) => new Date(time * 1000).toISOString();
-export const metricsOf = ({ spec }) => spec.metrics.map((text) => text.split(":")[0]);
+// Of a text such as vmaf:model=phone,as=vmaf_phone: its metric, and its name in the results.
+export const metricIn = (text) => text.split(/[:,]/)[0].trim();
+export const keyOf = (text) => text.match(/[:,]\s*as\s*=\s*(\w+)/)?.[1] ?? metricIn(text);
+export const metricsOf = ({ spec }) => spec.metrics.map(keyOf);
 
 // Worst first.
 export const TONES = ["critical", "warning", "unknown", "ok"];
