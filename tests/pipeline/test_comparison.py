@@ -80,3 +80,15 @@ def test_events_and_alarms_agree_on_what_is_black(tmp_path, picture, has_referen
     assert [event.kind for event in rendition.events] == [kind]
     changes = watch(x, y, 10)
     assert [(change.kind, change.rendition) for change in changes] == [(kind, "main")]
+
+
+@pytest.mark.real_time
+def test_a_short_file_loops_with_no_pause_that_grows(pictures, tmp_path):
+    path = clips.h264(tmp_path / "short.mp4", pictures[:10], rate=25)
+    options, pauses = RunOptions("cpu", monitor=True, clock=HurriedClock(2)), []
+    waits = options.clock.wait
+    # The pauses that the receiver asks for, which no load on the machine can stretch.
+    options.clock.wait = lambda event, seconds: pauses.append(seconds) or waits(event, seconds)
+    with contextlib.closing(run(spec_of(None, path, metrics=["qp"]), options)) as records:
+        next(own for own in records if getattr(own, "frame", 0) > 60)
+    assert max(pauses) < 1

@@ -142,15 +142,18 @@ class LiveSupply(LoggedSupply):
         backoff = Backoff(_LONGEST_PAUSE_SECONDS)
         while not self._stopped.is_set():
             started, before = self._clock.now(), self.end
+            was_played = False
             try:
-                self._read(self._open())
+                self._read(reader := self._open())
+                was_played = not reader.live
             except SourceError as error:
                 self.failure = str(error)
             except Exception as error:
                 _log.exception("%s could not be received", self.source.shown)
                 self.failure = f"{self.source.shown}: {internal(error)}"
             lasted = self._clock.now() - started
-            if self.end > before and lasted > _STABLE_SECONDS:
+            # A file that has played to its end has not failed, however short it is.
+            if self.end > before and (was_played or lasted > _STABLE_SECONDS):
                 backoff.reset()
             # Listening sends nothing, and a pause would only lose packets.
             if not (self.source.listens and lasted > 1):
