@@ -76,3 +76,10 @@ def test_an_hfr_models_first_frame_waits_for_two_more(tmp_path):
     assert [len(results) for results in given] == [0, 0, 2, 1, 1]
     found = [score for results in (*given, run.finish()) for (score,) in results]
     assert found == pytest.approx(expected, abs=0.01)
+
+
+def test_cambi_takes_a_picture_that_is_too_wide_for_libvmaf():
+    assert vqmon.score(None, ramp(7680, 40), "cambi") > 1
+    for width, metric in ((7680, "cambi:engine=libvmaf"), (12_000, "cambi")):
+        with pytest.raises(vqmon.UsageError, match=f"{width}x40"):
+            vqmon.score(None, ramp(width, 40), metric)

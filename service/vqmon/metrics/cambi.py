@@ -6,9 +6,10 @@ from vqmon.metrics.metric import Geometry, Metric, Options, Plan, first
 from vqmon.metrics.sequences import Cambi
 
 ENGINES = ("native", "libvmaf")
-# CAMBI needs one side this long. By itself, it takes no more than UHD's sides together.
-LEAST_SIDE, _MOST_SIDES = 216, 3840 + 2160
-_LIBVMAF_MOST_WINDOW = 65
+# CAMBI needs one side this long.
+LEAST_SIDE = 216
+# The largest windows that our kernels take, as in cpu_src/kernels.h, and that libvmaf does.
+_MOST_WINDOW, _LIBVMAF_MOST_WINDOW = 127, 65
 
 
 def check_for_libvmaf(name: str, kernel: Banding) -> None:
@@ -23,14 +24,14 @@ def check_for_libvmaf(name: str, kernel: Banding) -> None:
 
 def _plan(geometry: Geometry, options: Options) -> Plan:
     width, height, depth = geometry[:3]
-    if max(width, height) < LEAST_SIDE or width + height > _MOST_SIDES:
-        raise UsageError(
-            f"cambi needs a picture from {LEAST_SIDE} pixels wide or high up to 3840x2160, and "
-            f"this has {width}x{height}"
-        )
     is_pq = options["eotf"] == "pq" or (options["eotf"] == "auto" and geometry.is_pq)
     remarks = (f"{options['as']} judges banding by the PQ curve",) * is_pq
     kernel = Banding(width, height, smooths=depth < 10, is_pq=is_pq)
+    if max(width, height) < LEAST_SIDE or kernel.window > _MOST_WINDOW:
+        raise UsageError(
+            f"cambi needs a picture from {LEAST_SIDE} pixels wide or high up to about 7000x4000, "
+            f"and this is coded at {width}x{height}. Score it in a run without cambi"
+        )
     if options["engine"] == "native":
         return Plan((kernel,), first, remarks=remarks)
     check_for_libvmaf(options["as"], kernel)

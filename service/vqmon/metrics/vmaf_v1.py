@@ -55,6 +55,8 @@ def _plan(geometry: Geometry, options: Options) -> Plan:
     if coded:
         said = "{} judges banding at the rendition's own {}x{} and {} bits"
         remarks += (said.format(name, *coded),)
+    elif geometry.coded and geometry.coded[:2] != geometry[:2]:
+        remarks += (f"{name} judges banding at the size that is scored, and not the rendition's",)
     width, height, depth = coded or geometry[:3]
     is_half = width * height >= math.prod(HD)
     banding = Banding(width, height, depth < 10, is_half=is_half, darkest=_DARKEST_LEVEL)
