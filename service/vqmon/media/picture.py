@@ -91,6 +91,11 @@ class Format:
         return MATRICES.get(self.matrix, "BT.601" if self.height <= _MOST_SD_ROWS else "BT.709")
 
     @property
+    def transfer_name(self) -> str:
+        """PQ, HLG or SDR. Untagged video is shown as SDR."""
+        return HDR_TRANSFERS.get(self.transfer, "SDR").split()[0]
+
+    @property
     def display_aspect(self) -> float:
         width, height = self.visible_size
         return width / height * self.pixel_aspect ** (-1 if self.orientation.transpose else 1)

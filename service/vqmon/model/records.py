@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, Field
 
 from vqmon.model.alarms import Symptom
+from vqmon.model.defects import Defect
 from vqmon.model.fields import Side, optional
 
 EventKind = Literal[
@@ -29,6 +30,7 @@ EventKind = Literal[
     "frames_reordered",
     "frames_inserted",
     "colour_fault",
+    "picture_fault",
 ]
 State = Literal["connecting", "aligning", "scoring", "reconnecting"]
 
@@ -50,6 +52,7 @@ class Event(BaseModel):
     stream: Side | None = optional("Which side it happened to")
     metric: str | None = optional()
     detail: str | None = optional()
+    region: str | None = optional("Where in the picture: x,y,w,h, in fractions of its size")
     at: datetime | None = optional("When a monitor noticed it")
 
     @property
@@ -106,6 +109,8 @@ class StreamInfo(BaseModel):
     pixel_format: str | None = None
     frame_rate: float | None = None
     bits_per_second: int | None = None
+    duration_seconds: float | None = Field(None, description="How much video was read")
+    transfer: str | None = Field(None, description="The transfer function: SDR, PQ or HLG")
 
 
 class RenditionInfo(StreamInfo):
@@ -127,6 +132,9 @@ class RenditionInfo(StreamInfo):
     )
     complete: bool | None = Field(
         None, description="False if it or the reference ended abnormally. Null until the end"
+    )
+    speed: float | None = Field(
+        None, description="Seconds of the reference for each of its own. Null until the end"
     )
     adjustments: list[Adjustment] = []
     warnings: list[str] = []
@@ -187,6 +195,8 @@ class Status(BaseModel):
     renditions: list[RenditionStatus]
     # Why a ladder's manifest cannot be read.
     error: str | None = None
+    # By rendition, the defects that no event tells of. They are known at the end.
+    defects: dict[str, list[Defect]] = {}
     # These two are a monitor's.
     symptoms: list[Symptom] = []
     handover: Handover = Handover()

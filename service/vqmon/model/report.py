@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from vqmon.model.defects import Defect
 from vqmon.model.fields import narrowed, optional
 from vqmon.model.records import Event, Frame, FrameRecord, RenditionInfo, StreamInfo
 
@@ -35,6 +36,10 @@ class GateResult(BaseModel):
 
 class Rendition(RenditionInfo):
     passed: bool
+    intact: bool | None = Field(
+        None, description="It has no defect but allowed ones. Null with no reference"
+    )
+    defects: list[Defect] | None = None
     gates: list[GateResult]
     summary: dict[str, Summary]
     events: list[Event]
@@ -50,8 +55,8 @@ class Report(BaseModel):
         passed: Whether every gate of every rendition holds. True if there are no gates.
         warnings: Doubts about the whole comparison. Each rendition has its own too.
         reference: The reference's source and format, or None if there was none.
-        renditions: For each, its `name`, `summary` by metric, `frames`, `events`, `gates`,
-            `adjustments`, `warnings`, `coverage` and `complete`.
+        renditions: For each, its `name`, `intact`, `defects`, `summary` by metric, `frames`,
+            `events`, `gates`, `adjustments`, `warnings`, `coverage` and `complete`.
     """
 
     schema_version: int = 1

@@ -17,6 +17,7 @@ from vqmon.errors import UsageError
 from vqmon.metrics.metric import Selection
 from vqmon.metrics.registry import CHROMA_SUFFIXES, NEED_NO_REFERENCE, metric_of, select
 from vqmon.model import defaults
+from vqmon.model.defects import DefectKind
 from vqmon.model.fields import Strict
 from vqmon.model.gates import Gate, parse_gate
 from vqmon.model.source import LIVE_SCHEMES, STANDARD_INPUT, Source
@@ -106,6 +107,9 @@ class Spec(Strict):
         None, description="The size at which both sides are scored: 1920x1080"
     )
     gates: list[str] = Field([], max_length=64)
+    allow: list[DefectKind] = Field(
+        [], max_length=64, description="Kinds of defect that leave a rendition intact"
+    )
     alerts: list[Alert] = Field([], max_length=64)
 
     @property

@@ -47,6 +47,8 @@ class ReceptionMeter:
             "pixel_format": frame.format.pixel_format,
             "frame_rate": round(declared if declared and agrees else rate, 3),
             "bits_per_second": round(8 * received / seconds) if seconds else None,
+            "duration_seconds": round(stream.seconds, 6),
+            "transfer": frame.format.transfer_name,
         }
 
     def _lately(self, received: int, burst_seconds: float) -> tuple[float, int]:

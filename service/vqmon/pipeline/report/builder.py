@@ -21,6 +21,7 @@ from vqmon.model.records import (
 )
 from vqmon.model.report import GateResult, Rendition, Report, Summary
 from vqmon.model.spec import Spec
+from vqmon.pipeline.report.defects import defects_of, is_intact
 
 
 def summarise(key: str, scores: Sequence[float]) -> Summary:
@@ -102,7 +103,7 @@ class ReportBuilder:
     def build(self) -> Report:
         status = self._status
         assert status is not None
-        renditions = [self._rendition(info) for info in status.renditions]
+        renditions = [self._rendition(info, status) for info in status.renditions]
         return Report(
             backend=status.backend,
             passed=all(rendition.passed for rendition in renditions),
@@ -111,18 +112,21 @@ class ReportBuilder:
             renditions=renditions,
         )
 
-    def _rendition(self, info: RenditionInfo) -> Rendition:
+    def _rendition(self, info: RenditionInfo, status: Status) -> Rendition:
         scores = {key: self._scores[info.name, key] for key in self._spec.score_keys}
         summary = {key: summarise(key, values) for key, values in scores.items() if values}
         events = sorted(self._events[info.name].values(), key=lambda event: event.frame)
         # Live, a frame that carries a slow metric comes late.
         frames = sorted(self._frames[info.name], key=lambda frame: frame.frame)
+        defects = defects_of(self._spec, events, status.defects.get(info.name, []))
         asked = self._spec.parsed_gates
         objection = _objection(info, asked)
         gates = [_judge(gate, _value(gate, info, summary, events), objection) for gate in asked]
         return Rendition(
             **fields_of(RenditionInfo, info),
             passed=all(gate.passed for gate in gates),
+            intact=is_intact(self._spec, defects),
+            defects=defects,
             gates=gates,
             summary=summary,
             events=events,

@@ -1,0 +1,32 @@
+"""A rendition's defects, as one list, and the verdict that follows from it."""
+
+from collections.abc import Iterable
+from typing import get_args
+
+from vqmon.model.defects import Defect, EventDefectKind
+from vqmon.model.records import Event
+from vqmon.model.spec import Spec
+
+
+def defects_of(spec: Spec, events: Iterable[Event], others: Iterable[Defect]) -> list[Defect]:
+    """Those of the whole rendition come first, and then the rest in order of time."""
+    of_events = [
+        _as_defect(event)
+        for event in events
+        if event.kind in get_args(EventDefectKind) and event.stream != "reference"
+    ]
+    found = sorted([*others, *of_events], key=lambda d: -1 if d.time is None else d.time)
+    return [defect.model_copy(update={"allowed": defect.kind in spec.allow}) for defect in found]
+
+
+def is_intact(spec: Spec, defects: Iterable[Defect]) -> bool | None:
+    return None if spec.reference is None else all(defect.allowed for defect in defects)
+
+
+def _as_defect(event: Event) -> Defect:
+    return Defect(
+        kind=event.kind,
+        detail=event.detail or event.kind.replace("_", " "),
+        time=event.time,
+        duration_seconds=event.duration_seconds,
+    )
