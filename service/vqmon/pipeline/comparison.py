@@ -131,6 +131,7 @@ class Comparison:
             stage_seconds=self._stages.seconds(),
             reference=ReferenceStatus(**self._meter.read()) if self._meter else None,
             renditions=renditions,
+            defects={lane.name: lane.defects for lane in lanes if lane.defects},
         )
 
     def close(self) -> None:

@@ -10,6 +10,7 @@ from vqmon.detect.detectors import SIDES, Detectors
 from vqmon.detect.observation import Observation
 from vqmon.errors import UsageError
 from vqmon.media.conversion import conversion
+from vqmon.model.defects import Defect
 from vqmon.model.fields import Side
 from vqmon.model.records import Event, Reason, RenditionStatus
 from vqmon.model.spec import Spec
@@ -74,6 +75,11 @@ class Lane:
         self._turns: dict[AlertDetector, Scored] = {}
         self._stopped_as: str | None = None
         self._finished = False
+
+    @property
+    def defects(self) -> list[Defect]:
+        """Those that no event tells of, once it is finished."""
+        return self._ledger.defects
 
     def request(self) -> Request:
         """Takes the next pair through the detectors, to be scored."""

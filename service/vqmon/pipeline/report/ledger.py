@@ -9,6 +9,7 @@ from vqmon.detect.coverage import Span
 from vqmon.detect.delay import Delay
 from vqmon.detect.observation import Observation
 from vqmon.detect.verdict import Verdict
+from vqmon.model.defects import Defect
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec
 from vqmon.pipeline.input.stream import Stream
@@ -43,6 +44,8 @@ class Ledger:
         self._delay = Delay()
         # The fields that are known only at the end.
         self._outcome: dict[str, Any] = {}
+        # Those that no event tells of. They too are known only at the end.
+        self.defects: list[Defect] = []
 
     def see(self, seen: Observation, rate_conversion: str | None) -> None:
         frame, earlier, reference = seen.distorted, seen.earlier_distorted, self._reference
@@ -96,6 +99,8 @@ class Ledger:
             self._close_reference(self._reference)
         self._remarks.warn(f"The comparison is not complete, as {cause}" for cause in failures)
         self._outcome["complete"] = not failures
+        self.defects = [Defect(kind="incomplete", detail=cause) for cause in failures]
+        self.defects += self._remarks.defects
 
     def fields(self) -> dict[str, Any]:
         """Those of RenditionStatus that it knows."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from vqmon.model.defects import Defect
 from vqmon.model.records import Adjustment
 
 # A monitor may adjust for months, so of each kind only so many are listed.
@@ -14,6 +15,7 @@ class Remarks:
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self.defects: list[Defect] = []
         self._listed: list[tuple[str, str]] = []
         # For each kind, how many more there were, and the latest of them.
         self._unlisted: dict[str, tuple[int, str]] = defaultdict(lambda: (0, ""))
@@ -37,6 +39,14 @@ class Remarks:
     def warn(self, warnings: Iterable[str]) -> None:
         self.warnings += [new for new in warnings if new not in self.warnings]
         del self.warnings[:-_MOST_WARNINGS]
+
+    def fault(self, defects: Iterable[Defect]) -> None:
+        """Of those that say the same, the first is kept."""
+        for defect in defects:
+            if len(self.defects) < _MOST_WARNINGS and all(
+                defect.detail != own.detail for own in self.defects
+            ):
+                self.defects.append(defect)
 
     def note(self, notes: Iterable[str]) -> None:
         self.notes += [new for new in notes if new not in self.notes]
