@@ -244,6 +244,31 @@ std::vector<double> distances(const Kernels& kernels, const Dense<const int16_t,
   return sums;
 }
 
+Miniature miniature_of(const Dense<const int16_t, 2>& luma, const Dense<const int16_t, 3>& chroma) {
+  require(luma.size() == 16 * kRegions && chroma.size() == 8 * kRegions, "not a miniature");
+  return {luma.data(), chroma.data()};
+}
+
+// It keeps the GIL too.
+auto compare_regions(const Kernels& kernels, const Dense<const int16_t, 2>& x_luma,
+                     const Dense<const int16_t, 3>& x_chroma, const Dense<const int16_t, 2>& y_luma,
+                     const Dense<const int16_t, 3>& y_chroma, const Samples& reference,
+                     const Samples& distorted, int bit_depth, float loss_share,
+                     float least_contrast, const Dense<float, 3>& out) {
+  const Plane x = plane_of(reference), y = plane_of(distorted);
+  require_pair(x, y, bit_depth);
+  require(loss_share >= 0 && loss_share <= 1, "the quantile must be 0 to 1");
+  require(out.nbytes() == sizeof(RegionGrids), "the output has the wrong shape");
+  RegionSummary summary;
+  kernels.compare_regions(miniature_of(x_luma, x_chroma), miniature_of(y_luma, y_chroma), x, y,
+                          bit_depth, loss_share, least_contrast,
+                          *reinterpret_cast<RegionGrids*>(out.data()), summary);
+  const auto list = [](const auto& values) {
+    return std::vector<float>(std::begin(values), std::end(values));
+  };
+  return std::tuple(list(summary.peaks), list(summary.spreads), list(summary.means), summary.loss);
+}
+
 }  // namespace
 
 NB_MODULE(_native, module) {
@@ -266,6 +291,8 @@ NB_MODULE(_native, module) {
       .def("banding", banding)
       .def("sample", sample, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
       .def("patch_covariance", patch_covariance, nb::arg(), out)
+      .def("compare_regions", compare_regions, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
       .def("distances", distances);
   module.def("supported", [] {
     nb::list tables;

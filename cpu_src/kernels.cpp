@@ -11,6 +11,7 @@
 #include "moments.h"
 #include "motion.h"
 #include "pyramid.h"
+#include "regions.h"
 #include "sharpness.h"
 
 #define VQMON_QUOTE(name) #name
@@ -34,6 +35,7 @@ extern const Kernels kernels = {
     banding,
     sample,
     patch_covariance,
+    compare_regions,
 };
 
 }  // namespace vqmon::VQMON_ISA

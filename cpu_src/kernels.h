@@ -65,6 +65,19 @@ struct Sampling {
   const double* weights;
 };
 
+// A picture as 18x32 regions, each of 4x4 cells of luma, and 2x2 of U and then of V.
+constexpr int kRegionRows = 18, kRegionColumns = 32, kRegions = kRegionRows * kRegionColumns;
+struct Miniature {
+  const int16_t *luma, *chroma;
+};
+// The first four are `Errors` in media/difference.py.
+enum Measure : int { kLumaError, kColourError, kAddedDetail, kAddedNoise, kContrast, kLostDetail };
+constexpr int kErrors = 4;
+using RegionGrids = float[kLostDetail + 1][kRegions];
+struct RegionSummary {
+  float peaks[kErrors], spreads[kErrors], means[3], loss;
+};
+
 struct Kernels {
   const char* name;
   // Both return false, and no useful sum, if a sample does not fit in the bit depth.
@@ -102,6 +115,10 @@ struct Kernels {
   void (*sample)(Plane plane, Sampling across, Sampling down, double* out);
   // The 25x25 covariance of all the 5x5 patches.
   void (*patch_covariance)(const double* values, int width, int height, double* out);
+  // The fields of `Difference` in media/difference.py.
+  void (*compare_regions)(Miniature x, Miniature y, Plane x_luma, Plane y_luma, int bit_depth,
+                          float loss_share, float least_contrast, RegionGrids& out,
+                          RegionSummary& summary);
 };
 
 // The tables that this processor can run, fastest first, ending with a null.

@@ -73,6 +73,20 @@ class Kernels:
         out: NDArray[Any],
     ) -> None: ...
     def patch_covariance(self, values: NDArray[Any], /, out: NDArray[Any]) -> None: ...
+    def compare_regions(
+        self,
+        x_luma: NDArray[Any],
+        x_chroma: NDArray[Any],
+        y_luma: NDArray[Any],
+        y_chroma: NDArray[Any],
+        x: NDArray[Any],
+        y: NDArray[Any],
+        bit_depth: int,
+        loss_share: float,
+        least_contrast: float,
+        /,
+        out: NDArray[Any],
+    ) -> tuple[list[float], list[float], list[float], float]: ...
     def distances(self, probe: NDArray[Any], others: Sequence[NDArray[Any]], /) -> list[float]: ...
 
 def supported() -> list[Kernels]: ...

@@ -1,70 +1,40 @@
-"""Colour that is gone or swapped, which scores of luma cannot show."""
+"""Says in words what is wrong with a picture's colour."""
+
+import math
 
 import numpy as np
 
-from vqmon.align.window import distance
-from vqmon.base.arrays import Floats
-from vqmon.detect.observation import Observation, event_at
-from vqmon.media.frame import FrameInfo
-from vqmon.model.records import Event
+from vqmon.base.arrays import STEPS_PER_LEVEL
+from vqmon.media.difference import Difference
+from vqmon.media.miniatures import NEUTRAL
 
-# A fault of colour lasts, so few frames need the check.
-_EVERY_SECONDS = 0.2
-# Chroma must be off by this mean square, plus a multiple of luma's error: a starved encoder drops
-# faint colour too, but it spoils luma first.
-_LEAST_ERROR, _LUMA_ERRORS = 4.0, 2.0
 # Colour is gone if this share of its energy is left, and swapped if swapping leaves this share of
-# the error.
-_GONE_SHARE, _SWAPPED_SHARE = 0.02, 0.25
-_GONE, _SWAPPED = "the colour is gone", "U and V are swapped"
+# the error. It is a cast if the mean holds this share of the error.
+_GONE_SHARE, _SWAPPED_SHARE, _CAST_SHARE = 0.02, 0.25, 0.5
+# Under this mean square of U and V, a picture has too little colour to show that it has lost it.
+_GREY_ENERGY = 4.0
+# Each one's direction in degrees, from U towards V.
+_HUES = {"blue": 350, "magenta": 50, "red": 105, "yellow": 170, "green": 230, "cyan": 285}
 
 
-class ColourDetector:
-    def __init__(self) -> None:
-        self._checked = -np.inf
-        # The first frame with the fault, and whether a second check has confirmed it.
-        self._fault: tuple[FrameInfo, str] | None = None
-        self._is_told = False
-        self._checks = 0
+def colour_fault_of(difference: Difference) -> str:
+    x, y = (_levels(side.chroma) for side in (difference.reference, difference.distorted))
+    colour, left, error, swapped = (float(np.square(v).mean()) for v in (x, y, y - x, y[::-1] - x))
+    _, u, v = difference.means
+    if left < _GONE_SHARE * colour:
+        return "the colour is gone"
+    if swapped < _SWAPPED_SHARE * error:
+        return "U and V are swapped"
+    if (u * u + v * v) / 2 < _CAST_SHARE * error:
+        return "the colours are wrong"
+    angle = math.degrees(math.atan2(v, u))
+    hue = min(_HUES, key=lambda name: abs((_HUES[name] - angle + 180) % 360 - 180))
+    return f"the picture has a {hue} cast"
 
-    def is_due(self, seen: Observation) -> bool:
-        is_fair = seen.held and seen.reference is not None and not seen.distorted.damaged
-        return is_fair and seen.distorted.time >= self._checked + _EVERY_SECONDS
 
-    def see(self, seen: Observation, reference: Floats, distorted: Floats) -> list[Event]:
-        """Each side's U and V, from their middle, at the same places."""
-        assert seen.reference is not None
-        frame, self._checked = seen.distorted, seen.distorted.time
-        self._checks += 1
-        least = _LEAST_ERROR + _LUMA_ERRORS * distance(frame, seen.reference)
-        colour, left, error, swapped_error = (
-            float(np.square(values).mean())
-            for values in (reference, distorted, distorted - reference, distorted[::-1] - reference)
-        )
-        fault = None
-        if colour > least and left < _GONE_SHARE * colour and not seen.is_dark:
-            fault = _GONE
-        elif error > least and swapped_error < _SWAPPED_SHARE * error:
-            fault = _SWAPPED
-        elif colour < least and self._is_told:
-            # A scene with no colour cannot show that the fault is over.
-            return []
-        if self._fault and self._fault[1] == fault:
-            is_news, self._is_told = not self._is_told, True
-            return [event_at(self._fault[0], "colour_fault", detail=fault)] * is_news
-        events = self._end(frame.time) if self._is_told else []
-        self._fault, self._is_told = (frame, fault) if fault else None, False
-        return events
+def has_no_colour(difference: Difference) -> bool:
+    return bool(np.square(_levels(difference.reference.chroma)).mean() < _GREY_ENERGY)
 
-    def settle(self, time: float) -> list[Event]:
-        """In a still or a very short clip, one check is all that there is."""
-        events = self._end(time) if self._is_told or self._checks == 1 else []
-        self._fault, self._is_told = None, False
-        return events
 
-    def _end(self, time: float) -> list[Event]:
-        if self._fault is None:
-            return []
-        first, detail = self._fault
-        seconds = round(time - first.time, 6)
-        return [event_at(first, "colour_fault", detail=detail, duration_seconds=seconds)]
+def _levels(chroma: np.ndarray) -> np.ndarray:
+    return (chroma - np.float32(NEUTRAL)) / STEPS_PER_LEVEL

@@ -3,27 +3,32 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
-from vqmon.base.arrays import Floats
+from vqmon.align import tuning
 from vqmon.detect.alerts import AlertDetector
 from vqmon.detect.black import BlackDetector
 from vqmon.detect.breaks import BreakDetector
-from vqmon.detect.colour import ColourDetector
 from vqmon.detect.continuity import ContinuityDetector
+from vqmon.detect.coverage import Span
 from vqmon.detect.damage import DamageDetector
 from vqmon.detect.formats import FormatDetector
 from vqmon.detect.freeze import FreezeDetector
 from vqmon.detect.insertion import InsertionDetector
+from vqmon.detect.judder import JudderDetector
 from vqmon.detect.lock import LockDetector
 from vqmon.detect.observation import Detector, Observation
+from vqmon.detect.pictures import PictureDetector
 from vqmon.detect.reordering import ReorderDetector
 from vqmon.detect.segments import SegmentDetector
 from vqmon.detect.signal import SignalDetector
+from vqmon.media.difference import Difference
 from vqmon.model.fields import Side
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec
 from vqmon.sources.delivery import Delivery
 
 SIDES: tuple[Side, ...] = ("rendition", "reference")
+# A lock is lost at the first search after its time is up.
+_ASTRAY_SECONDS = tuning.LOST_AFTER_SECONDS + 1
 
 
 class Findings(NamedTuple):
@@ -53,8 +58,9 @@ class Detectors:
         ]
         # These are not shown a frame that the reference lacks, as it has nothing to differ from.
         self._of_pictures: list[Detector] = [self.freeze, self.black]
-        # These see a pair once it has been scored.
-        self._colour = ColourDetector()
+        self._judder = JudderDetector()
+        # These judge a pair once it has been scored.
+        self.pictures = PictureDetector()
         self.alerts = [
             AlertDetector(alert, is_low=index in low_alerts)
             for index, alert in enumerate(spec.alerts)
@@ -74,6 +80,8 @@ class Detectors:
         was_locked = self.lock.locked
         of_lock = self.lock.see(seen)
         if of_lock and was_locked:
+            # The pairs had been wrong for some time.
+            self.pictures.excuse(Span(seen.distorted.time - _ASTRAY_SECONDS, seen.distorted.time))
             events += self.settle(seen.distorted.time + seen.period)
         elif of_lock:
             self.continuity.interrupt(seen.distorted)
@@ -82,21 +90,35 @@ class Detectors:
         of_pictures = self._of_pictures if comparable else []
         for detector in (*self._of_streams, *of_pictures, *self.damage.values()):
             events += detector.see(seen)
+        events += self._judder.see(seen, is_frozen=self.freeze.since is not None)
+        self._excuse_pictures(seen, events)
+        events += self.pictures.see(seen)
         return Findings(events, self.continuity.judges(seen))
 
     def see_pictures(
-        self, seen: Observation, chroma_points: Callable[[], tuple[Floats, Floats] | None]
+        self, seen: Observation, chroma_points: Callable[[], Difference | None]
     ) -> list[Event]:
-        if self._colour.is_due(seen) and (points := chroma_points()):
-            return self._colour.see(seen, *points)
+        if difference := chroma_points():
+            self.pictures.judge(seen, difference)
         return []
 
     def settle(self, time: float) -> list[Event]:
         """No pair follows on from `time`."""
         detectors = (*self._of_streams, *self._of_pictures, *self.damage.values())
-        return [event for detector in detectors for event in detector.settle(time)]
+        events = [event for detector in detectors for event in detector.settle(time)]
+        return [*events, *self._judder.settle(time), *self.pictures.settle(time)]
 
     def end(self, time: float) -> list[Event]:
         """The last pair has been scored."""
         alerts = [event for alert in self.alerts for event in alert.end(time)]
-        return [*self.settle(time), *self._colour.settle(time), *alerts]
+        return [*self.settle(time), *alerts]
+
+    def _excuse_pictures(self, seen: Observation, events: list[Event]) -> None:
+        """A wrong picture that has a more exact kind is no `picture_fault`."""
+        frame, margin = seen.distorted, seen.period / 2
+        if since := self.freeze.since or self.black.since or (self._judder.is_copy and frame):
+            self.pictures.excuse(Span(since.time, frame.time))
+        for event in events:
+            if event.kind == "frames_inserted":
+                end = event.time + (event.count or 0) * seen.period
+                self.pictures.excuse(Span(event.time - margin, end - margin))

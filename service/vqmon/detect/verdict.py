@@ -6,6 +6,7 @@ from typing import NamedTuple
 from vqmon.detect.coverage import Coverage, Span
 from vqmon.detect.observation import Observation
 from vqmon.detect.unaligned import Unaligned
+from vqmon.model.defects import Defect
 from vqmon.model.report import ENOUGH_COVERAGE
 from vqmon.model.spec import Spec
 
@@ -20,6 +21,8 @@ _NOTHING_PAIRED = "No frame has a counterpart in the reference"
 
 
 class Covered(NamedTuple):
+    # The part of the reference that was asked for, and the share of it that was scored.
+    wanted: Span
     share: float
     # The reference's frames before the first pair or after the last.
     frames_outside: int
@@ -49,6 +52,13 @@ class Verdict:
     def aligned(self) -> bool:
         frames = self._pairs + self._unaligned.unscored
         return self._ever_locked and self._unaligned.count <= frames / 2
+
+    @property
+    def defects(self) -> list[Defect]:
+        if self.aligned and not self._unaligned.count:
+            return []
+        what = f"{self._unaligned.count} of its frames do" if self.aligned else "its content does"
+        return [Defect(kind="not_aligned", detail=f"{what} not match the reference")]
 
     def see(self, seen: Observation, *, reference_is_on_air: bool) -> None:
         self._first = self._first or seen
@@ -85,7 +95,7 @@ class Verdict:
     def covered(self, reference_seconds: float, period: float) -> Covered:
         whole, extent = self._asked_for(reference_seconds), self.coverage.extent
         if extent is None or whole.seconds <= 0:
-            return Covered(0, max(round(whole.seconds / period), 0), [])
+            return Covered(whole, 0, max(round(whole.seconds / period), 0), [])
         seconds = self.coverage.seconds_within(whole)
         # Coarse timestamps must not make a whole rendition look a little short.
         missing = round((whole.seconds - seconds) / period)
@@ -98,7 +108,7 @@ class Verdict:
                 f"The scores cover only {share:.1%} of {what}: {seconds:.2f} s of "
                 f"{whole.seconds:.2f} s. The gate coverage>=0.99 fails such a rendition"
             )
-        return Covered(share, round(outside / period), warnings)
+        return Covered(whole, share, round(outside / period), warnings)
 
     def _asked_for(self, reference_seconds: float) -> Span:
         spec, first, extent = self._spec, self._first_match, self.coverage.extent

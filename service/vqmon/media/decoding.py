@@ -19,6 +19,7 @@ from vqmon.media.picture import (
     orientation_of,
 )
 from vqmon.media.quantiser import EXPORT, mean_quantiser
+from vqmon.media.shade import is_tinted
 from vqmon.media.thumbnails import blank_thumbnails, field_thumbnails, thumbnail_of
 from vqmon.model.source import Source
 from vqmon.sources.limits import MOST_DECODER_PIXELS, oversize
@@ -280,6 +281,7 @@ class Decoder:
                 f"{self._source.shown}: the pixel format {frame.format.name} is not supported"
             ) from None
         info.thumbnail[:] = thumbnail_of(frame, info.format)
+        info.is_tinted = is_tinted(frame, info.format, info.thumbnail)
         if info.field_order:
             info.field_thumbnails = field_thumbnails(frame, info.format, info.field_order)
         return Decoded(info, frame)

@@ -38,6 +38,8 @@ class FrameInfo:
     field_thumbnails: tuple[Thumbnail, ...] = ()
     # The stream asks its decoder to add grain.
     has_grain: bool = False
+    # It is dark by its luma alone.
+    is_tinted: bool = False
 
     connection: Connection
     # Its packet's number and size, and the packet from which decoding must start to get it again.
@@ -90,7 +92,7 @@ class FrameInfo:
 
     @functools.cached_property
     def shade(self) -> Shade:
-        return Shade(self.thumbnail)
+        return Shade(self.thumbnail, is_tinted=self.is_tinted)
 
     @functools.cached_property
     def brightness(self) -> float:

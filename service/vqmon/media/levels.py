@@ -5,17 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vqmon.base.arrays import Floats, Plane
-from vqmon.media.picture import Format, Picture, planes_of, scaled
+from vqmon.media.picture import scaled
 from vqmon.media.registration import Deepening
 
 # The shares of red and of blue in luma.
 _WEIGHTS = {"BT.601": (0.299, 0.114), "BT.709": (0.2126, 0.0722), "BT.2020": (0.2627, 0.0593)}
 MATRIX_NAMES = tuple(_WEIGHTS)
-# So many points each way show whether a picture has its colour.
-_GRID = 16
 
 
 class Levels(NamedTuple):
@@ -79,23 +76,3 @@ def in_other_matrix(
     luma = (scaled(correction, (width, height), 16) - np.float32(2**15)) / steps + planes[0]
     chroma = [row[0] * u + row[1] * v + middle for row in mix[1:count]]
     return [np.rint(plane).clip(0, peak).astype(planes[0].dtype) for plane in (luma, *chroma)]
-
-
-def chroma_points(picture: Picture, format_: Format) -> Floats:
-    """U and V on a sparse grid, in 8-bit levels from their middle."""
-    if format_.family == "grey":
-        return np.zeros((2, _GRID * _GRID), np.float32)
-    planes = [format_.visible(plane) for plane in planes_of(picture)]
-    # RGB's planes are stored as green, blue and red.
-    wanted = [planes[2], *planes[:2]] if format_.family == "rgb" else planes[1:]
-    points = np.array([plane[_grid(*plane.shape)] for plane in wanted], np.float32)
-    points *= 2.0 ** (8 - format_.bit_depth)
-    return from_rgb("BT.709")[1:] @ points if format_.family == "rgb" else points - 128
-
-
-@functools.lru_cache(maxsize=16)
-def _grid(height: int, width: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    rows, columns = (
-        ((np.arange(_GRID) + 0.5) * n / _GRID).astype(np.intp) for n in (height, width)
-    )
-    return rows.repeat(_GRID), np.tile(columns, _GRID)

@@ -1,10 +1,12 @@
 """How dark a picture is. Alignment, events and alarms all go by this."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Thumbnail
+from vqmon.media.picture import Format, Picture, planes_of
 
 # All levels are 8-bit, and black is 16.
 # With less, noisy black is not dark; with more, most night scenes are.
@@ -18,6 +20,8 @@ _UNLIT_LEVEL, _FLAT_SPREAD = 19, 0.5
 # A picture this dim, with this little spread, is faint. An encoder leaves out its small motion, so
 # with less a quiet night scene is a freeze. With more, a freeze in a dark scene needs a reference.
 _DIM_LEVEL, _FAINT_SPREAD = 34, 5.0
+# U and V this far from grey light a picture up. A blue night has half as much.
+_TINT_LEVELS = 50
 
 
 def halved(values: Floats) -> Floats:
@@ -29,10 +33,10 @@ def halved(values: Floats) -> Floats:
 class Shade:
     """Of one thumbnail. A `leniency` multiplies the detail that is allowed."""
 
-    def __init__(self, thumbnail: Thumbnail) -> None:
+    def __init__(self, thumbnail: Thumbnail, *, is_tinted: bool = False) -> None:
         self._thumbnail = thumbnail
         # Nearly all of it is dark. It may be black, or a night scene.
-        self.is_dark = _is_dark(thumbnail)
+        self.is_dark = not is_tinted and _is_dark(thumbnail)
 
     def is_black(self, *, reference_is_lit: bool = False, leniency: float = 1) -> bool:
         """A dark picture is black if it is blank, or if its reference rules out a night scene."""
@@ -64,6 +68,15 @@ class Shade:
         levels = np.sort(areas, axis=None) / STEPS_PER_LEVEL
         spread = levels[-len(levels) // 20] - levels[len(levels) // 20]
         return float(levels[len(levels) // 2]), float(spread)
+
+
+def is_tinted(picture: Picture, format_: Format, thumbnail: Thumbnail) -> bool:
+    """Its luma is dark, and its colour is so strong that it is not. A buffer of zeros is green."""
+    if format_.family != "yuv" or not _is_dark(thumbnail):
+        return False
+    chroma = [p[:: len(p) // 4 + 1, :: p.shape[1] // 4 + 1] for p in planes_of(picture)[1:]]
+    levels = np.mean(chroma, axis=(1, 2)) / 2 ** (format_.bit_depth - 8) - 128
+    return math.hypot(*levels) > _TINT_LEVELS
 
 
 def _is_dark(thumbnail: Thumbnail) -> bool:

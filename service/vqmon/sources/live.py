@@ -65,6 +65,7 @@ class LiveSupply(LoggedSupply):
         """With nothing opened yet, it connects and reconnects for ever."""
         super().__init__(source, keep_seconds)
         self._open, self._clock, self._subscriptions = open_, clock, subscriptions
+        self.endless = opened is None
         self._stopped = threading.Event()
         self._ended = False
         self._connected = False

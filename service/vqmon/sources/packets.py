@@ -37,6 +37,13 @@ def has_timestamps(source: Source, opened: Opened) -> bool:
     return is_camera(opened) or not opened.container.format.flags & _NO_TIMESTAMPS
 
 
+def _lead_seconds(opened: Opened) -> float:
+    video, start = opened.video, opened.container.start_time
+    if video.start_time is None or video.time_base is None or start is None:
+        return 0
+    return max(float(video.start_time * video.time_base) - start / av.time_base, 0)
+
+
 @dataclass(eq=False)
 class Connection:
     """What is known of a source, and above all of its video. It outlasts its container."""
@@ -61,6 +68,8 @@ class Connection:
     # How long a live one may send no video, and still go on from where it was.
     patience_seconds: float
     crop: Margins | None = None
+    # How long after its other tracks a file's video starts.
+    lead_seconds: float = 0
     # How much of the stream comes at once.
     burst_seconds: float = 0
     # It follows on from the connection before it with no loss, and on the same timeline.
@@ -95,6 +104,7 @@ class Connection:
             other_programs=opened.chosen.other_programs,
             file=opened.file,
             crop=container_crop(container, video),
+            lead_seconds=_lead_seconds(opened),
         )
 
     @property

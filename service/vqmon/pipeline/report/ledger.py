@@ -7,7 +7,9 @@ from typing import Any
 from vqmon.detect.continuity import Drop
 from vqmon.detect.coverage import Span
 from vqmon.detect.delay import Delay
+from vqmon.detect.leftovers import Leftovers
 from vqmon.detect.observation import Observation
+from vqmon.detect.schedule import Schedule
 from vqmon.detect.verdict import Verdict
 from vqmon.model.defects import Defect
 from vqmon.model.records import Event
@@ -42,6 +44,9 @@ class Ledger:
         self._totals: Counter[str] = Counter()
         self._verdict = Verdict(spec, live=bool(stream.live and reference and reference.live))
         self._delay = Delay()
+        self._leftovers = Leftovers() if self._has_coverage else None
+        # It grows with each pair, and speaks only at the end, which an endless stream never has.
+        self._schedule = Schedule() if reference and not (stream.live and stream.live.endless) else None
         # The fields that are known only at the end.
         self._outcome: dict[str, Any] = {}
         # Those that no event tells of. They too are known only at the end.
@@ -57,12 +62,16 @@ class Ledger:
             on_air = bool(reference.live) and not reference.window.silent
             self._verdict.see(seen, reference_is_on_air=on_air)
             self._see_match(seen)
+        for account in filter(None, (self._leftovers, self._schedule)):
+            account.see(seen)
         if rate_conversion:
             detail = f"{rate_conversion}; each frame is paired with its own source"
             self._remarks.adjust("frame_rate", detail)
 
     def see_events(self, events: Iterable[Event]) -> None:
         for event in events:
+            if self._schedule:
+                self._schedule.see_event(event)
             if event.kind == "colour_fault" and self._spec.planes == "y":
                 self._remarks.warn([_ONLY_LUMA.format(event.detail)])
             if isinstance(event, Drop):
@@ -93,13 +102,19 @@ class Ledger:
 
     def close(self, failures: list[str]) -> None:
         """After the reference has been read as far as it is needed."""
+        self.defects = [Defect(kind="incomplete", detail=cause) for cause in failures]
+        if skipped := self._totals["frames_skipped"]:
+            self.defects.append(Defect(kind="incomplete", detail=f"{skipped} frames were skipped"))
+        if self._schedule:
+            self._outcome["speed"], defects = self._schedule.account()
+            self.defects += defects
         if self._reference:
+            self.defects += self._verdict.defects
             self._outcome["aligned"] = self._verdict.aligned
             self._remarks.warn(self._verdict.alignment_warnings(self._offset))
             self._close_reference(self._reference)
         self._remarks.warn(f"The comparison is not complete, as {cause}" for cause in failures)
         self._outcome["complete"] = not failures
-        self.defects = [Defect(kind="incomplete", detail=cause) for cause in failures]
         self.defects += self._remarks.defects
 
     def fields(self) -> dict[str, Any]:
@@ -131,11 +146,12 @@ class Ledger:
     def _close_reference(self, reference: Stream) -> None:
         is_part, window = self._spec.scores_a_part, reference.window
         unmatched = 0 if is_part else reference.frame_count - len(self._verdict.spanned)
-        if self._has_coverage:
+        if self._leftovers:
             declared = 0 if window.ended else reference.expected_frames * window.period
             covered = self._verdict.covered(max(reference.seconds, declared), window.period)
             self._outcome["coverage"] = covered.share
             self._remarks.warn(covered.warnings)
+            self.defects += self._leftovers.defects(covered.wanted, self._verdict.coverage.extent)
             if is_part or not window.ended:
                 unmatched = covered.frames_outside
         self._totals["reference_frames_unmatched"] = max(unmatched, 0)

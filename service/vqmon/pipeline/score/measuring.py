@@ -10,6 +10,7 @@ from vqmon.backends.interface import Backend
 from vqmon.backends.sequences import Motion
 from vqmon.base.arrays import Plane
 from vqmon.errors import BackendError
+from vqmon.media.difference import Difference
 from vqmon.media.picture import Picture, luma_of, whole_chroma
 from vqmon.metrics.kernels import Kernel, Whole
 from vqmon.metrics.metric import Geometry, Plan, Selection
@@ -27,6 +28,7 @@ class Prepared(NamedTuple):
     pictures: tuple[Picture | None, Picture]
     reference: Sequence[Plane] | None
     distorted: Sequence[Plane]
+    difference: Difference | None = None
 
     def planes(self, selection: Selection) -> tuple[Sequence[Plane] | None, Sequence[Plane]]:
         """The reference's and the rendition's, as that metric reads them."""

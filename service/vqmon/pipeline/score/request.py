@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
-from vqmon.base.arrays import Floats
 from vqmon.detect.observation import Observation
 from vqmon.media.conversion import Conversion
-from vqmon.media.levels import chroma_points
+from vqmon.media.difference import Difference
 from vqmon.media.picture import PQ, Picture
 from vqmon.media.pixels import Pending
 from vqmon.metrics.metric import Geometry, Selection
@@ -50,6 +49,8 @@ class Scored(NamedTuple):
     reference: Picture | None
     distorted: Picture
     scores: Mapping[str, float]
+    # None with no reference.
+    difference: Difference | None = None
 
     @property
     def time(self) -> float:
@@ -66,12 +67,8 @@ class Scored(NamedTuple):
             at=at,
         )
 
-    def chroma_points(self) -> tuple[Floats, Floats] | None:
-        """Of both pictures, at the same places. None unless the reference has colour."""
-        x, y = self.request.conversion.reference, self.request.conversion.distorted
-        if self.reference is None or x is None or x.format.family == "grey":
-            return None
-        return chroma_points(self.reference, x.format), chroma_points(self.distorted, y.format)
+    def chroma_points(self) -> Difference | None:
+        return self.difference
 
 
 class Gone(NamedTuple):

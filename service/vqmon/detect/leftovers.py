@@ -1,0 +1,95 @@
+"""The frames of either side that the other has no place for."""
+
+from dataclasses import dataclass
+
+from vqmon.align import tuning
+from vqmon.detect.analysis import is_same_picture
+from vqmon.detect.coverage import Span
+from vqmon.detect.observation import Observation
+from vqmon.media.frame import FrameInfo
+from vqmon.model.defects import Defect
+
+# A long title cannot fill the report with them.
+_MOST_RUNS = 100
+
+
+@dataclass
+class _Run:
+    """Frames of the rendition, one after another, that have no pair."""
+
+    first: FrameInfo
+    # The pair before them, if there is one.
+    before: Observation | None
+    count: int = 0
+    end: float = 0
+    # They all show one picture.
+    is_still: bool = True
+
+
+class Leftovers:
+    """For a reference that is not live, and so has a start and an end."""
+
+    def __init__(self) -> None:
+        self._extra: list[Defect] = []
+        self._run: _Run | None = None
+        self._first: Observation | None = None
+        self._last: Observation | None = None
+
+    def see(self, seen: Observation) -> None:
+        frame = seen.distorted
+        if seen.reference is None and not frame.in_break:
+            run = self._run = self._run or _Run(frame, self._last)
+            run.count, run.end = run.count + 1, frame.time + seen.period
+            run.is_still = run.is_still and is_same_picture(frame, run.first)
+            return
+        self._end_run(seen if seen.reference else None)
+        if seen.reference:
+            self._first, self._last = self._first or seen, seen
+
+    def defects(self, wanted: Span, shown: Span | None) -> list[Defect]:
+        """The part of the reference that was asked for, and that which the pairs span."""
+        self._end_run(None)
+        first, last = self._first, self._last
+        if first is None or last is None or shown is None:
+            return []
+        missing = []
+        for seen, seconds, which in (
+            (first, shown.start - wanted.start, "first"),
+            (last, wanted.end - shown.end, "last"),
+        ):
+            if seconds > _slack(seen):
+                time = seen.distorted.time + (seen.period if which == "last" else 0)
+                detail = f"it lacks the reference's {which} {seconds:.3g} s"
+                missing.append(Defect(kind="missing_frames", detail=detail, time=round(time, 6)))
+        return [*self._extra, *missing]
+
+    def _end_run(self, after: Observation | None) -> None:
+        run, self._run = self._run, None
+        neighbour = run and (run.before or after)
+        if run is None or neighbour is None or len(self._extra) >= _MOST_RUNS:
+            return
+        assert neighbour.reference is not None
+        seconds, is_head = run.end - run.first.time, run.before is None
+        # FFmpeg fills the time from a file's start to its video's with copies of the first frame,
+        # and a change of rate may round to one frame more.
+        lead = neighbour.reference.connection.lead_seconds if is_head else 0
+        are_copies = run.is_still and is_same_picture(run.first, neighbour.distorted)
+        if are_copies and seconds < lead + neighbour.period + _slack(neighbour):
+            return
+        place = "before the reference's start" if is_head else "after the reference's end"
+        if run.before and after:
+            place = "where the reference has none"
+        self._extra.append(
+            Defect(
+                kind="extra_frames",
+                detail=f"it has {run.count} frame{'s' * (run.count > 1)} {place}",
+                time=round(run.first.time, 6),
+                duration_seconds=round(seconds, 6),
+            )
+        )
+
+
+def _slack(seen: Observation) -> float:
+    """Half a frame. A change of rate may also lose a whole one at an end."""
+    is_converted = abs(seen.pace - 1) > tuning.SAME_RATE_TOLERANCE
+    return max(seen.period, seen.reference_period) * (1.5 if is_converted else 0.5)

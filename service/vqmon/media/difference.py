@@ -1,0 +1,61 @@
+"""How the two pictures of a pair differ, region by region. All measures are in 8-bit levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vqmon.base import simd
+from vqmon.base.arrays import Floats, Plane
+from vqmon.media.miniatures import Miniature
+from vqmon.media.picture import Orientation
+
+# Rows and columns of regions. Each is 4x4 cells of a thumbnail.
+GRID = (18, 32)
+# A picture's loss is that of the region at this quantile. A fault in a smaller part of the picture
+# than the rest cannot raise it. At a lower one, a plain sky sets it.
+_LOSS_QUANTILE = 0.85
+# Where few regions have detail, as in credits, it is the median of those with this much contrast.
+_DETAIL_CONTRAST = 7.0
+
+
+class Errors(NamedTuple):
+    """The ways in which a region can be wrong."""
+
+    # The size of the difference between the two means, in Y, and in U and V together.
+    luma: float
+    colour: float
+    # The deviation of the rendition's cells that the reference's do not account for.
+    added_detail: float
+    # The same of a few pixels, as far as it exceeds the deviation of the reference's own.
+    added_noise: float
+
+
+class Difference(NamedTuple):
+    # A grid for each of the `Errors`.
+    errors: Floats
+    # For each region, the deviation of the reference's cells.
+    contrast: Floats
+    # The largest of each grid, and its root mean square.
+    peaks: Errors
+    spreads: Errors
+    # The rendition's mean less the reference's, in Y, U and V.
+    means: tuple[float, ...]
+    # The deviation of the reference's cells that the rendition's do not hold. Compression takes
+    # detail out all over a picture, so this says how hard it has been.
+    loss: float
+    reference: Miniature
+    distorted: Miniature
+    # What turns the grids upright. Two sides that are turned alike are compared as they are coded.
+    turn: Orientation
+
+
+def difference_of(
+    reference: Miniature, distorted: Miniature, x: Plane, y: Plane, bit_depth: int, turn: Orientation
+) -> Difference:
+    """`x` and `y` are the two lumas as they are scored."""
+    grids = np.empty((len(Errors._fields) + 2, *GRID), np.float32)
+    peaks, spreads, means, loss = simd.kernels().compare_regions(
+        *reference, *distorted, x, y, bit_depth, _LOSS_QUANTILE, _DETAIL_CONTRAST, out=grids
+    )
+    summary = Errors(*peaks), Errors(*spreads), tuple(means), loss
+    return Difference(grids[:-2], grids[-2], *summary, reference, distorted, turn)

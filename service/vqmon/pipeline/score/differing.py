@@ -1,0 +1,28 @@
+"""Gives each pair its `Difference`, while its pictures are at hand."""
+
+from vqmon.media.difference import difference_of
+from vqmon.media.miniatures import miniature_of
+from vqmon.media.picture import Orientation
+from vqmon.pipeline.pairs.pictures import fields_for
+from vqmon.pipeline.score.measuring import Prepared
+
+
+def with_differences(batch: list[Prepared]) -> list[Prepared]:
+    """The pairs have one reference picture, and one treatment of it."""
+    request, (picture, _), planes, *_ = batch[0]
+    seen, treatment = request.pair, request.conversion.reference
+    assert seen.reference and treatment and picture and planes
+    is_rebuilt = fields_for(seen.registration, seen.reference, seen.distorted)
+    x = miniature_of(picture, treatment, None if is_rebuilt else seen.reference)
+    is_upright = treatment.format.orientation == seen.reference.format.orientation
+    turn = Orientation() if is_upright else seen.reference.format.orientation
+    pairs = []
+    for pair in batch:
+        needed = pair.request.conversion
+        y = miniature_of(pair.pictures[1], needed.distorted, pair.request.pair.distorted)
+        if treatment.format.family == "grey":
+            # It says nothing of what the colour should be.
+            y = y._replace(chroma=x.chroma)
+        difference = difference_of(x, y, planes[0], pair.distorted[0], needed.bit_depth, turn)
+        pairs.append(pair._replace(difference=difference))
+    return pairs
