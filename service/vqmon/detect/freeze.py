@@ -118,9 +118,11 @@ class FreezeDetector:
         if seen.reference is None or anchor.reference is None:
             return False
         # A starved encoder skips motion that is small beside its other errors. That is no freeze.
-        least_motion = _VISIBLE_ERROR + distance(anchor.distorted, anchor.reference) / 2
+        error = distance(anchor.distorted, anchor.reference)
         return (
-            distance(seen.reference, anchor.reference) > least_motion
+            distance(seen.reference, anchor.reference) > _VISIBLE_ERROR + error / 2
+            # Grain that the encoder has taken out moves too, and leaves the error as it was.
+            and distance(seen.distorted, seen.reference) > _VISIBLE_ERROR + error
             and seen.distorted.position - anchor.distorted.position > tuning.LONGEST_REPEAT_FRAMES
             and seen.distorted.time - anchor.distorted.time >= _SHORTEST_SECONDS
         )

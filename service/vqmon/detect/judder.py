@@ -8,9 +8,9 @@ from vqmon.model.records import Event
 
 # A picture is a copy if it moved by less than this share of what the reference did.
 _COPY_SHARE = 0.1
-# The reference must have moved by this error, plus so many times the pair's own. With less, a
+# The copy must add this to the pair's error, plus so many times what that was. With less, a
 # starved encoder that skips small motion judders; with more, a quiet scene cannot.
-_LEAST_MOTION, _MOTION_ERRORS = 0.5, 2.0
+_LEAST_MOTION, _MOTION_ERRORS = 0.5, 1.0
 # Copies are one fault, unless this much time lies between them.
 _PAUSE_SECONDS = 2.0
 
@@ -65,6 +65,5 @@ def _is_copy(last: Observation, seen: Observation) -> bool:
     if due < _LEAST_MOTION or distance(frame, last.distorted) >= _COPY_SHARE * due:
         return False
     is_fair = seen.held and not (frame.damaged or match.damaged or frame.in_break or seen.is_dark)
-    # The copy is as near its own source as the picture before it was.
-    error = min(distance(frame, earlier), distance(last.distorted, earlier))
-    return is_fair and due > _LEAST_MOTION + _MOTION_ERRORS * error
+    error = distance(last.distorted, earlier)
+    return is_fair and distance(frame, match) - error > _LEAST_MOTION + _MOTION_ERRORS * error
