@@ -271,5 +271,7 @@ def false_findings(rendition):
     return [
         *corrections(rendition),
         *(warning for warning in rendition.warnings if not re.search("match|cover", warning)),
+        # The same samples under another matrix tag are rightly a defect.
+        *(d.detail for d in rendition.defects if d.kind == "format" and "matrix" not in d.detail),
         *(event.kind for event in rendition.events if event.kind in new_events),
     ]

@@ -302,3 +302,29 @@ KEPT_LEVELS = 0.8
 KEPT_CONTRAST = 20
 # The other range must cut the error to this, as it is only a warning, and must not be a false one.
 RANGE_RATIO = 0.5
+# Chroma is taken to lie as tagged, or else centred, if that cuts its error to this. With more,
+# noise picks the slower way, or changes it in mid-title; with less, compression hides the siting.
+FIRST_SITING_RATIO = 0.99
+LATER_SITING_RATIO = 0.9
+
+# Defects of description. A look sights one if it cuts the error to the first ratio, and the next
+# look must then agree. At the second, one look is enough. With more, a starved encoder's lag or
+# drift is a defect; with less, real ones are missed under compression, or in clips of a second.
+SIGHTED_RATIO = 0.8
+CLEAR_RATIO = 0.4
+# The same for the range, as a dark encode's levels drift together.
+CLEAR_RANGE_RATIO = 0.2
+# Where no ratio tells, one look is enough at pictures that correlate this well.
+CLEAN_CORRELATION = 0.95
+# Scalers and crops to even sizes move a picture by up to so many of the rendition's pixels.
+HARMLESS_SHIFT_PIXELS = 2
+# Other colours are a defect from this error of block means on. With less, an encoder's bias in a
+# pale scene is one; with more, a wrong matrix shows only in vivid scenes.
+VISIBLE_COLOUR_ERROR = 0.1
+# Bars on both sides get a note from this share of the picture on. Thinner ones hardly move a score.
+NOTED_BARS_SHARE = 0.03
+# A shift of part of a pixel is named from this size on, if the tiles and the frames agree to within
+# the share below. With less, or a wider spread, centred scalers get the warning; with more, or a
+# narrower one, a quarter of a pixel goes unnamed.
+LEAST_SUBPIXEL_SHIFT = 0.2
+SUBPIXEL_SPREAD = 0.4

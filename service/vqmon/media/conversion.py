@@ -7,14 +7,18 @@ from typing import NamedTuple
 import av
 import numpy as np
 
+from vqmon.base.arrays import Floats
 from vqmon.errors import UsageError
 from vqmon.media.levels import Levels
 from vqmon.media.picture import HDR_TRANSFERS, Format, Orientation, with_depth
-from vqmon.media.registration import BY_TAGS, Registration
+from vqmon.media.registration import BY_TAGS, Registration, shift_in_words
+from vqmon.media.siting import Offset, Siting, offset_of
 from vqmon.media.treatment import Size, Treatment
 from vqmon.sources.cropping import Margins
 
 _ASPECT_TOLERANCE = 0.02
+# In chroma samples. Less comes of rounded sizes, and is not worth the slower resampling.
+_LEAST_CHROMA_OFFSET = 0.02
 
 # Each adjustment's kind and detail.
 _Adjustments = list[tuple[str, str]]
@@ -79,6 +83,8 @@ def conversion(
     y = _own_treatment("rendition", distorted, reference, registration.matrix, chroma, done)
     x, y = _levelled(x, y, registration, done)
     x, y = (replace(side, scales_by_field=registration.scales_by_field) for side in (x, y))
+    if chroma and registration.chroma == "tagged":
+        y = _sited(x, y, done)
     x = _resized("reference ", x, _sizes_at(size, x), done)
     y = _resized("", y, x.sizes, done)
     if any(registration.shift):
@@ -144,6 +150,37 @@ def _levelled(
     return x, y
 
 
+def _sited(x: Treatment, y: Treatment, done: _Adjustments) -> Treatment:
+    """Brings the rendition's chroma to where the reference's lies. Both are at their own sizes."""
+    # An untagged side is most likely sited as the other, since encoders move no samples.
+    tags = [_siting(side) for side in (x, y)]
+    x_siting, y_siting = tags[0] or tags[1] or "centre", tags[1] or tags[0] or "centre"
+    scales = np.divide(y.sizes[1], x.sizes[1])
+    offsets = [
+        _offset(x, x_siting, field) * scales - _offset(y, y_siting, field)
+        for field in ((0, 1) if y.scales_by_field else (None,))
+    ]
+    if np.abs(offsets).max() < _LEAST_CHROMA_OFFSET:
+        return y
+    how = ", field by field" * y.scales_by_field
+    done.append(("scaled", f"chroma resampled from where it lies: {y_siting}{how}"))
+    return replace(y, chroma_offsets=tuple(Offset(*own.tolist()) for own in offsets))
+
+
+def _siting(side: Treatment) -> Siting | None:
+    if side.yuv:
+        return "centre"
+    return None if side.sizes[0] == side.sizes[1] else side.format.siting
+
+
+def _offset(side: Treatment, siting: Siting, field: int | None) -> Floats:
+    """Right and down, in the upright picture."""
+    format_, turn = side.format, side.format.orientation
+    offset = offset_of(siting, side.yuv[0] if side.yuv else format_.planar_format, field)
+    right, down = offset[::-1] if turn.transpose else offset
+    return np.array([-right if turn.mirror else right, -down if turn.flip else down])
+
+
 def _subsampling(treatment: Treatment) -> list[Size]:
     """For each plane, how many luma samples one of its own stands for, across and down."""
     width, height = treatment.sizes[0]
@@ -168,12 +205,7 @@ def _resized(role: str, own: Treatment, sizes: tuple[Size, ...], done: _Adjustme
 def _overlapping(
     x: Treatment, y: Treatment, shift: tuple[int, int], done: _Adjustments
 ) -> tuple[Treatment, Treatment]:
-    moves = [
-        f"{abs(pixels)} pixel{'s' * (abs(pixels) > 1)} {ways[pixels > 0]}"
-        for pixels, ways in zip(shift, (("left", "right"), ("up", "down")), strict=True)
-        if pixels
-    ]
-    done.append(("shifted", f"the rendition lies {' and '.join(moves)}; the overlap is scored"))
+    done.append(("shifted", f"the rendition lies {shift_in_words(*shift)}; the overlap is scored"))
     own_width, own_height = x.format.visible_size
     sizes, trims = [], []
     for width, height in x.sizes:

@@ -19,6 +19,7 @@ from vqmon.media.picture import (
     orientation_of,
 )
 from vqmon.media.quantiser import EXPORT, mean_quantiser
+from vqmon.media.siting import siting_of
 from vqmon.media.thumbnails import blank_thumbnails, field_thumbnails, thumbnail_of
 from vqmon.model.source import Source
 from vqmon.sources.limits import MOST_DECODER_PIXELS, oversize
@@ -232,12 +233,18 @@ class Decoder:
     def _decoded(self, frame: av.VideoFrame, packet: _Sent) -> Decoded:
         connection, last = packet.connection, self._last
         turned = orientation_of(frame, self._format.orientation if self._format else Orientation())
-        tags = frame.color_range, frame.colorspace, frame.color_trc, turned
+        tags = frame.color_range, frame.colorspace, frame.color_trc, frame.color_primaries, turned
         signature = (frame.width, frame.height, frame.format.name, tags, connection)
         if self._format is None or signature != self._signature:
             self._signature = signature
             self._format = format_of(
-                frame, self._source, connection.pixel_aspect, turned, connection.crop
+                frame,
+                self._source,
+                connection.pixel_aspect,
+                turned,
+                connection.crop,
+                siting=siting_of(connection.video.parameters),
+                container=connection.container,
             )
         step, stamp, restarted = self._timing(packet, frame)
         # A live frame that is lost whole may leave no trace but a gap in the timestamps.

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from vqmon.base.arrays import Plane
 from vqmon.base.grey import as_grey
 from vqmon.errors import SourceError
+from vqmon.media.siting import Siting
 from vqmon.model.source import Source
 from vqmon.sources.cropping import Margins
 
@@ -74,6 +75,12 @@ class Format:
     orientation: Orientation
     # In the picture as people see it.
     crop: Box | None
+    primaries: int
+    # None if it is untagged.
+    siting: Siting | None
+    # Raw video has no place for either. Y4M has none for the tags of colour.
+    states_shape: bool
+    has_tags: bool
 
     @property
     def upright_size(self) -> tuple[int, int]:
@@ -222,6 +229,9 @@ def format_of(
     pixel_aspect: float,
     orientation: Orientation,
     container_crop: Margins | None = None,
+    *,
+    siting: Siting | None = None,
+    container: str = "",
 ) -> Format:
     layout = frame.format
     bits = layout.components[0].bits
@@ -255,6 +265,10 @@ def format_of(
         pixel_aspect,
         orientation,
         source.crop_box() or _upright_box(frame, container_crop or Margins(), orientation),
+        frame.color_primaries,
+        siting,
+        states_shape=container != "rawvideo",
+        has_tags=container not in ("rawvideo", "yuv4mpegpipe"),
     )
     if format_.crop:
         (width, height, left, top), (most_width, most_height) = format_.crop, format_.upright_size

@@ -1,7 +1,7 @@
 """How a rendition's pixels map to the reference's, beyond what the tags say."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from vqmon.media.picture import Box
 
@@ -17,6 +17,28 @@ Fields = Literal["flagged", "woven", "matched", "tff", "bff"]
 # How full-range samples gain bits. 255 becomes 1020 by a shift. It becomes 1023 if the range is
 # stretched, or if the top bits are repeated.
 Deepening = Literal["shifted", "stretched", "repeated"]
+# unscored: no metric reads chroma, so where it lies does not matter.
+# tagged: the rendition's chroma is resampled from where the tags say that it lies.
+# centred: it is scaled as FFmpeg's scaler does by default, which ignores the tags.
+Chroma = Literal["unscored", "tagged", "centred"]
+
+
+class Finding(NamedTuple):
+    """What the pictures show to be wrong with a rendition's description, or worth knowing."""
+
+    topic: str
+    weight: Literal["defect", "warning", "note"]
+    detail: str
+    # In the rendition, if it has a place.
+    time: float | None = None
+
+
+def shift_in_words(right: float, down: float) -> str:
+    return " and ".join(
+        f"{abs(pixels):g} pixel{'s' * (abs(pixels) != 1)} {ways[pixels > 0]}"
+        for pixels, ways in ((right, ("left", "right")), (down, ("up", "down")))
+        if pixels
+    )
 
 
 @dataclass(frozen=True)
@@ -35,8 +57,11 @@ class Registration:
     # The rendition's samples are in another matrix than the reference's, as the tags say.
     converts_matrix: bool = False
     deepening: Deepening = "shifted"
-    # What was noticed, and not undone.
+    chroma: Chroma = "unscored"
+    # What the latest look noticed, and did not undo.
     warnings: tuple[str, ...] = ()
+    # What the looks so far are sure of.
+    findings: tuple[Finding, ...] = ()
     # No picture has had the detail to check it by yet, as in an opening of black.
     is_provisional: bool = False
 

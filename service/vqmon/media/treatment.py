@@ -12,6 +12,7 @@ from vqmon.base.grey import as_grey
 from vqmon.media.levels import Levels, chroma_mix, in_other_matrix, relevelled
 from vqmon.media.picture import Format, planes_of, reformat, scaled
 from vqmon.media.registration import Deepening
+from vqmon.media.siting import Offset, resampled
 from vqmon.sources.cropping import Margins
 
 _COLORSPACES = {
@@ -41,6 +42,8 @@ class Treatment:
     matrix: str | None = None
     deepening: Deepening = "shifted"
     scales_by_field: bool = False
+    # Where chroma is read, beside where a centred scaler would: in a frame, or in each field.
+    chroma_offsets: tuple[Offset, ...] = ()
     # With no reference, RGB goes to the back end as stacked planes, to be made grey there.
     keeps_rgb: bool = False
 
@@ -76,7 +79,9 @@ class Treatment:
         """Scaled and trimmed to the size of the plane `index`."""
         (width, height), (left, top, right, bottom) = self.sizes[index], self.trims[index]
         size = left + width + right, top + height + bottom
-        if plane.shape[::-1] != size:
+        if index and self.chroma_offsets:
+            plane = _resited(plane, size, self.chroma_offsets, bit_depth)
+        elif plane.shape[::-1] != size:
             plane = (scaled_by_field if self.scales_by_field else scaled)(plane, size, bit_depth)
         return plane[top : top + height, left : left + width] if size != (width, height) else plane
 
@@ -91,6 +96,14 @@ class Treatment:
                 dst_color_range=ColorRange.JPEG if self.levels.full_range else ColorRange.MPEG,
             )
         return planes_of(converted)
+
+
+def _resited(plane: Plane, size: Size, offsets: tuple[Offset, ...], bit_depth: int) -> Plane:
+    out, step = np.empty(size[::-1], plane.dtype), min(len(offsets), len(plane), size[1])
+    for first, offset in enumerate(offsets[:step]):
+        rows = out[first::step]
+        rows[:] = resampled(plane[first::step], (size[0], len(rows)), offset, bit_depth)
+    return out
 
 
 def scaled_by_field(plane: Plane, size: Size, bit_depth: int) -> Plane:

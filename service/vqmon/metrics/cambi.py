@@ -50,6 +50,7 @@ CAMBI = Metric(
     needs_reference=False,
     reads="coded picture",
     neighbours=(0, 0),
+    is_tuned_on_sdr=True,
     is_slow=True,
     options={"engine": ENGINES, "eotf": ("auto", "bt1886", "pq")},
 )

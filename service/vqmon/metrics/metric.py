@@ -69,6 +69,8 @@ class Metric:
     # For a metric whose plans have a sequence: how many frames before and after a score reads.
     neighbours: tuple[int, int] | None = None
     needs_frame_rate: bool = False
+    # Its constants were fitted to viewers of SDR video.
+    is_tuned_on_sdr: bool = False
     # It takes far longer than decoding, so no command computes it unasked.
     is_slow: bool = False
     # How far a back end may be from the NumPy definition: so much, and this share of the value.

@@ -100,6 +100,7 @@ VMAF = Metric(
     lowest=0,
     highest=100,
     neighbours=(1, 1),
+    is_tuned_on_sdr=True,
     is_slow=True,
     # The definition rounds its means, and a float may round the other way. At the last scale of the
     # smallest picture, that is one pixel of 16.

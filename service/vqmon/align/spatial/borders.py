@@ -138,7 +138,7 @@ def _by_padding(x_length: int, y_length: int) -> list[_Ends]:
 def _by_bars(samples: Sequence[Sample], axis: int, black: int) -> list[_Ends]:
     """The cuts that bring the two lit areas to lie over each other."""
     x_bars, y_bars = (
-        _bars([plane if axis == 0 else plane.T for plane in side], black)
+        bars_of([plane if axis == 0 else plane.T for plane in side], black)
         for side in zip(*samples, strict=True)
     )
     x_lit = samples[0].reference.shape[axis] - sum(x_bars)
@@ -154,7 +154,7 @@ def _by_bars(samples: Sequence[Sample], axis: int, black: int) -> list[_Ends]:
     return [(start, end)]
 
 
-def _bars(planes: Sequence[Plane], black: int) -> tuple[int, int]:
+def bars_of(planes: Sequence[Plane], black: int) -> tuple[int, int]:
     """How many rows at the top and at the bottom are black in every picture."""
 
     def count(rows: range) -> int:

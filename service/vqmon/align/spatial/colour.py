@@ -53,13 +53,16 @@ def has_other_level(reference: Floats, distorted: Floats) -> bool:
     return bool(has_contrast and abs(residual.mean()) > max(tuning.KEPT_LEVELS, residual.std()))
 
 
-def range_fault(reference: Floats, distorted: Floats) -> int:
-    """1 if the rendition's levels are spread as from limited to full range; -1 for the reverse."""
+def range_fault(reference: Floats, distorted: Floats) -> tuple[int, float]:
+    """1 if the rendition's levels are spread as from limited to full range; -1 for the reverse.
+
+    Also the share of the error that is left once that is undone.
+    """
     residual = distorted - reference
     corrected = {1: 16 + distorted * _LIMITED_SHARE, -1: (distorted - 16) / _LIMITED_SHARE}
     for fault, levels in corrected.items():
         other = levels - reference
-        fits = np.square(other).mean() < tuning.RANGE_RATIO * np.square(residual).mean()
-        if fits and prefers(residual, other):
-            return fault
-    return 0
+        left, whole = np.square(other).mean(), np.square(residual).mean()
+        if left < tuning.RANGE_RATIO * whole and prefers(residual, other):
+            return fault, float(left / whole)
+    return 0, 1

@@ -48,6 +48,7 @@ class Looks:
         self._routine_seconds = tuning.FIRST_ROUTINE_SECONDS
         # Fields show only in motion, so a look at a still scene leaves the question open.
         self._still: FrameInfo | None = None
+        self._is_in_doubt = False
 
     def start_anew(self) -> None:
         self._is_new, self._routine_seconds = True, tuning.FIRST_ROUTINE_SECONDS
@@ -64,7 +65,7 @@ class Looks:
             return None
         elif self.has_fallen(pair):
             reason = Reason.FALL
-        elif since >= self._routine_seconds or self._has_moved(frame):
+        elif since >= self._routine_seconds or self._is_in_doubt or self._has_moved(frame):
             reason = Reason.ROUTINE
         else:
             return None
@@ -77,9 +78,15 @@ class Looks:
     def has_fallen(self, pair: Pair) -> bool:
         return _error(pair) > tuning.FALL_RATIO * self._usual_error + tuning.LEAST_FALL_ERROR
 
-    def note(self, pairs: Sequence[Pair], reason: Reason, *, may_have_fields: bool) -> None:
-        """These pairs have been looked at, and their fit is now the usual one."""
-        if reason is Reason.ROUTINE and self._still is None:
+    def note(
+        self, pairs: Sequence[Pair], reason: Reason, *, may_have_fields: bool, is_in_doubt: bool
+    ) -> None:
+        """These pairs have been looked at, and their fit is now the usual one.
+
+        A look that `is_in_doubt` has seen something that the next must confirm, soon.
+        """
+        was_in_doubt, self._is_in_doubt = self._is_in_doubt, is_in_doubt
+        if reason is Reason.ROUTINE and self._still is None and not was_in_doubt:
             longer = self._routine_seconds * tuning.ROUTINE_GROWTH
             self._routine_seconds = min(longer, tuning.LONGEST_ROUTINE_SECONDS)
         first, last = pairs[0].distorted, pairs[-1].distorted

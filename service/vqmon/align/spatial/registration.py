@@ -1,25 +1,30 @@
 """Tries ways to map a rendition's pixels to the reference's, and keeps the one that fits.
 
-    borders -> fields, each with its best shift -> matrix and depth -> what is only named
+    borders -> fields, each with its best shift -> matrix, depth and siting -> what is only named
 
 At each stage the present registration stands, unless another fits clearly better.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vqmon.align import tuning
-from vqmon.align.spatial import colour
+from vqmon.align.spatial import colour, framing
 from vqmon.align.spatial.borders import Borders, find_borders
+from vqmon.align.spatial.findings import Sighting
 from vqmon.align.spatial.fit import error
 from vqmon.align.spatial.scanning import Overlay, given_fields
 from vqmon.align.spatial.specimens import Specimens
+from vqmon.align.spatial.steadiness import Anchor, has_moved
+from vqmon.align.spatial.subpixel import off_centre
+from vqmon.align.spatial.tinting import wrong_colours
 from vqmon.base.arrays import Floats
 from vqmon.media.levels import MATRIX_NAMES
 from vqmon.media.picture import Box, Format, Orientation, Picture
-from vqmon.media.registration import Deepening, Registration
+from vqmon.media.registration import Deepening, Finding, Registration
 from vqmon.media.treatment import Treatment
 from vqmon.model.source import Source
 
@@ -37,9 +42,14 @@ class Registered(NamedTuple):
     registration: Registration
     # In a pan, a shift passes for an offset in time. The true pairs lie so many frames further on.
     lag: int = 0
+    sightings: Sequence[Sighting] = ()
+    # What the next look must hold its registration against, if the pictures fitted.
+    anchor: Anchor | None = None
 
 
-def by_options(sources: Sources, x: Format, y: Format, flags: tuple[bool, bool]) -> Registration:
+def by_options(
+    sources: Sources, x: Format, y: Format, flags: tuple[bool, bool], *, scores_chroma: bool
+) -> Registration:
     """What the tags and the source options say. `flags` says which sides are interlaced."""
     has_matrix = any(source.matrix for source in sources)
     fields = given_fields(sources.reference.scan, sources.distorted.scan, flags)
@@ -47,22 +57,29 @@ def by_options(sources: Sources, x: Format, y: Format, flags: tuple[bool, bool])
         fields=fields or "flagged",
         scales_by_field=fields is not None and flags[1],
         converts_matrix=has_matrix and _matrices_differ(x, y),
+        chroma="tagged" if scores_chroma else "unscored",
     )
 
 
 def register(
-    specimens: Specimens, sources: Sources, current: Registration, *, is_first: bool
+    specimens: Specimens,
+    sources: Sources,
+    current: Registration,
+    anchor: Anchor | None,
+    *,
+    is_first: bool,
 ) -> Registered:
     """A later look must find more than the first, as it may fall on a passing fault."""
     x, y = specimens.reference_format, specimens.distorted_format
     if min(*x.visible_size, *y.visible_size) < _SMALLEST_SIDE:
-        return Registered(current)
-    registration, warnings = current, []
+        return Registered(current, sightings=framing.wrong_shape(specimens, current, fits=False))
+    registration, warnings, seen = current, [], []
     is_cropped = any(source.crop for source in sources)
     if not is_cropped:
         registration, doubtful = _with_borders(specimens, registration)
         if doubtful and Overlay(specimens, doubtful).is_alike:
             warnings.append(_crop_advice(specimens, doubtful))
+            seen += framing.lost_area(specimens, doubtful, registration)
     is_upright = x.orientation == y.orientation == Orientation()
     searches_fields = is_upright and not any(source.scan for source in sources)
 
@@ -78,17 +95,41 @@ def register(
         if rival_lag and rival.error < overlay.error:
             overlay, lag = rival, rival_lag
     if not overlay.is_alike:
-        return Registered(replace(current, warnings=tuple(warnings)))
+        seen += framing.turned_or_zoomed(specimens, current)
+        seen = seen or framing.wrong_shape(specimens, current, fits=False)
+        return Registered(replace(current, warnings=tuple(warnings)), sightings=seen)
     warnings += overlay.warnings() if searches_fields else []
     registration = overlay.registration
     # With a lag, these are not yet the right pairs. They will be looked at again.
-    if not lag:
-        if not any(source.matrix for source in sources):
-            registration = _with_matrix(specimens, registration, is_first=is_first)
-        registration = _with_depth(specimens, registration)
-        if not any(source.range for source in sources):
-            warnings += _range_advice(specimens, registration)
-    return Registered(replace(registration, warnings=tuple(warnings)), lag)
+    if lag:
+        return Registered(replace(registration, warnings=tuple(warnings)), lag)
+    if not any(source.matrix for source in sources):
+        registration = _with_matrix(specimens, registration, is_first=is_first)
+        seen += _wrong_colours(specimens, registration)
+    registration = _with_depth(specimens, registration)
+    registration = _with_siting(specimens, registration, is_first=is_first)
+    if not any(source.range for source in sources):
+        fault, ratio = colour.range_fault(*_means(specimens, registration))
+        warnings += _range_advice(specimens, fault)
+        seen += _wrong_range(fault, ratio)
+    seen += _framing(specimens, overlay, is_whole=not warnings)
+    seen += overlay.wrong_fields() if searches_fields else []
+    moves = has_moved(anchor, specimens, registration) if anchor else []
+    # A move that is in doubt is held against the same pair again.
+    anchor = anchor if moves else Anchor.of(specimens, registration)
+    return Registered(replace(registration, warnings=tuple(warnings)), 0, seen + moves, anchor)
+
+
+def _framing(specimens: Specimens, overlay: Overlay, *, is_whole: bool) -> list[Sighting]:
+    registration = overlay.registration
+    seen = framing.turned_or_zoomed(specimens, registration)
+    seen = seen or framing.wrong_shape(specimens, registration, fits=True)
+    seen += framing.wrong_place(specimens, registration)
+    # Borders are cut at whole pixels, which may itself leave a part of one.
+    if is_whole and not (seen or registration.reference_box or registration.distorted_box):
+        x, y = specimens.samples[0]
+        seen += off_centre(overlay.samples[::5], y.shape[1] / x.shape[1], registration.shift)
+    return seen + framing.shared_bars(specimens, registration)
 
 
 def _with_borders(
@@ -196,8 +237,48 @@ def _with_depth(specimens: Specimens, current: Registration) -> Registration:
     return _best({own: np.subtract(*_means(specimens, own)) for own in (current, other)}, current)
 
 
-def _range_advice(specimens: Specimens, registration: Registration) -> list[str]:
-    fault = colour.range_fault(*_means(specimens, registration))
+def _with_siting(specimens: Specimens, current: Registration, *, is_first: bool) -> Registration:
+    """FFmpeg's scaler takes chroma to be centred, and passes on a tag that says otherwise."""
+    tagged, centred = replace(current, chroma="tagged"), replace(current, chroma="centred")
+    if current.chroma == "unscored" or not _has_chroma(specimens):
+        return current
+    if not specimens.treatments(tagged, chroma=True)[1].chroma_offsets:
+        return current
+    pair = specimens.pairs[0]
+
+    def chroma_error(registration: Registration) -> float:
+        x, y = specimens.treatments(registration, chroma=True)
+        planes = x.apply(specimens.references[pair.match.position]), y.apply(pair.picture)
+        return sum(error(planes[0][n], planes[1][n], x.target_levels.bit_depth) for n in (1, 2))
+
+    # Where the pictures cannot tell at first, the faster way is taken.
+    current = centred if is_first else current
+    other = tagged if current == centred else centred
+    ratio = tuning.FIRST_SITING_RATIO if is_first else tuning.LATER_SITING_RATIO
+    return other if chroma_error(other) < ratio * chroma_error(current) else current
+
+
+def _has_chroma(specimens: Specimens) -> bool:
+    families = {specimens.reference_format.family, specimens.distorted_format.family}
+    return "yuv" in families and "grey" not in families
+
+
+def _wrong_colours(specimens: Specimens, registration: Registration) -> list[Sighting]:
+    if not _has_chroma(specimens):
+        return []
+    plain = replace(registration, converts_matrix=False, chroma="unscored")
+    return wrong_colours(*specimens.treatments(plain), _means(specimens, plain, chroma=True))
+
+
+def _wrong_range(fault: int, ratio: float) -> list[Sighting]:
+    if not fault:
+        return []
+    how = "more contrast, and crushed blacks" if fault > 0 else "less contrast, and grey blacks"
+    detail = f"The samples do not fit the range tag: a player shows the rendition with {how}"
+    return [Sighting(Finding("range", "defect", detail), ratio < tuning.CLEAR_RANGE_RATIO)]
+
+
+def _range_advice(specimens: Specimens, fault: int) -> list[str]:
     fits, other = ("full", "limited") if fault > 0 else ("limited", "full")
     # Either side's tag may be the wrong one. The rendition's is the likelier.
     sides = (

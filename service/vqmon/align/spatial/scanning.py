@@ -8,12 +8,20 @@ import numpy as np
 from vqmon.align import tuning
 from vqmon.align.spatial.borders import inside
 from vqmon.align.spatial.fields import best_weave, field_errors, is_woven_anew
+from vqmon.align.spatial.findings import Sighting
 from vqmon.align.spatial.fit import Sample, error, is_better, is_better_everywhere, lean
-from vqmon.align.spatial.shifts import Shift, best_shift, errors_at, overlap, reach_of
+from vqmon.align.spatial.shifts import (
+    Shift,
+    best_shift,
+    errors_at,
+    errors_in_rendition,
+    overlap,
+    reach_of,
+)
 from vqmon.align.spatial.specimens import Specimens
 from vqmon.base.arrays import Plane
 from vqmon.media.picture import scaled
-from vqmon.media.registration import FieldOrder, Fields, Registration
+from vqmon.media.registration import FieldOrder, Fields, Finding, Registration
 from vqmon.media.treatment import scaled_by_field
 from vqmon.model.source import Scan
 
@@ -44,10 +52,18 @@ class Overlay:
     @property
     def is_alike(self) -> bool:
         """Pictures that do not match say nothing of how they are described."""
+        return self._correlates(tuning.REGISTERED_ALIKE)
+
+    @property
+    def samples(self) -> list[Sample]:
+        """As they will be scored, but for a margin."""
+        return [overlap(own, self.registration.shift, self._reach) for own in self._samples]
+
+    def _correlates(self, least: float) -> bool:
         x, y = overlap(self._samples[0], self.registration.shift, self._reach)
         pixels = np.array([x[::5, ::7].ravel(), y[::5, ::7].ravel()], np.float32)
         (first, product), (_, second) = np.cov(pixels)
-        return bool(product > tuning.REGISTERED_ALIKE * np.sqrt(first * second))
+        return bool(product > least * np.sqrt(first * second))
 
     @property
     def error(self) -> float:
@@ -96,6 +112,17 @@ class Overlay:
                 "flag. It is scored as it is, but a player will show combing"
             ]
         return []
+
+    def wrong_fields(self) -> list[Sighting]:
+        own = self._specimens
+        details = self.warnings()
+        is_woven = self.registration.fields == "matched" and own.distorted_scan in _ORDERS
+        if is_woven and not own.distorted_flag:
+            details.append(
+                "The rendition is interlaced, and not flagged so. A player will show combing"
+            )
+        is_clear = self._correlates(tuning.CLEAN_CORRELATION)
+        return [Sighting(Finding("fields", "defect", detail), is_clear) for detail in details]
 
     def _reference(self, position: int) -> Plane:
         return inside(self._specimens.reference(position), self.registration.reference_box)
@@ -248,8 +275,11 @@ class Overlay:
         rest = self._whole()[-len(lagged) :] if lag < 0 else self._whole()[: len(lagged)]
         has_moved = is_better(errors, self._errors(lagged), tuning.LATER_SHIFT_RATIO)
         has_moved = has_moved and self._is_sure(lagged[0], found[lag].shift)
-        if has_moved and is_better(
-            errors, errors_at(rest, shift, reach), min(ratio, tuning.LAG_RATIO)
-        ):
-            return lag, found[lag].shift
-        return 0, shift
+        # Where text scrolls in, an earlier reference frame holds less of it, and so has less error.
+        # The rendition's part holds the same at any lag.
+        gain = min(ratio, tuning.LAG_RATIO)
+        fits_better = all(
+            is_better(measure(lagged, found[lag].shift, reach), measure(rest, shift, reach), gain)
+            for measure in (errors_at, errors_in_rendition)
+        )
+        return (lag, found[lag].shift) if has_moved and fits_better else (0, shift)

@@ -39,6 +39,11 @@ def errors_at(samples: Sequence[Sample], shift: Shift, reach: int) -> list[float
     return [error(*overlap(sample, shift, reach)) for sample in samples]
 
 
+def errors_in_rendition(samples: Sequence[Sample], shift: Shift, reach: int) -> list[float]:
+    """As `errors_at`, but of the same part of the rendition at any shift."""
+    return errors_at([Sample(y, x) for x, y in samples], (-shift[0], -shift[1]), reach)
+
+
 def best_shift(samples: Sequence[Sample], reach: int) -> Shifted:
     """Walks downhill from no shift, in ever smaller steps."""
     errors = functools.cache(lambda shift: errors_at(samples, shift, reach))

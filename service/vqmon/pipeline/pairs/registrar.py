@@ -9,9 +9,11 @@ from typing import NamedTuple
 from vqmon.align import tuning
 from vqmon.align.demand import Demand
 from vqmon.align.spatial.bars import rough_view
+from vqmon.align.spatial.findings import Findings
 from vqmon.align.spatial.looks import Looks, Reason, is_frozen, is_telling
 from vqmon.align.spatial.registration import Registered, Sources, by_options, register
 from vqmon.align.spatial.specimens import Specimen, Specimens
+from vqmon.align.spatial.steadiness import Anchor
 from vqmon.align.temporal.aligner import Log, Pair
 from vqmon.media.picture import Format
 from vqmon.media.registration import BY_TAGS, Registration
@@ -65,6 +67,9 @@ class Registrar:
         self._flags = False, False
         self._looks, self._turns = Looks(), 0
         self._look: _Look | None = None
+        self._findings = Findings()
+        self._anchor: Anchor | None = None
+        self._scores_chroma = spec.reads_chroma
         self._next_search = tuning.PROBE_FRAMES
 
     @property
@@ -150,7 +155,10 @@ class Registrar:
         flags = was[0] or bool(x.field_order), was[1] or bool(y.field_order)
         if not is_same or flags != self._flags:
             self._formats, self._flags = (x.format, y.format), flags
-            self._given = by_options(self._sources, x.format, y.format, flags)
+            self._given = by_options(
+                self._sources, x.format, y.format, flags, scores_chroma=self._scores_chroma
+            )
+            self._anchor = self._anchor if is_same else None
             self._registration = replace(self._given, is_provisional=self._by_content)
             self._looks.start_anew()
 
@@ -192,7 +200,7 @@ class Registrar:
         pictures = [self._stream.pixels.get(pair.distorted) for pair in run]
         # Wrong pairs may have given a wrong registration, so a first look starts from the tags.
         current = self._given if reason is Reason.FIRST else self._registration
-        sources, pace = self._sources, self._pace
+        sources, pace, anchor = self._sources, self._pace, self._anchor
 
         def look() -> Registered | None:
             at_hand = {at: picture for at, own in references.items() if (picture := own.result())}
@@ -204,16 +212,16 @@ class Registrar:
             if not pairs:
                 return None
             specimens = Specimens(pairs, at_hand, current, pace)
-            return register(specimens, sources, current, is_first=reason is Reason.FIRST)
+            return register(specimens, sources, current, anchor, is_first=reason is Reason.FIRST)
 
         self._look = _Look(run, reason, self._background.run(look))
 
     def _adopt(self, look: _Look) -> Again | None:
         """None if the pairs that are held still stand."""
-        registration, lag = look.outcome.result() or (self._registration, 0)
+        registration, lag, seen, anchor = look.outcome.result() or Registered(self._registration)
         frame, match = look.pairs[-1].distorted, look.pairs[-1].reference
         assert match is not None
-        registration = replace(registration, is_provisional=False)
+        registration = replace(registration, is_provisional=False, findings=self._findings.standing)
         if registration != self._registration:
             self._log(
                 f"From frame {look.pairs[0].distorted.number} on, the pictures fit {registration}"
@@ -233,5 +241,14 @@ class Registrar:
             return Again(since, offset if is_known else None)
         self._turns = 0
         other_rate = abs(self._pace - 1) > tuning.SAME_RATE_TOLERANCE
-        self._looks.note(look.pairs, look.reason, may_have_fields=other_rate or any(self._flags))
+        # Only now are these known to be the right pairs.
+        self._findings.see(seen)
+        self._anchor = anchor or self._anchor
+        self._registration = replace(registration, findings=self._findings.standing)
+        self._looks.note(
+            look.pairs,
+            look.reason,
+            may_have_fields=other_rate or any(self._flags),
+            is_in_doubt=self._findings.is_in_doubt,
+        )
         return None

@@ -40,6 +40,9 @@ class Remarks:
         self.warnings += [new for new in warnings if new not in self.warnings]
         del self.warnings[:-_MOST_WARNINGS]
 
+    def withdraw(self, warning: str) -> None:
+        self.warnings = [own for own in self.warnings if own != warning]
+
     def fault(self, defects: Iterable[Defect]) -> None:
         """Of those that say the same, the first is kept."""
         for defect in defects:

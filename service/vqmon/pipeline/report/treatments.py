@@ -1,11 +1,19 @@
-"""Says what was done to a rendition's pictures, and to its reference's, to score them."""
+"""Says what was done to a rendition's pictures, and to its reference's, to score them.
+
+It also reports what was found wrong with the rendition's description.
+"""
 
 from vqmon.media import quantiser
 from vqmon.media.conversion import Conversion
+from vqmon.media.picture import HDR_TRANSFERS
+from vqmon.media.registration import Finding
+from vqmon.media.tags import shape_fault, tag_faults
+from vqmon.model.defects import Defect
 from vqmon.model.source import Source
 from vqmon.model.spec import Spec
 from vqmon.pipeline.pairs.pictures import fields_for, is_by_field
 from vqmon.pipeline.report.remarks import Remarks
+from vqmon.pipeline.report.sampling import Sampling
 from vqmon.pipeline.score.measuring import Measurer
 from vqmon.pipeline.score.request import Request
 
@@ -15,6 +23,8 @@ class Treatments:
         self._selections, self._measurer, self._remarks = spec.selections, measurer, remarks
         self._sources = {"reference": spec.reference_source, "rendition": source}
         self._described: Conversion | None = None
+        self._by_tags = spec.match == "tags"
+        self._samplings = [Sampling(own, remarks) for own in spec.selections if own.every > 1]
 
     def see(self, request: Request) -> None:
         """Raises UsageError if a metric does not fit the pictures."""
@@ -23,6 +33,10 @@ class Treatments:
         if request.conversion is not self._described:
             self._described = request.conversion
             self._describe(request)
+            self._judge(request)
+            self._note_hdr(request)
+        for sampling in self._samplings:
+            sampling.see(request.pair.distorted)
         if (codec := request.pair.distorted.connection.codec) not in quantiser.CODECS:
             self._remarks.note(
                 f"{selection.name} has no score: FFmpeg exports the quantisers of "
@@ -52,6 +66,40 @@ class Treatments:
                     "To leave it off, set the source's film_grain to false"
                 )
                 self._remarks.note([f"The {side}'s synthesised film grain {how}"])
+
+    def _note_hdr(self, request: Request) -> None:
+        format_ = request.pair.distorted.format
+        if format_.transfer in HDR_TRANSFERS:
+            self._remarks.note(
+                f"{selection.name} was tuned on SDR, and the rendition is {format_.transfer_name}. "
+                "Its scores still rank encodes of one title, but the usual thresholds do not apply"
+                for selection in self._selections
+                if selection.metric.is_tuned_on_sdr
+            )
+
+    def _judge(self, request: Request) -> None:
+        pair, remarks = request.pair, self._remarks
+        if pair.reference is None:
+            return
+        x, y = pair.reference.format, pair.distorted.format
+        faults = tag_faults(x, y)
+        # Otherwise a look decides, as bars may account for the shape.
+        if self._by_tags and (fault := shape_fault(x, y)):
+            faults.append(fault)
+        remarks.fault(Defect(kind="format", detail=detail) for detail in faults)
+        for finding in pair.registration.findings:
+            self._report(finding)
+
+    def _report(self, finding: Finding) -> None:
+        match finding.weight:
+            case "defect":
+                self._remarks.fault(
+                    [Defect(kind="format", detail=finding.detail, time=finding.time)]
+                )
+            case "warning":
+                self._remarks.warn([finding.detail])
+            case "note":
+                self._remarks.note([finding.detail])
 
     def _describe(self, request: Request) -> None:
         needed, remarks = request.conversion, self._remarks
