@@ -143,6 +143,7 @@ def test_a_raw_master_says_nothing_of_its_shape_or_its_colours(frames, file, tmp
         ("crop=230:130,scale=256:144", 1, "about 5% at each edge"),
         (",".join(moved(4, 0)), 1, "has moved 4 pixels right"),
         ("crop=256:132:0:12,pad=256:144", 1, "has moved 12 pixels up"),
+        ("crop=232:144:0:0,pad=256:144:24:0:gray", 1, "24 pixels right"),
         (",".join(moved(2, 2)), 1, None),
         (",".join(moved(4, 0)) + ",scale=128:72", 1, None),
     ],

@@ -312,7 +312,13 @@ LATER_SITING_RATIO = 0.9
 # drift is a defect; with less, real ones are missed under compression, or in clips of a second.
 SIGHTED_RATIO = 0.8
 CLEAR_RATIO = 0.4
-# The same for the range, as a dark encode's levels drift together.
+# A turn, a zoom or a long shift is sighted at this ratio, in pictures that do not fit as they are.
+# With more, a camera's zoom between two frames is one; with less, it is missed under heavy motion.
+MISFIT_RATIO = 0.6
+# Bars may account for another shape if their shares of the two pictures differ by this. With less,
+# rounding excuses a wrong shape; with more, thin bars that were missed are a defect.
+UNLIKE_BARS_SHARE = 0.02
+# CLEAR_RATIO for the range, as a dark encode's levels drift together.
 CLEAR_RANGE_RATIO = 0.2
 # Where no ratio tells, one look is enough at pictures that correlate this well.
 CLEAN_CORRELATION = 0.95

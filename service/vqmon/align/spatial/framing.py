@@ -1,25 +1,16 @@
-"""Names what is wrong with where the picture lies: its shape, its turn, its edges and its place."""
-
-import itertools
+"""Names what is wrong with where the picture lies: its shape, its edges and its place."""
 
 import numpy as np
 
 from vqmon.align import tuning
 from vqmon.align.spatial.borders import Borders, bars_of, inside
 from vqmon.align.spatial.findings import Sighting, sighted
-from vqmon.align.spatial.fit import Sample, error
+from vqmon.align.spatial.fit import Sample
 from vqmon.align.spatial.shifts import errors_at, reach_of
 from vqmon.align.spatial.specimens import Specimens
-from vqmon.base.arrays import Plane
-from vqmon.media.picture import Box, Orientation, scaled
+from vqmon.media.picture import Box, scaled
 from vqmon.media.registration import BY_TAGS, Finding, Registration, shift_in_words
 from vqmon.media.tags import shape_fault
-
-# Turns and zooms show at this size, where they cost little to try.
-_SMALL_SIDE = 96
-_TURNS = [Orientation(*own) for own in itertools.product((False, True), repeat=3) if any(own)]
-# The shares of the reference that a zoom may cut off at each edge.
-_ZOOMS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.0625, 0.08, 0.1, 0.125)
 
 
 def misfit(sample: Sample, registration: Registration) -> float:
@@ -43,7 +34,8 @@ def wrong_shape(specimens: Specimens, registration: Registration, *, fits: bool)
     if (detail := shape_fault(x, y)) is None:
         return []
     sample = _cut(specimens.samples[0], registration)
-    has_bars = any(any(bars_of([own], specimens.black)) for p in sample for own in (p, p.T))
+    bars = [[sum(bars_of([p], specimens.black)) / len(p) for p in (own, own.T)] for own in sample]
+    has_bars = np.abs(np.subtract(*bars)).max() > tuning.UNLIKE_BARS_SHARE
     if has_bars and not fits:
         return []
     is_clear = not has_bars or _is_clean(sample, registration)
@@ -77,27 +69,6 @@ def lost_area(specimens: Specimens, shared: Registration, current: Registration)
         return []
     finding = Finding("area", "defect", detail.format(*box))
     return sighted(finding, gain(specimens.samples[0], shared, current))
-
-
-def turned_or_zoomed(specimens: Specimens, registration: Registration) -> list[Sighting]:
-    """Neither is ever undone. Small pictures are noisy witnesses, so only a large gain counts."""
-    x, y = _cut(specimens.samples[0], registration)
-    side = 2 * _SMALL_SIDE
-    x, y = scaled(x, (side, side), 8), _small(scaled(y, (side, side), 8))
-    whole = _small(x)
-    as_is = error(whole, y)
-    turns = {turn: error(np.ascontiguousarray(turn.apply(whole)), y) for turn in _TURNS}
-    turn = min(turns, key=turns.__getitem__)
-    if turns[turn] < tuning.CLEAR_RATIO * as_is:
-        detail = f"Beside the reference, the rendition is shown {turn}"
-        return [Sighting(Finding("turn", "defect", detail), is_clear=True)]
-    cuts = [round(share * side) for share in _ZOOMS]
-    zooms = {cut: error(_small(x[cut:-cut, cut:-cut]), y) for cut in cuts}
-    cut = min(zooms, key=zooms.__getitem__)
-    if zooms[cut] < tuning.CLEAR_RATIO * as_is:
-        detail = f"Part of the picture is cut off: about {cut / side:.0%} at each edge"
-        return [Sighting(Finding("area", "defect", detail), is_clear=True)]
-    return []
 
 
 def shared_bars(specimens: Specimens, registration: Registration) -> list[Sighting]:
@@ -135,7 +106,3 @@ def _cut(sample: Sample, registration: Registration) -> Sample:
         inside(sample.reference, registration.reference_box),
         inside(sample.distorted, registration.distorted_box),
     )
-
-
-def _small(plane: Plane) -> Plane:
-    return scaled(plane, (_SMALL_SIDE, _SMALL_SIDE), 8)

@@ -16,6 +16,7 @@ from vqmon.align.spatial import colour, framing
 from vqmon.align.spatial.borders import Borders, find_borders
 from vqmon.align.spatial.findings import Sighting
 from vqmon.align.spatial.fit import error
+from vqmon.align.spatial.misfits import misfits
 from vqmon.align.spatial.scanning import Overlay, given_fields
 from vqmon.align.spatial.specimens import Specimens
 from vqmon.align.spatial.steadiness import Anchor, has_moved
@@ -95,7 +96,7 @@ def register(
         if rival_lag and rival.error < overlay.error:
             overlay, lag = rival, rival_lag
     if not overlay.is_alike:
-        seen += framing.turned_or_zoomed(specimens, current)
+        seen += misfits(specimens, current, fits=False)
         seen = seen or framing.wrong_shape(specimens, current, fits=False)
         return Registered(replace(current, warnings=tuple(warnings)), sightings=seen)
     warnings += overlay.warnings() if searches_fields else []
@@ -122,7 +123,7 @@ def register(
 
 def _framing(specimens: Specimens, overlay: Overlay, *, is_whole: bool) -> list[Sighting]:
     registration = overlay.registration
-    seen = framing.turned_or_zoomed(specimens, registration)
+    seen = misfits(specimens, registration, fits=True)
     seen = seen or framing.wrong_shape(specimens, registration, fits=True)
     seen += framing.wrong_place(specimens, registration)
     # Borders are cut at whole pixels, which may itself leave a part of one.

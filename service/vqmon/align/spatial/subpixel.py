@@ -45,11 +45,13 @@ def off_centre(samples: Sequence[Sample], share: float, undone: Shift) -> list[S
         "Parts of a pixel are not undone, so the scores are lower than it looks. "
         "Its scaler may not keep the picture's centre"
     )
-    return [Sighting(Finding("centre", "warning", detail), is_clear=True)]
+    total = sums.sum((0, 1))
+    left = 1 - _solved(total) @ total[:2, 2] / total[2, 2]
+    return [Sighting(Finding("centre", "warning", detail), bool(left < tuning.CLEAR_RATIO))]
 
 
 def _sums(sample: Sample, size: tuple[int, int]) -> Floats:
-    """For each tile, the normal equations of: difference = shift times slope."""
+    """For each tile, the sums of products of the two slopes and the difference."""
     x, y = (_smoothed(scaled(plane, size, 8).astype(np.float32)) for plane in sample)
     mean, difference = (x + y) / 2, (x - y)[2:-2, 2:-2]
     terms = np.array([_slope(mean.T).T, _slope(mean), difference - difference.mean()])
@@ -59,7 +61,7 @@ def _sums(sample: Sample, size: tuple[int, int]) -> Floats:
         for tile in np.array_split(rows, _TILES, 2)
     ]
     # Flat tiles must still be solvable.
-    return np.array([tile[:2] @ tile.T + np.eye(2, 3) for tile in tiles])
+    return np.array([tile @ tile.T + np.eye(3) for tile in tiles])
 
 
 def _smoothed(plane: Floats) -> Floats:
@@ -76,5 +78,5 @@ def _slope(plane: Floats) -> Floats:
 
 
 def _solved(sums: Floats) -> Floats:
-    shifts: Floats = np.linalg.solve(sums[..., :2], sums[..., 2:])[..., 0]
+    shifts: Floats = np.linalg.solve(sums[..., :2, :2], sums[..., :2, 2:])[..., 0]
     return shifts
