@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from tests.support import clips, descriptions, needs
+from tests.support import clips, descriptions, live, needs
 from tests.support.checks import compare, pairing
 from tests.support.clips import filtered
 from tests.support.descriptions import BT601, BT709, format_defects, moved
@@ -298,3 +298,24 @@ def test_a_job_fails_its_verdict_on_a_wrong_description(server, frames, file):
     (rendition,) = job["report"]["renditions"]
     assert rendition["intact"] is False
     assert "format" in [defect["kind"] for defect in rendition["defects"]]
+
+
+@pytest.mark.slow
+@pytest.mark.real_time
+def test_a_monitor_warns_of_part_of_a_pixel_and_of_keyframes(server, channel, tmp_path):
+    whole = [clips.as_frame(picture) for picture in channel.pictures[:250]]
+    off = live.transport_stream(tmp_path / "off.ts", filtered(whole, *moved(0, 1, 2)), 20)
+    senders = live.Sender(channel.reference), live.Sender(off)
+    metrics = ["psnr", f"ssim:every={live.RATE}"]
+    path = server.watch("off-centre", *(sender.url for sender in senders), metrics=metrics)
+
+    def is_warned():
+        said = " ".join(w for own in server.get(path)["renditions"] for w in own["warnings"])
+        return "0.5 pixels down" in said and "keyframes" in said
+
+    try:
+        live.wait_for(lambda: all(live.is_listening(sender.port) for sender in senders))
+        with senders[0], senders[1]:
+            live.wait_for(is_warned, 20)
+    finally:
+        server.http.delete(path)

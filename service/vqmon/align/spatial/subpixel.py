@@ -13,7 +13,7 @@ from vqmon.media.picture import scaled
 from vqmon.media.registration import Finding, shift_in_words
 
 # A picture is measured in so many tiles each way, at no more than this width.
-_TILES, _MOST_WIDTH = 4, 480
+_TILES, _MOST_WIDTH = 4, 400
 
 
 def off_centre(samples: Sequence[Sample], share: float, undone: Shift) -> list[Sighting]:
@@ -27,8 +27,10 @@ def off_centre(samples: Sequence[Sample], share: float, undone: Shift) -> list[S
     size = round(width * factor), round(height * factor)
     if min(size) < 7 * _TILES:
         return []
-    sums = np.array([_sums(sample, size) for sample in samples])
-    pixels = np.array([width, height]) / size
+    pixels, first = np.array([width, height]) / size, _sums(samples[0], size)
+    if np.abs(_solved(first.sum(0)) * pixels).max() < tuning.LEAST_SUBPIXEL_SHIFT:
+        return []
+    sums = np.array([first, *(_sums(sample, size) for sample in samples[1:])])
     # An encoder's lag differs from frame to frame and from place to place. A scaler's does not.
     whole = _solved(sums.sum((0, 1))) * pixels
     by_frame, by_tile = (_solved(sums.sum(axis)) * pixels for axis in (1, 0))
