@@ -25,7 +25,7 @@ from vqmon.align.spatial.tinting import wrong_colours
 from vqmon.base.arrays import Floats
 from vqmon.media.levels import MATRIX_NAMES
 from vqmon.media.picture import Box, Format, Orientation, Picture
-from vqmon.media.registration import Deepening, Finding, Registration
+from vqmon.media.registration import Chroma, Deepening, Finding, Registration
 from vqmon.media.treatment import Treatment
 from vqmon.model.source import Source
 
@@ -49,7 +49,7 @@ class Registered(NamedTuple):
 
 
 def by_options(
-    sources: Sources, x: Format, y: Format, flags: tuple[bool, bool], *, scores_chroma: bool
+    sources: Sources, x: Format, y: Format, flags: tuple[bool, bool], chroma: Chroma
 ) -> Registration:
     """What the tags and the source options say. `flags` says which sides are interlaced."""
     has_matrix = any(source.matrix for source in sources)
@@ -58,7 +58,7 @@ def by_options(
         fields=fields or "flagged",
         scales_by_field=fields is not None and flags[1],
         converts_matrix=has_matrix and _matrices_differ(x, y),
-        chroma="tagged" if scores_chroma else "unscored",
+        chroma=chroma,
     )
 
 
@@ -252,8 +252,6 @@ def _with_siting(specimens: Specimens, current: Registration, *, is_first: bool)
         planes = x.apply(specimens.references[pair.match.position]), y.apply(pair.picture)
         return sum(error(planes[0][n], planes[1][n], x.target_levels.bit_depth) for n in (1, 2))
 
-    # Where the pictures cannot tell at first, the faster way is taken.
-    current = centred if is_first else current
     other = tagged if current == centred else centred
     ratio = tuning.FIRST_SITING_RATIO if is_first else tuning.LATER_SITING_RATIO
     return other if chroma_error(other) < ratio * chroma_error(current) else current

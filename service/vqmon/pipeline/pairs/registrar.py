@@ -16,7 +16,7 @@ from vqmon.align.spatial.specimens import Specimen, Specimens
 from vqmon.align.spatial.steadiness import Anchor
 from vqmon.align.temporal.aligner import Log, Pair
 from vqmon.media.picture import Format
-from vqmon.media.registration import BY_TAGS, Registration
+from vqmon.media.registration import BY_TAGS, Chroma, Registration
 from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.input.stream import Stream
@@ -69,7 +69,9 @@ class Registrar:
         self._look: _Look | None = None
         self._findings = Findings()
         self._anchor: Anchor | None = None
-        self._scores_chroma = spec.reads_chroma
+        # Centred chroma is the faster to scale, so it stands until the pictures bear out the tags.
+        scored: Chroma = "centred" if self._by_content else "tagged"
+        self._chroma: Chroma = scored if spec.reads_chroma else "unscored"
         self._next_search = tuning.PROBE_FRAMES
 
     @property
@@ -155,9 +157,7 @@ class Registrar:
         flags = was[0] or bool(x.field_order), was[1] or bool(y.field_order)
         if not is_same or flags != self._flags:
             self._formats, self._flags = (x.format, y.format), flags
-            self._given = by_options(
-                self._sources, x.format, y.format, flags, scores_chroma=self._scores_chroma
-            )
+            self._given = by_options(self._sources, x.format, y.format, flags, self._chroma)
             self._anchor = self._anchor if is_same else None
             self._registration = replace(self._given, is_provisional=self._by_content)
             self._looks.start_anew()
