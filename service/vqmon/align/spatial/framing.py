@@ -35,7 +35,7 @@ def wrong_shape(specimens: Specimens, registration: Registration, *, fits: bool)
         return []
     sample = _cut(specimens.samples[0], registration)
     bars = [[sum(bars_of([p], specimens.black)) / len(p) for p in (own, own.T)] for own in sample]
-    has_bars = np.abs(np.subtract(*bars)).max() > tuning.UNLIKE_BARS_SHARE
+    has_bars = np.abs(np.diff(bars, axis=0)).max() > tuning.UNLIKE_BARS_SHARE
     if has_bars and not fits:
         return []
     is_clear = not has_bars or _is_clean(sample, registration)
