@@ -85,6 +85,14 @@ MOST_AGAINST = 3.0
 # slip back a frame under heavy compression; with more, single lost frames go unseen.
 DOUBT = 0.08
 FULL_DOUBT_ERROR = 60
+# In slow motion it can lag by whole frames, and then an earlier one fits better by up to this cost.
+# So that much is no case against the frame that is due. With less, pairs slip back and later seem
+# to drop frames; with more, a rendition that is a frame late in slow motion is followed late.
+LAG_DOUBT = 0.4
+# That doubt is not given for so many frames after a picture that stood, as the rendition may then
+# really be late. Unless the scene is all but still, a lag is no longer than the time below.
+STALL_FRAMES = 12
+LONGEST_LAG_SECONDS = 0.5
 # The weight of changes beside errors. With less, neighbours in slow motion are confused; with
 # more, coding noise passes for motion.
 CHANGE_WEIGHT = 0.5
@@ -175,6 +183,9 @@ REACH_GROWTH = 4
 # With no match for this long, the lock is lost. With less, a burst of damage loses it; with more,
 # foreign content is scored for longer.
 LOST_AFTER_SECONDS = 2.0
+# After a jump in a file, pairs wait this long for the offset to come back. Encoders' chunks are no
+# longer. More only holds more frames up, which must then be decoded again.
+LONGEST_DETOUR_SECONDS = 12.0
 # How long a pair waits for later frames: at least, and at most while it is in doubt. Shorter waits
 # decide before the evidence is in; longer ones cost memory, and live they delay the scores.
 FILE_LEAST_LAG_FRAMES = 8

@@ -20,6 +20,8 @@ from vqmon.detect.pictures import PictureDetector
 from vqmon.detect.reordering import ReorderDetector
 from vqmon.detect.segments import SegmentDetector
 from vqmon.detect.signal import SignalDetector
+from vqmon.detect.stalls import StallDetector
+from vqmon.detect.substitution import SubstitutionDetector
 from vqmon.media.difference import Difference
 from vqmon.model.fields import Side
 from vqmon.model.records import Event
@@ -55,6 +57,8 @@ class Detectors:
             BreakDetector(),
             ReorderDetector(),
             InsertionDetector(),
+            StallDetector(),
+            SubstitutionDetector(),
         ]
         # These are not shown a frame that the reference lacks, as it has nothing to differ from.
         self._of_pictures: list[Detector] = [self.freeze, self.black]
@@ -87,10 +91,10 @@ class Detectors:
             self.continuity.interrupt(seen.distorted)
         events += of_lock
         comparable = seen.reference is not None or not self._has_reference
-        of_pictures = self._of_pictures if comparable else []
+        of_pictures = self._of_pictures if comparable and not seen.shows else []
         for detector in (*self._of_streams, *of_pictures, *self.damage.values()):
             events += detector.see(seen)
-        events += self._judder.see(seen, is_frozen=self.freeze.since is not None)
+        events += self._judder.see(seen, self.freeze.since)
         self._excuse_pictures(seen, events)
         events += self.pictures.see(seen)
         return Findings(events, self.continuity.judges(seen))

@@ -1,6 +1,8 @@
 """Frames that show the picture before them again, in place of the one that was due."""
 
-from vqmon.align import tuning
+import math
+from collections import deque
+
 from vqmon.align.window import distance
 from vqmon.detect.observation import Observation, event_at
 from vqmon.media.frame import FrameInfo
@@ -8,53 +10,51 @@ from vqmon.model.records import Event
 
 # A picture is a copy if it moved by less than this share of what the reference did.
 _COPY_SHARE = 0.1
-# The copy must add this to the pair's error, plus so many times what that was. With less, a
-# starved encoder that skips small motion judders; with more, a quiet scene cannot.
-_LEAST_MOTION, _MOTION_ERRORS = 0.5, 1.0
+# The copy must more than double the pair's error, and add this besides. With less, a starved
+# encoder that skips small motion judders; with more, a quiet scene cannot.
+_LEAST_MOTION = 0.5
+# By this time after a copy, it would have shown as the start of a freeze, which is another event.
+_FREEZE_SECONDS = 0.5
 # Copies are one fault, unless this much time lies between them.
 _PAUSE_SECONDS = 2.0
 
 
 class JudderDetector:
-    """A longer run of copies is a freeze, which is another event."""
-
     def __init__(self) -> None:
         # Whether the latest frame is a copy.
         self.is_copy = False
         self._last: Observation | None = None
-        self._run: list[FrameInfo] = []
+        self._waiting: deque[Observation] = deque()
         self._first: FrameInfo | None = None
         self._count, self._end = 0, 0.0
 
-    def see(self, seen: Observation, *, is_frozen: bool) -> list[Event]:
+    def see(self, seen: Observation, frozen_since: FrameInfo | None) -> list[Event]:
         last, self._last = self._last, seen
-        self.is_copy = not is_frozen and last is not None and _is_copy(last, seen)
-        if is_frozen:
-            self._run = []
-        elif self.is_copy:
-            self._run = [*self._run[: tuning.LONGEST_REPEAT_FRAMES], seen.distorted]
-        elif self._run:
-            return self._end_run(seen.distorted.time)
-        elif self._first and seen.distorted.time > self._end + _PAUSE_SECONDS:
-            return self.settle(seen.distorted.time)
-        return []
+        self.is_copy = last is not None and _is_copy(last, seen)
+        waiting = self._waiting
+        if self.is_copy:
+            waiting.append(seen)
+        while frozen_since and waiting and waiting[-1].distorted.time >= frozen_since.time:
+            waiting.pop()
+        return self._count_until(seen.distorted.time - _FREEZE_SECONDS)
 
     def settle(self, time: float) -> list[Event]:
-        events = self._end_run(time) if self._run else []
-        first, count, self._first, self._count = self._first, self._count, None, 0
         self._last = None
-        if first is None:
-            return []
-        seconds = round(self._end - first.time, 6)
-        return [*events, event_at(first, "frames_repeated", count=count, duration_seconds=seconds)]
+        return self._count_until(math.inf)
 
-    def _end_run(self, time: float) -> list[Event]:
-        run, self._run = self._run, []
-        self._count, self._end = self._count + len(run), time
-        if self._first:
-            return []
-        self._first = run[0]
-        return [event_at(run[0], "frames_repeated")]
+    def _count_until(self, time: float) -> list[Event]:
+        events = []
+        while self._waiting and self._waiting[0].distorted.time <= time:
+            copy = self._waiting.popleft()
+            if self._first is None:
+                self._first = copy.distorted
+                events.append(event_at(self._first, "frames_repeated"))
+            self._count, self._end = self._count + 1, copy.distorted.time + copy.period
+        if (first := self._first) and time > self._end + _PAUSE_SECONDS:
+            ending = {"count": self._count, "duration_seconds": round(self._end - first.time, 6)}
+            events.append(event_at(first, "frames_repeated", **ending))
+            self._first, self._count = None, 0
+        return events
 
 
 def _is_copy(last: Observation, seen: Observation) -> bool:
@@ -64,6 +64,6 @@ def _is_copy(last: Observation, seen: Observation) -> bool:
     due = distance(match, earlier)
     if due < _LEAST_MOTION or distance(frame, last.distorted) >= _COPY_SHARE * due:
         return False
-    is_fair = seen.held and not (frame.damaged or match.damaged or frame.in_break or seen.is_dark)
-    error = distance(last.distorted, earlier)
-    return is_fair and distance(frame, match) - error > _LEAST_MOTION + _MOTION_ERRORS * error
+    if not seen.is_telling or seen.is_dark:
+        return False
+    return distance(frame, match) > _LEAST_MOTION + 2 * distance(last.distorted, earlier)

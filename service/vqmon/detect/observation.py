@@ -27,6 +27,8 @@ class Observation:
     held: bool = True
     # It has changed places with a neighbour, and its pair is the frame that was due.
     reordered: bool = False
+    # The frame that it shows, if it is of a stretch that has taken the place of another.
+    shows: FrameInfo | None = None
     registration: Registration = BY_TAGS
     # The rendition's frame before this one, and the last reference frame that had a pair.
     earlier_distorted: FrameInfo | None = None
@@ -41,6 +43,13 @@ class Observation:
     def pace(self) -> float:
         """How many reference frames pass in one of the rendition's."""
         return self.period / self.reference_period
+
+    @property
+    def is_telling(self) -> bool:
+        """Nothing that has an event of its own is known to set its two pictures apart."""
+        frame, match = self.distorted, self.reference
+        is_spoilt = frame.damaged or match is None or match.damaged or frame.in_break
+        return self.held and not (is_spoilt or self.reordered or self.shows)
 
     @property
     def is_dark(self) -> bool:

@@ -70,10 +70,9 @@ class PictureDetector:
         self._excused.append(span)
 
     def judge(self, seen: Observation, difference: Difference) -> None:
-        frame, match = seen.distorted, seen.reference
-        is_spoilt = frame.damaged or (match is not None and match.damaged)
-        if is_spoilt or seen.reordered or frame.in_break or not seen.held:
+        if not seen.is_telling:
             return
+        frame = seen.distorted
         age = abs(frame.time - self._loss_time)
         recent = self._loss * 0.5 ** (age / _LOSS_HALF_LIFE_SECONDS)
         loss = min(max(difference.loss, recent), MOST_LOSS)

@@ -175,7 +175,7 @@ def _low_rates(steps: _Steps, period: float) -> Iterator[Defect]:
     lowest = min(_LOWEST_RATE, _LOWEST_RATE_SHARE / period) * (1 - tuning.SAME_RATE_TOLERANCE)
     is_missed = steps.misses & steps.is_plain
     if usual * lowest > 1 and (is_missed.any() or steps.skips.all()):
-        detail = f"it has {1 / usual:.3g} frames a second, and the reference {1 / period:.3g}"
+        detail = f"its frame rate is {1 / usual:.3g}, and the reference's {1 / period:.3g}"
         yield Defect(kind="frame_rate", detail=detail)
         return
     is_long = steps.skips & (seconds > tuning.LONG_STEP_PERIODS * np.sort(seconds)[len(seconds) // 10])

@@ -24,6 +24,8 @@ class Pair(NamedTuple):
     lock: Lock = Lock.HELD
     # It shows another frame than this one, which was due: it has changed places with a neighbour.
     reordered: bool = False
+    # The frame that it shows, if it is of a stretch that has taken the place of another.
+    shows: FrameInfo | None = None
 
 
 class Aligner(Protocol):

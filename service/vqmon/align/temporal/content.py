@@ -1,10 +1,14 @@
 """Alignment of files by content: search for the offset from their starts, then follow it."""
 
+import math
+
 from vqmon.align import tuning
 from vqmon.align.demand import Demand
 from vqmon.align.temporal.aligner import Lock, Log, Pair
+from vqmon.align.temporal.detours import Detours
 from vqmon.align.temporal.follower import Follower
-from vqmon.align.temporal.search import Match, find, judge, thinned
+from vqmon.align.temporal.search import Found, Match, find, judge, thinned
+from vqmon.align.window import distances
 
 
 class ByContent:
@@ -16,12 +20,15 @@ class ByContent:
         offset_seconds: float,
         max_offset_seconds: float,
         log: Log,
+        can_wait: bool = True,
     ) -> None:
-        self._log = log
+        """Pairs `can_wait` for many seconds if both sides can be decoded again."""
+        self._log, self._can_wait = log, can_wait
         self._reference, self._distorted = reference.window, distorted.window
         self._demands = {demand.window: demand for demand in (reference, distorted)}
         self._given_offset, self._max_offset = offset_seconds, max_offset_seconds
         self._follower: Follower | None = None
+        self._detours = Detours(self._reference)
         # How far each side is probed.
         self._probed = dict.fromkeys(self._demands, 0)
         # The first match that is not sure, which stands unless a sure one comes.
@@ -37,11 +44,16 @@ class ByContent:
             self._resume(*self._resuming)
         elif self._follower is None:
             self._search()
-        return self._follower.advance() if self._follower else []
+        while (follower := self._follower) and (pairs := follower.advance()):
+            no_more = self._distorted.ended and follower.undecided == self._distorted.end
+            if done := self._detours.see(pairs, no_more=no_more or not self._can_wait):
+                return done
+        return []
 
     def resume_at(self, position: int, offset: float) -> None:
         """Pairs the frames from `position` on anew, by an offset that was found elsewhere."""
         self._follower, self._resuming = None, (position, offset)
+        self._detours = Detours(self._reference)
 
     def _resume(self, position: int, offset: float) -> None:
         self._demands[self._distorted].want(position + 1)
@@ -108,6 +120,9 @@ class ByContent:
                 log=self._log,
             ):
                 match = found.match
+                if self._may_be_lag(found):
+                    self._log("An encoder's lag may account for that, so the search goes on")
+                    continue
                 if match.likeness.sure or abs(match.offset - prior) < reference.period:
                     self._follow(match.offset, match.error)
                     return
@@ -121,3 +136,18 @@ class ByContent:
         likeness = judge(whole, reference, prior)
         self._log(f"Nothing was found. By the timestamps: {likeness}")
         self._follow(prior, None, Lock.HELD if single or likeness.plausible else Lock.LOST)
+
+    def _may_be_lag(self, found: Found) -> bool:
+        """Whether the frames fit nearly as well by their timestamps, which are a little later."""
+        reference, distorted, match = self._reference, self._distorted, found.match
+        lag, is_still = self._given_offset - match.offset, match.likeness.motion < tuning.SLATE_MOTION
+        if lag < reference.period / 2 or (lag > tuning.LONGEST_LAG_SECONDS and not is_still):
+            return False
+        probe = distorted.between(*map(distorted.position_at, (found.since, found.until)))
+        costs = []
+        for frame in probe:
+            due, likest = (reference.shown_at(frame.time + match.offset + own) for own in (lag, 0))
+            if reference.start <= likest <= due < reference.end:
+                errors = distances(frame, [reference[due], reference[likest]]) + tuning.NOISE_FLOOR
+                costs.append(math.log(errors[0] / errors[1]))
+        return bool(costs) and sum(costs) < tuning.LAG_DOUBT * len(costs)

@@ -53,6 +53,8 @@ class Follower:
         if error is not None:
             self._learn(error)
         self._last_moving: int | None = None
+        self._stood_at = first - tuning.STALL_FRAMES - 1
+        self._proven_offset = offset
         self._order = Order(self._reference)
         # The latest run of suspect frames, how many of them were searched for, and how far.
         self._suspects: list[FrameInfo] = []
@@ -98,6 +100,10 @@ class Follower:
         reference, frame, before = self._reference, self._distorted[self._next], self._steps[-1]
         paths = before.paths
         due = reference.shown_at(frame.time + paths.best_offset)
+        if due < 0 and not self._live:
+            self._of_distorted.want(self._next + 2)
+            if not self._distorted.has(self._next + 2):
+                return False
         self._of_reference.want(due + 2)
         if not reference.has(due + 2) and not reference.at_live_edge:
             return False
@@ -109,6 +115,7 @@ class Follower:
             self._order.see(plain.weighing, self._usual_error)
             self._steps.append(plain)
             self._next += 1
+            self._proven_offset = plain.paths.best_offset
             self._learn(plain.weighing.least_error)
             self._last_moving = plain.weighing.likest
             return True
@@ -133,7 +140,8 @@ class Follower:
         rivals = reference.shown_at_each(
             frame.time + paths.offsets[paths.costs < tuning.RIVAL_COST]
         )
-        weighing = weigh(frame, sorted({*nearby, *rivals.tolist()}), reference, self._distorted)
+        candidates = [due] if self._is_lead_in(frame, due) else sorted({*nearby, *rivals.tolist()})
+        weighing = weigh(frame, candidates, reference, self._distorted)
         if self.lock is Lock.LOST:
             # No candidate matches. Taking the one with the lowest error would inflate the score,
             # so keep the frame that was due.
@@ -141,7 +149,11 @@ class Follower:
         elif weighing.black and weighing.errors[weighing.candidates == due][0] < tuning.STILL_ERROR:
             # Both sides are black, and only their noise would choose among the frames.
             weighing = weighing.without_evidence()._replace(agreement=None)
+        elif calm and self._is_proven(frame):
+            weighing = weighing.allowing_for_lag(due)
         self._extend(weighing)
+        if self._has_stood(frame, due):
+            self._stood_at = self._next
         self._next += 1
 
         # In slow motion, a clearly better match at the edge means that the best lies beyond it.
@@ -150,6 +162,30 @@ class Follower:
             weighing, at_edge and weighing.against[weighing.candidates == due][0] > tuning.EDGE_COST
         )
         return True
+
+    def _is_lead_in(self, frame: FrameInfo, due: int) -> bool:
+        """Of several copies of the reference's first frame, only the last is its pair."""
+        reference, distorted = self._reference, self._distorted
+        if due >= 0 or self._live or frame.position + 1 >= distorted.end or reference.start:
+            return False
+        expected = reference.change(min(1, reference.end - 1))
+        least = max(tuning.REFINED_SHARE * expected, tuning.STILL_ERROR)
+        return distorted.change(frame.position + 1) < least
+
+    def _is_proven(self, frame: FrameInfo) -> bool:
+        """The offset has been plain to see, and nothing since suggests that it has changed."""
+        period = self._reference.period
+        return (
+            frame.position > self._stood_at + tuning.STALL_FRAMES
+            and abs(self.offset - self._proven_offset) < period / 2
+            and path.is_whole(self._distorted.period_near(frame) / period)
+        )
+
+    def _has_stood(self, frame: FrameInfo, due: int) -> bool:
+        if not self._reference.start < due < self._reference.end:
+            return False
+        moved, expected = self._distorted.change(frame.position), self._reference.change(due)
+        return moved < tuning.REFINED_SHARE * expected and expected > tuning.STILL_ERROR
 
     def _extend(self, weighing: Weighing) -> None:
         context = self._reference, self._distorted, self._usual_error

@@ -84,7 +84,7 @@ def plain_step(
         return None
     match, pace = reference[due], distorted.period_near(frame) / reference.period
     lag = match.time - frame.time - paths.offsets[best]
-    if not _is_whole(pace) or round(pace) != 1 or abs(lag) > reference.period / 4 or match.damaged:
+    if not is_whole(pace) or round(pace) != 1 or abs(lag) > reference.period / 4 or match.damaged:
         return None
     earlier, error, later = distances(frame, reference.between(due - 1, due + 2)).tolist()
     if error > tuning.PLAIN_RATIO * usual_error or min(earlier, later) < tuning.PLAIN_RATIO * (
@@ -97,7 +97,7 @@ def plain_step(
     return Step(paths, Weighing(frame, ends, np.array([error]), zero, due, black=False))
 
 
-def _is_whole(pace: float) -> bool:
+def is_whole(pace: float) -> bool:
     return round(pace) >= 1 and abs(pace / round(pace) - 1) < tuning.WHOLE_PACE_TOLERANCE
 
 
@@ -228,7 +228,7 @@ def _transitions(
         if 0 < step.stale <= tuning.LONGEST_REPEAT_FRAMES and not frame.damaged:
             costs = np.where(moves == 0, tuning.JUMP_COST * (paths.slips[:, None] >= 0), costs)
 
-    if _is_whole(pace):
+    if is_whole(pace):
         # The rates match, so each pair sets the offset anew. That absorbs drift between the clocks.
         kept = on_time & (np.abs(lags) > period / 2) & timed
         offsets = np.where(kept, paths.offsets[:, None], times - frame.time)

@@ -176,7 +176,10 @@ class Pairing:
         offsets = {"offset_seconds": self._offset, "max_offset_seconds": self._reach}
         if spec.align == "timestamps":
             return ByTimestamp(x, y, live=live, **offsets)
-        return (LiveByContent if live else ByContent)(x, y, log=self._log, **offsets)
+        if live:
+            return LiveByContent(x, y, log=self._log, **offsets)
+        can_wait = self._stream.repeatable and self._reference.repeatable
+        return ByContent(x, y, log=self._log, can_wait=can_wait, **offsets)
 
     def _awaits_scout(self) -> bool:
         if self._scout and self._scout.done():
@@ -234,7 +237,7 @@ class Pairing:
     def _finish_next(self) -> None:
         if self.next or not self._registered:
             return
-        (frame, match, lock, reordered), registration = self._registered[0]
+        (frame, match, lock, reordered, shows), registration = self._registered[0]
         period, passed = Observation.reference_period, []
         if match and (demand := self._of_reference):
             window = demand.window
@@ -251,6 +254,7 @@ class Pairing:
             match,
             held=lock is Lock.HELD,
             reordered=reordered,
+            shows=shows,
             registration=registration,
             earlier_distorted=self.last.distorted if self.last else None,
             earlier_reference=self.matched,
