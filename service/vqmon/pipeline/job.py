@@ -7,7 +7,8 @@ from vqmon.model.records import EvidenceRecord, Record, Status
 from vqmon.pipeline.comparison import Comparison
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.outcomes import Found, Outcome
-from vqmon.pipeline.report.evidence import WorstFrames, evidence_of
+from vqmon.pipeline.report.dips import WorstFrames
+from vqmon.pipeline.report.evidence import evidence_of
 from vqmon.pipeline.score.request import Scored
 
 
@@ -30,7 +31,7 @@ class Job:
 
     def evidence(self) -> Iterator[EvidenceRecord]:
         for name in self._comparison.lanes:
-            for frame in self._worst[name].kept:
+            for frame in self._worst[name].finish():
                 yield evidence_of(frame, self._key, "worst")
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Keeps the frames that people will want to see, and makes their pictures."""
+"""Makes the pictures of a frame that people will want to see."""
 
 import hashlib
 from datetime import datetime
@@ -9,35 +9,12 @@ from vqmon.base import simd
 from vqmon.base.arrays import Floats, Plane
 from vqmon.media.stills import jpeg_of, png_of
 from vqmon.metrics.kernels import stabilisers
-from vqmon.metrics.registry import metric_of
 from vqmon.model.records import EvidenceRecord, Reason
 from vqmon.pipeline.score.request import Scored
 
-_MOMENT_SECONDS = 1.0
 # From a loss of local SSIM to red, green, blue and opacity: clear, then yellow, red and violet.
 _LOSSES = (0.02, 0.1, 0.3, 0.7)
 _RAMP = ((255, 255, 235, 130), (230, 210, 50, 0), (0, 0, 30, 200), (0, 130, 190, 225))
-
-
-class WorstFrames:
-    """A rendition's worst frames by one metric, no two from the same moment."""
-
-    def __init__(self, key: str, count: int) -> None:
-        self._key, self._count = key, count
-        self._sign = 1 if metric_of(key).higher_is_better else -1
-        # Worst first.
-        self.kept: list[Scored] = []
-
-    def see(self, frame: Scored) -> None:
-        if self._key not in frame.scores or not self._count:
-            return
-        near = [kept for kept in self.kept if frame.time - kept.time < _MOMENT_SECONDS]
-        if all(self._quality(frame) < self._quality(kept) for kept in near):
-            others = [kept for kept in self.kept if frame.time - kept.time >= _MOMENT_SECONDS]
-            self.kept = sorted([*others, frame], key=self._quality)[: self._count]
-
-    def _quality(self, frame: Scored) -> float:
-        return self._sign * frame.scores[self._key]
 
 
 def evidence_of(
