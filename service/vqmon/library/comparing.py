@@ -39,6 +39,7 @@ def compare(
     match: Literal["content", "tags"] = defaults.MATCH,
     scale: str | None = None,
     gates: Sequence[str] = (),
+    allow: Sequence[str] = (),
     alerts: Sequence[Mapping[str, Any]] = (),
     backend: str = "auto",
     on_frame: Callable[[str, Frame], object] | None = None,
@@ -62,7 +63,9 @@ def compare(
             believes the metadata.
         scale: A size such as "1920x1080" at which both sides are scored. By default, the
             reference's.
-        gates: Conditions such as "vmaf.p5>=80", which decide the report's `passed`.
+        gates: Conditions such as "intact" or "720p:vmaf.p5>=80", which decide the report's
+            `passed`.
+        allow: Kinds of defect that leave a rendition intact, such as ["frame_rate"].
         alerts: Mappings with `metric`, `threshold`, and perhaps `duration_seconds` and
             `hysteresis`. Each gives `quality_low` events while a score is worse.
         backend: "auto", "cuda", "cpu" or "numpy".
@@ -75,7 +78,8 @@ def compare(
 
     Raises:
         UsageError: An argument is wrong.
-        SourceError: A source cannot be opened, or holds no usable video.
+        SourceError: A source cannot be opened, or holds no usable video. If other renditions
+            could be read, the error's `report` has them.
         BackendError: The back end that was asked for cannot be used.
     """
     spec = spec_of(
@@ -93,6 +97,7 @@ def compare(
         match=match,
         scale=scale,
         gates=[gates] if isinstance(gates, str) else gates,
+        allow=[allow] if isinstance(allow, str) else allow,
         alerts=alerts,
     )
     builder = ReportBuilder(spec, keep_frames=True)
@@ -101,7 +106,7 @@ def compare(
             builder.add(record)
             if on_frame and isinstance(record, FrameRecord):
                 on_frame(record.rendition, narrowed(Frame, record))
-    return builder.build()
+    return builder.build_or_raise()
 
 
 def spec_of(reference: SourceLike | None, distorted: Distorted, **options: Any) -> Spec:

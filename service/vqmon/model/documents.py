@@ -25,7 +25,7 @@ from vqmon.model.records import (
     State,
 )
 from vqmon.model.report import Report
-from vqmon.model.source import Source, redacted
+from vqmon.model.source import Source
 from vqmon.model.spec import Spec
 
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -124,7 +124,7 @@ class ServiceSpec(Spec):
                     "reference": "master.mov",
                     "distorted": {"720p": "720p.mp4", "360p": "360p.mp4"},
                     "metrics": ["fast_ms_ssim", "psnr"],
-                    "gates": ["fast_ms_ssim.p5>=0.95", "coverage>=0.99", "frames_dropped==0"],
+                    "gates": ["intact", "fast_ms_ssim.p5>=0.95"],
                 },
                 {
                     "reference": "udp://127.0.0.1:5000",
@@ -146,28 +146,8 @@ class ServiceSpec(Spec):
     def hook(self) -> Webhook | None:
         return Webhook(url=self.webhook) if isinstance(self.webhook, str) else self.webhook
 
-    def stored(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_defaults=True)
-
     def shown(self) -> dict[str, Any]:
-        """Without passwords, keys or header values."""
-
-        def source(given: Any) -> Any:
-            if isinstance(given, str):
-                return redacted(given)
-            hidden = (
-                {"headers": dict.fromkeys(given["headers"], "***")} if "headers" in given else {}
-            )
-            return given | {"source": redacted(given["source"])} | hidden
-
-        shown = self.stored()
-        shown.setdefault("metrics", self.score_keys[:1])
-        distorted = shown["distorted"]
-        if isinstance(self.distorted, dict):
-            shown["distorted"] = {name: source(given) for name, given in distorted.items()}
-        else:
-            shown["distorted"] = source(distorted)
-        shown["reference"] = shown["reference"] and source(shown["reference"])
+        shown = super().shown()
         if self.hook:
             # With none of the newer fields it is shown as a URL, as clients expect.
             own = self.hook.model_dump(exclude_defaults=True, include={"format", "types"})

@@ -3,8 +3,9 @@
 from datetime import datetime
 from typing import Literal, NamedTuple
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, InstanceOf
 
+from vqmon.errors import VqmonError
 from vqmon.model.alarms import Symptom
 from vqmon.model.defects import Defect
 from vqmon.model.fields import Side, optional
@@ -197,6 +198,8 @@ class Status(BaseModel):
     error: str | None = None
     # By rendition, the defects that no event tells of. They are known at the end.
     defects: dict[str, list[Defect]] = {}
+    # By rendition, why it could not be read. The others go on.
+    failures: dict[str, InstanceOf[VqmonError]] = Field({}, exclude=True)
     # These two are a monitor's.
     symptoms: list[Symptom] = []
     handover: Handover = Handover()

@@ -1,7 +1,7 @@
 """The report of a comparison that has ended."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -23,6 +23,7 @@ class Summary(BaseModel):
     p5: float
     p50: float
     max: float
+    count: int | None = Field(None, description="How many frames have this score")
     of_mean_mse: float | None = optional("For psnr: the average that FFmpeg prints")
     of_mean_rmse: float | None = optional("For xpsnr: the average that FFmpeg prints")
 
@@ -40,6 +41,7 @@ class Rendition(RenditionInfo):
         None, description="It has no defect but allowed ones. Null with no reference"
     )
     defects: list[Defect] | None = None
+    error: str | None = Field(None, description="Why it could not be read")
     gates: list[GateResult]
     summary: dict[str, Summary]
     events: list[Event]
@@ -52,11 +54,13 @@ class Report(BaseModel):
     Attributes:
         schema_version: The version of this document's layout.
         backend: What computed the scores: cuda, cpu or numpy.
-        passed: Whether every gate of every rendition holds. True if there are no gates.
+        passed: Whether every gate of every rendition holds, and every rendition was read.
         warnings: Doubts about the whole comparison. Each rendition has its own too.
         reference: The reference's source and format, or None if there was none.
         renditions: For each, its `name`, `intact`, `defects`, `summary` by metric, `frames`,
-            `events`, `gates`, `adjustments`, `warnings`, `coverage` and `complete`.
+            `events`, `gates`, `adjustments`, `warnings`, `coverage`, `complete` and `error`.
+        vqmon_version: The version that made it. None if that version did not say.
+        spec: What was asked for, with its secrets masked and its defaults left out.
     """
 
     schema_version: int = 1
@@ -65,6 +69,8 @@ class Report(BaseModel):
     warnings: list[str]
     reference: StreamInfo | None
     renditions: list[Rendition]
+    vqmon_version: str | None = None
+    spec: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Returns the report as plain dicts and lists, laid out as its JSON is."""
@@ -93,6 +99,16 @@ class Report(BaseModel):
             for rendition in self.renditions
             for frame in rendition.frames or ()
         ]
+
+
+def in_one_message(errors: Mapping[str, object]) -> str:
+    """The errors of renditions, each after its name. A ladder's variants share one URL."""
+    return "; ".join(f"{name}: {error}" for name, error in errors.items())
+
+
+def error_of(report: Report) -> str | None:
+    """Which renditions could not be read, and why."""
+    return in_one_message({own.name: own.error for own in report.renditions if own.error}) or None
 
 
 def with_frames(report: Report, records: Iterable[FrameRecord]) -> Report:

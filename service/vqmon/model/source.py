@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from urllib.parse import parse_qs, urlsplit
 
 from pydantic import (
@@ -12,6 +12,7 @@ from pydantic import (
     ValidationError,
     ValidatorFunctionWrapHandler,
     field_validator,
+    model_validator,
 )
 from pydantic.dataclasses import dataclass
 
@@ -25,6 +26,10 @@ SCHEMES = ("http", "https", *LIVE_SCHEMES)
 _NO_USUAL_PORT = ("udp", "rtp", "tcp", "srt")
 SHARING_ADVICE = (
     "Only one reader can have it. Make the renditions one ladder, or send the stream by multicast"
+)
+ONLY_FILES_ARE_TRIMMED = (
+    "in_seconds and out_seconds are for files. For a live source, give start_seconds and "
+    "duration_seconds"
 )
 
 _RAW = re.compile(
@@ -58,6 +63,9 @@ class Source:
         scan: "progressive", "tff", "bff" or "telecine", in place of the flags and the search.
         matrix: "bt601", "bt709" or "bt2020", in place of the tag and the search.
         film_grain: False leaves AV1's synthesised grain off.
+        in_seconds: Where the programme starts in a file, as after a slate. Times and frame
+            numbers count from there.
+        out_seconds: Where it ends, in seconds from the file's first frame.
     """
 
     source: Annotated[str, Field(min_length=1, max_length=4096, repr=False)]
@@ -86,6 +94,14 @@ class Source:
     matrix: Annotated[Matrix | None, Field(description="Overrides the tag and the search")] = None
     film_grain: Annotated[
         bool | None, Field(description="False leaves AV1's synthesised grain off")
+    ] = None
+    in_seconds: Annotated[
+        float | None,
+        Field(ge=0, allow_inf_nan=False, description="Where the programme starts in a file"),
+    ] = None
+    out_seconds: Annotated[
+        float | None,
+        Field(gt=0, allow_inf_nan=False, description="Where it ends, from the file's first frame"),
     ] = None
 
     @field_validator("track", mode="wrap")
@@ -116,6 +132,14 @@ class Source:
         if crop is not None and not _CROP.fullmatch(crop):
             raise ValueError("give WIDTHxHEIGHT+LEFT+TOP, for example 1920x800+0+140")
         return crop
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        if self.out_seconds is not None and self.out_seconds <= (self.in_seconds or 0):
+            raise ValueError("out_seconds must lie after in_seconds. Both count from the start")
+        if is_trimmed(self) and self.scheme in LIVE_SCHEMES:
+            raise ValueError(ONLY_FILES_ARE_TRIMMED)
+        return self
 
     @property
     def scheme(self) -> str | None:
@@ -170,6 +194,10 @@ class Source:
         """From the URL's query. One with no value gives an empty text."""
         values = parse_qs(self.source.partition("?")[2], keep_blank_values=True).get(name)
         return values[-1] if values else None
+
+
+def is_trimmed(source: Source) -> bool:
+    return bool(source.in_seconds or source.out_seconds)
 
 
 def redacted(source: str) -> str:

@@ -19,8 +19,8 @@ from vqmon.metrics.registry import CHROMA_SUFFIXES, NEED_NO_REFERENCE, metric_of
 from vqmon.model import defaults
 from vqmon.model.defects import DefectKind
 from vqmon.model.fields import Strict
-from vqmon.model.gates import Gate, parse_gate
-from vqmon.model.source import LIVE_SCHEMES, STANDARD_INPUT, Source
+from vqmon.model.gates import Gate, check_names, parse_gate
+from vqmon.model.source import LIVE_SCHEMES, STANDARD_INPUT, Source, redacted
 
 MOST_RENDITIONS = 32
 # A search over this much video keeps its thumbnails in memory. A longer one reads the files twice.
@@ -170,13 +170,50 @@ class Spec(Strict):
         limits += [
             (f"The gate {gate.text}", gate.metric, gate.limit)
             for gate in self.parsed_gates
-            if gate.metric in self.score_keys
+            if gate.metric in self.score_keys and gate.figure != "count"
         ]
         return [
             f"{what} has the limit {limit:g}, and {key} is always {metric_of(key).range_in_words}"
             for what, key, limit in limits
             if not metric_of(key).can_be(limit)
         ]
+
+    def stored(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+    def shown(self) -> dict[str, Any]:
+        """Without passwords, keys or header values."""
+
+        def source(given: Any) -> Any:
+            if isinstance(given, str):
+                return redacted(given)
+            hidden = (
+                {"headers": dict.fromkeys(given["headers"], "***")} if "headers" in given else {}
+            )
+            return given | {"source": redacted(given["source"])} | hidden
+
+        shown = self.stored()
+        shown.setdefault("metrics", self.score_keys[:1])
+        distorted = shown["distorted"]
+        if isinstance(self.distorted, dict):
+            shown["distorted"] = {name: source(given) for name, given in distorted.items()}
+        else:
+            shown["distorted"] = source(distorted)
+        shown["reference"] = shown["reference"] and source(shown["reference"])
+        return shown
+
+    def shown_briefly(self) -> dict[str, Any]:
+        """A source with no options is its text alone, however it was given."""
+
+        def brief(source: Source) -> str | Source:
+            return source.source if source == Source(source.source) else source
+
+        ladder = {name: brief(source) for name, source in self.renditions.items()}
+        sources = {
+            "reference": self.reference_source and brief(self.reference_source),
+            "distorted": ladder if isinstance(self.distorted, dict) else ladder["main"],
+        }
+        return self.model_copy(update=sources).shown()
 
     @field_validator("scale")
     @classmethod
@@ -224,8 +261,20 @@ class Spec(Strict):
         is_live = any(source.scheme in LIVE_SCHEMES for source in self.sources)
         if is_live and self.max_offset_seconds > MOST_HELD_SECONDS:
             raise UsageError(ONLY_FILES_REACH_FAR)
-        _ = self.parsed_gates
+        self._check_gates()
         return self
+
+    def _check_gates(self) -> None:
+        gates = self.parsed_gates
+        # A manifest's variants get their names only when it is read.
+        if all(source.track != "all" for source in self.sources):
+            check_names(gates, self.renditions)
+        for gate in gates:
+            if gate.figure == "duration_seconds" and self.duration_seconds is not None:
+                raise UsageError(
+                    f"The gate {gate.text!r} needs the whole rendition, and with "
+                    "duration_seconds only a part is read. Leave one of them out"
+                )
 
 
 def _as_source(source: str | Source) -> Source:

@@ -5,7 +5,9 @@ import threading
 from collections.abc import Iterator
 
 from vqmon.backends.choice import choose
+from vqmon.errors import VqmonError
 from vqmon.model.records import ReferenceStatus, RenditionStatus, State, Status
+from vqmon.model.report import in_one_message
 from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.dispatch import Dispatcher
@@ -47,6 +49,7 @@ class Comparison:
             self._shared = Shared(spec, reference, pictures, measurer, self.background)
             self.lanes: dict[str, Lane] = {}
             self._add_lanes()
+            self._raise_if_hopeless()
             self._stages, self._live = Stages(), roster.is_live
             self._scorer = Scorer(spec.selections, measurer, self._stages, wake, live=self._live)
             parts.callback(self._scorer.close)
@@ -74,7 +77,10 @@ class Comparison:
         for result in self._scorer.collect():
             outcomes += self.lanes[result.request.rendition].see_result(result)
             moved = True
+        self._raise_if_hopeless()
         for lane in self.lanes.values():
+            if lane.stream.broken and not lane.stream.window.ended:
+                lane.give_up()
             if lane.pairing.is_stalled:
                 self._scorer.flush(lane.name)
                 if self._live:
@@ -116,22 +122,25 @@ class Comparison:
         for lane in self.lanes.values():
             lane.finish(self._uncounted_as)
             yield from lane.take_events()
+        self._raise_if_hopeless()
 
     def status(self) -> Status:
         lanes = self.lanes.values()
-        renditions = [lane.status() for lane in lanes]
-        shares = [share for lane in lanes if (share := lane.pairing.progress) is not None]
+        renditions = self._renditions()
+        going = [lane for lane in lanes if not lane.failure]
+        shares = [share for lane in going if (share := lane.pairing.progress) is not None]
         return Status(
             state=self._state(renditions),
             live=self._live,
             backend=self._measurer.backend.name,
             warnings=[*self._warnings, *self._measurer.warnings],
-            progress=sum(shares) / len(shares) if 0 < len(shares) == len(renditions) else None,
+            progress=sum(shares) / len(shares) if 0 < len(shares) == len(going) else None,
             error=self.roster.error,
             stage_seconds=self._stages.seconds(),
             reference=ReferenceStatus(**self._meter.read()) if self._meter else None,
             renditions=renditions,
             defects={lane.name: lane.defects for lane in lanes if lane.defects},
+            failures=self._failures(),
         )
 
     def close(self) -> None:
@@ -149,6 +158,33 @@ class Comparison:
         if reference is None or reference.live or reference.window.ended or self._uncounted_as:
             return False
         return not all(lane.pairing.ended_early for lane in self.lanes.values())
+
+    def _renditions(self) -> list[RenditionStatus]:
+        """In the spec's order, with those that could not be opened."""
+        unopened = self.roster.failures
+        return [
+            self.lanes[name].status()
+            if name in self.lanes
+            else RenditionStatus(name=name, source=source.shown, complete=False)
+            for name, source in self.roster.sources.items()
+            if name in self.lanes or name in unopened
+        ]
+
+    def _failures(self) -> dict[str, VqmonError]:
+        of_lanes = {name: lane.failure for name, lane in self.lanes.items() if lane.failure}
+        return self.roster.failures | of_lanes
+
+    def _raise_if_hopeless(self) -> None:
+        """A job goes on while it has a rendition to report. A monitor is started afresh."""
+        if self.reference and self.reference.broken:
+            raise self.reference.broken
+        failures = self._failures()
+        if not failures or (self.lanes.keys() - failures.keys() and not self._options.monitor):
+            return
+        first = next(iter(failures.values()))
+        if self._options.monitor or list(self.roster.sources) == ["main"]:
+            raise first
+        raise type(first)(in_one_message(failures))
 
     def _add_lanes(self) -> None:
         options, reference = self._options, self.reference

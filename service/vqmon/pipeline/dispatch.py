@@ -31,8 +31,8 @@ class Dispatcher:
         if full:
             for lane in due:
                 lane.pass_over()
-        else:
-            self._scorer.submit([lane.request() for lane in due])
+        elif requests := [request for lane in due if (request := lane.request())]:
+            self._scorer.submit(requests)
         if self._reference:
             # The frame before stays, as fields are taken from it.
             self._reference.pixels.release_before(position - 1)

@@ -8,7 +8,7 @@ from vqmon.base.clock import Clock
 from vqmon.detect.alerts import AlertDetector
 from vqmon.detect.detectors import SIDES, Detectors
 from vqmon.detect.observation import Observation
-from vqmon.errors import UsageError
+from vqmon.errors import UsageError, VqmonError
 from vqmon.media.conversion import conversion
 from vqmon.model.defects import Defect
 from vqmon.model.fields import Side
@@ -65,7 +65,7 @@ class Lane:
             lambda said: _log.debug("%s: %s", name, said),
             offset_seconds,
         )
-        deliveries = {side: own.delivery for side, own in self._sides.items()}
+        deliveries = {side: own.notices for side, own in self._sides.items()}
         # Others may read them. Only the lane shows them anything.
         self.detectors = Detectors(spec, deliveries, low_alerts)
         self._ledger = Ledger(spec, reference, stream, measurer, offset_seconds)
@@ -74,15 +74,21 @@ class Lane:
         # An alert's event comes some time after the frame at which its score turned.
         self._turns: dict[AlertDetector, Scored] = {}
         self._stopped_as: str | None = None
-        self._finished = False
+        self._refusal: UsageError | None = None
+        self._has_scores = self._finished = False
 
     @property
     def defects(self) -> list[Defect]:
         """Those that no event tells of, once it is finished."""
         return self._ledger.defects
 
-    def request(self) -> Request:
-        """Takes the next pair through the detectors, to be scored."""
+    @property
+    def failure(self) -> VqmonError | None:
+        """Why the rendition cannot be read, or cannot be scored as the spec asks."""
+        return self._refusal or self.stream.broken
+
+    def request(self) -> Request | None:
+        """Takes the next pair through the detectors, to be scored. None on a `failure`."""
         pair, losses_are_reported = self._take()
         match, frame = pair.reference, pair.distorted
         pictures = self._pictures.order(pair, self.stream)
@@ -98,7 +104,9 @@ class Lane:
             request = Request(self.name, pair, needed, *pictures)
             self._ledger.see_request(request, losses_are_reported=losses_are_reported)
         except UsageError as error:
-            raise UsageError(f"{self.stream.source.shown}: {error}") from None
+            self._refusal = UsageError(f"{self.stream.source.shown}: {error}")
+            self.give_up()
+            return None
         return request
 
     def pass_over(self) -> None:
@@ -112,6 +120,7 @@ class Lane:
         self._ledger.see_result(result)
         if isinstance(result, Gone):
             return []
+        self._has_scores = True
         self._found(self.detectors.see_pictures(result.request.pair, result.chroma_points))
         return [result, *self._see_scores(result)] if self.detectors.alerts else [result]
 
@@ -144,16 +153,24 @@ class Lane:
             self.pairing.stop()
             self._stopped_as = reason
 
+    def give_up(self) -> None:
+        """After a `failure`."""
+        self.pairing.stop()
+        self.stream.stop()
+
     def finish(self, uncounted_as: str | None) -> None:
         """After the last score. `uncounted_as` says why the reference's length is not known."""
         last, early = self.pairing.last, self.pairing.ended_early
-        if last is None and not self._stopped_as:
-            raise UsageError(
+        if last is None and not self._stopped_as and not self.failure:
+            self._refusal = UsageError(
                 f"{self.stream.source.shown}: no frame lies in the part from "
                 f"{self._spec.start_seconds:g} s on. The video lasts {self.stream.seconds:.2f} s"
             )
+        if self.failure and not self._has_scores:
+            return
         stopped_as = self._stopped_as or (None if early else uncounted_as)
         failures = [f"it was {stopped_as}"] if stopped_as else []
+        failures += ["the rendition could not be scored to its end"] if self._refusal else []
         for side, stream in reversed(self._sides.items()):
             if not early:
                 self.detectors.damage[side].add(
@@ -180,7 +197,9 @@ class Lane:
             "decode_errors": sum(self.detectors.damage[side].total for side in SIDES),
         }
         status = RenditionStatus(name=self.name, **self._meter.read() | now | self._ledger.fields())
-        if not status.aligned and self._reference:
+        if self.failure:
+            status.complete, status.aligned = False, status.aligned and self._has_scores
+        elif not status.aligned and self._reference:
             status.warnings += alignment_hints(
                 self._spec, self._reference, self.stream, ended=self._finished
             )

@@ -47,11 +47,15 @@ class DecodingThread:
         """The rest of the packets are counted, and not decoded."""
         self._only_counting = True
 
-    def close(self) -> None:
+    def abandon(self) -> None:
+        """No more frames are needed. It does not wait for the thread."""
         self._closed = True
         with contextlib.suppress(queue.Empty):
             while True:
                 self._queue.get_nowait()
+
+    def close(self) -> None:
+        self.abandon()
         # A read from a pipe or the network may block, and cannot be cancelled.
         self._thread.join(timeout=1)
 

@@ -9,7 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from vqmon.align.temporal.timeline import MOST_LIVE_OFFSET_SECONDS
 from vqmon.base.tracebacks import internal
-from vqmon.errors import UsageError, VqmonError
+from vqmon.errors import SourceError, UsageError, VqmonError
+from vqmon.model.gates import check_names
 from vqmon.model.source import Source
 from vqmon.model.spec import MOST_RENDITIONS, Spec
 from vqmon.pipeline.input.stream import Stream
@@ -33,7 +34,10 @@ class Roster:
         # The reference, and then the renditions that have been taken.
         self.streams: list[Stream] = []
         self._new: queue.SimpleQueue[tuple[str, Stream]] = queue.SimpleQueue()
-        self._names: set[str] = set()
+        # Every rendition so far, in order, and why some could not be opened. Other threads read
+        # these, so they are replaced and never changed.
+        self.sources: dict[str, Source] = {}
+        self.failures: dict[str, VqmonError] = {}
         self._openers: list[Opener] = []
         self._errors: dict[str, str | None] = {}
         self._closed = threading.Event()
@@ -54,7 +58,7 @@ class Roster:
         return tuple(sorted({*seen, *self._options.handover.live_manifests}))
 
     def open(self) -> None:
-        """Blocks until every source is open. Endless ones go on trying by themselves."""
+        """Blocks until every source is open or has failed. Endless ones go on trying."""
         spec, endless = self._spec, self._endless
         openers = (
             {"reference": self._opener(spec.reference_source)} if spec.reference_source else {}
@@ -65,8 +69,13 @@ class Roster:
                 openers |= self._admitted({name: self._opener(source)})
                 continue
             ladders[name] = Ladder(self._opener(source))
-            if not endless:
-                openers |= self._variants(name, ladders[name], _LOOK_SECONDS)
+            try:
+                openers |= {} if endless else self._variants(name, ladders[name], _LOOK_SECONDS)
+            except SourceError as error:
+                self._admitted({name: ladders.pop(name).opener})
+                self.failures = self.failures | {name: error}
+        if not self.failures:
+            check_names(spec.parsed_gates, self.sources)
         self._open_all(openers)
         for name, ladder in ladders.items():
             if endless or any(opener.delivery.was_live for opener in openers.values()):
@@ -106,13 +115,15 @@ class Roster:
         return self._admitted({self._spec.variant_name(name, own): new[own] for own in new})
 
     def _admitted(self, openers: dict[str, Opener]) -> dict[str, Opener]:
-        if len(self._names) + len(openers) > MOST_RENDITIONS:
-            raise UsageError(
-                f"With the manifests' variants, there are more than {MOST_RENDITIONS} renditions"
-            )
-        for name in self._names & openers.keys():
-            raise UsageError(f"Two renditions would be named {name}. Rename one")
-        self._names |= openers.keys()
+        with self._lock:
+            if len(self.sources) + len(openers) > MOST_RENDITIONS:
+                raise UsageError(
+                    "With the manifests' variants, there are more than "
+                    f"{MOST_RENDITIONS} renditions"
+                )
+            for name in self.sources.keys() & openers.keys():
+                raise UsageError(f"Two renditions would be named {name}. Rename one")
+            self.sources = self.sources | {name: own.source for name, own in openers.items()}
         return openers
 
     def _open_all(self, openers: dict[str, Opener]) -> None:
@@ -131,10 +142,13 @@ class Roster:
             }
         with self._lock:
             for name, opening in openings.items():
-                if opening.exception() is None:
+                if (error := opening.exception()) is None:
                     self._add(name, opening.result())
-        for opening in openings.values():
-            opening.result()
+                elif isinstance(error, VqmonError) and name != "reference" and not self._endless:
+                    self.failures = self.failures | {name: error}
+        for name, opening in openings.items():
+            if name not in self.failures:
+                opening.result()
 
     def _add(self, name: str, stream: Stream) -> None:
         if self._closed.is_set():

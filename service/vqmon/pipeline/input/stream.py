@@ -9,13 +9,15 @@ from vqmon.align.demand import Demand, Demands
 from vqmon.align.window import FrameWindow
 from vqmon.detect.analysis import Analysis
 from vqmon.errors import SourceError, UsageError
-from vqmon.media.decoding import Decoded, Decoder
+from vqmon.media.decoding import Decoder
 from vqmon.media.frame import FrameInfo
-from vqmon.media.picture import Box, Format
-from vqmon.media.pixels import Pixels
+from vqmon.media.picture import Box, Format, Picture
 from vqmon.media.thumbnails import resampled, thumbnail_of
+from vqmon.model.source import ONLY_FILES_ARE_TRIMMED, is_trimmed
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
 from vqmon.pipeline.input.decoding_thread import QUEUE_FRAMES, DecodingThread
+from vqmon.pipeline.input.trim import Trim, TrimmedDelivery
+from vqmon.pipeline.input.watched_pixels import WatchedPixels
 from vqmon.sources.intake import Intake
 from vqmon.sources.resolve import Opener
 
@@ -38,8 +40,16 @@ class Stream:
         self._wake, self._clock, self._counterparts = wake, opener.clock, counterparts
         self._intake = intake = Intake(opener, keep_seconds=keep_seconds)
         self.live, self.repeatable = intake.live, intake.repeatable
+        if self.live and is_trimmed(self.source):
+            intake.stop()
+            intake.close()
+            raise UsageError(f"{self.source.shown}: {ONLY_FILES_ARE_TRIMMED}")
+        self._trim = Trim(self.source) if is_trimmed(self.source) else None
+        self.notices = TrimmedDelivery(self.delivery, self._trim) if self._trim else self.delivery
         self.has_timestamps = intake.has_timestamps
-        self.window, self.pixels = FrameWindow(), Pixels(intake.video)
+        # Why it cannot be read on, or again. Any thread may set it, once.
+        self.broken: SourceError | None = None
+        self.window, self.pixels = FrameWindow(), WatchedPixels(intake.video, self._break)
         self._demands = Demands(self.window, live=bool(self.live), keep_seconds=keep_seconds)
         self._analysis: Analysis | None = None
         self.first: FrameInfo | None = None
@@ -65,7 +75,10 @@ class Stream:
     @property
     def expected_frames(self) -> int:
         """As the container declares it, or 0."""
-        return (self.first.connection.frames or 0) if self.first else 0
+        if self.first is None:
+            return 0
+        frames, rate = self.first.connection.frames or 0, self.first.connection.frame_rate
+        return self._trim.frames_of(frames, rate or 25) if self._trim else frames
 
     @property
     def seconds(self) -> float:
@@ -74,14 +87,21 @@ class Stream:
         if latest is None:
             return 0
         rest = self._rest * window.period
-        if rest and latest.stamp is not None and not latest.connection.may_jump:
+        if self._trim and self._trim.has_out:
+            rest = self._trim.kept_time - latest.time
+        elif rest and latest.stamp is not None and not latest.connection.may_jump:
             rest = max(self._decoding.last_stamp - latest.stamp, 0)
         return window.time_of(window.end) + rest
 
     @property
     def size_bytes(self) -> int:
         """Of the video in those `seconds`. The decoder is some packets further on."""
-        return self._decoder.packet_bytes if self.window.ended else self._window_bytes
+        trim = self._trim
+        if trim and trim.has_out:
+            return trim.kept_bytes
+        if not self.window.ended or self.broken:
+            return self._window_bytes
+        return self._decoder.packet_bytes - (trim.skipped_bytes if trim else 0)
 
     @property
     def error(self) -> str | None:
@@ -94,7 +114,7 @@ class Stream:
     @property
     def last_errors(self) -> int:
         """The damaged packets after its last frame, once it has ended."""
-        return self._decoder.errors
+        return 0 if self._is_past_out else self._decoder.errors
 
     @property
     def heard_at(self) -> float | None:
@@ -114,11 +134,15 @@ class Stream:
 
     def failure(self, *, to_its_end: bool) -> str | None:
         """What went wrong in reading it. How it ends counts only if it was needed that far."""
+        if self.broken:
+            return str(self.broken).removeprefix(f"{self.source.shown}: ")
         if self.latest is None:
             return None
         connection = self.latest.connection
         if connection.file and connection.file.has_changed:
             return "the file changed while it was read"
+        if self._is_past_out:
+            return None
         return self._decoder.refusal or (connection.failure if to_its_end else None)
 
     def demand(self) -> Demand:
@@ -133,21 +157,13 @@ class Stream:
         """Moves decoded frames to the window, as far as they are wanted. Whether it has changed."""
         window, changed = self.window, False
         wanted = math.inf if self._is_counting else self._demands.end
-        while window.end < wanted and not window.ended:
-            decoded = self._decoding.take()
-            if decoded and self._is_counting:
-                self._rest += 1
-            elif decoded:
-                self._append(decoded)
-            elif not self._decoding.ended:
-                break
-            elif window.end:
-                self._rest += self._decoding.undecoded
-                window.ended = True
-            else:
-                cause = self._decoder.refusal or "none of its video could be decoded"
-                raise SourceError(f"{self.source.shown}: {cause}")
-            changed = True
+        try:
+            while window.end < wanted and not window.ended and self._take_frame():
+                changed = True
+        except SourceError as error:
+            self._break(error)
+            # The frames that came before the error are still scored.
+            window.ended, changed = window.end > 0, True
         if self.live:
             window.at_live_edge = self._decoding.is_empty and not self.live.backlog_seconds()
             window.silent = self._clock.now() > self._silence_begins()
@@ -180,17 +196,17 @@ class Stream:
         """A file's frames from its start, by a reader and a decoder of their own."""
         if not self.repeatable:
             raise UsageError(f"{self.source.shown}: {ONLY_FILES_REACH_FAR}")
-        last: FrameInfo | None = None
-        with contextlib.closing(self._intake.open_again().packets()) as packets:
-            for frame, _ in Decoder(self.source).frames(packets):
-                if last:
-                    frame.time = last.time + (frame.step or self._assumed_period(frame))
-                yield (last := frame)
+        try:
+            yield from self._frames_again()
+        except SourceError as error:
+            self._break(error)
 
     def count_the_rest(self) -> None:
         """From now on, `feed` reads a file towards its end only to learn its length."""
         self._is_counting = True
-        self._decoding.only_count()
+        # Packets come in decoding order, so only decoded frames show where the out point is.
+        if not (self._trim and self._trim.has_out):
+            self._decoding.only_count()
 
     def stop(self) -> None:
         """A live one ends after the packets that have come."""
@@ -202,6 +218,55 @@ class Stream:
         self._decoding.close()
         self._intake.close()
 
+    @property
+    def _is_past_out(self) -> bool:
+        return self._trim is not None and self._trim.is_over
+
+    def _break(self, error: SourceError) -> None:
+        self.broken = self.broken or error
+        self._wake.set()
+
+    def _take_frame(self) -> bool:
+        """Whether there was one, or the end."""
+        decoded = self._decoding.take()
+        if decoded is None:
+            if self._decoding.ended:
+                self._end()
+            return self._decoding.ended
+        frame: FrameInfo | None = decoded.frame
+        if self._trim:
+            frame = self._trim.kept(decoded.frame, self._assumed_period(decoded.frame))
+        if self._is_past_out:
+            self._decoding.abandon()
+            self._end()
+        elif frame and self._is_counting:
+            self._rest += 1
+        elif frame:
+            self._append(frame, decoded.picture)
+        return True
+
+    def _end(self) -> None:
+        if not self.window.end:
+            cause = self._decoder.refusal or "none of its video could be decoded"
+            if self._trim and (seconds := self._trim.seen_seconds):
+                cause = "no frame lies between in_seconds and out_seconds"
+                cause += "" if self._is_past_out else f". The video lasts {seconds:.2f} s"
+            raise SourceError(f"{self.source.shown}: {cause}")
+        self._rest += self._decoding.undecoded
+        self.window.ended = True
+
+    def _frames_again(self) -> Generator[FrameInfo]:
+        trim = Trim(self.source)
+        last: FrameInfo | None = None
+        with contextlib.closing(self._intake.open_again().packets()) as packets:
+            for decoded, _ in Decoder(self.source).frames(packets):
+                period = self._assumed_period(decoded)
+                if frame := trim.kept(decoded, period):
+                    frame.time = last.time + (frame.step or period) if last else 0
+                    yield (last := frame)
+                elif trim.is_over:
+                    return
+
     def _silence_begins(self) -> float:
         packet = self.live and self.live.latest
         return packet.arrived + packet.connection.silence_seconds if packet else -math.inf
@@ -212,8 +277,8 @@ class Stream:
         if self._is_awaited and (self.live or waiting >= QUEUE_FRAMES // 2):
             self._wake.set()
 
-    def _append(self, decoded: Decoded) -> None:
-        frame, latest = decoded.frame, self.latest
+    def _append(self, frame: FrameInfo, picture: Picture) -> None:
+        latest = self.latest
         if latest is not None:
             assumed = (frame.number - latest.number) * self._assumed_period(frame)
             frame.time = latest.time + (frame.step or assumed)
@@ -222,7 +287,7 @@ class Stream:
             self.window.period = self._assumed_period(frame)
         self.first, self.latest = self.first or frame, frame
         self._window_bytes += frame.packet_bytes
-        self.pixels.add(frame, decoded.picture)
+        self.pixels.add(frame, picture)
         if self._view:
             self._redraw(frame)
         self.window.append(frame)

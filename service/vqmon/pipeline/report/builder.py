@@ -1,14 +1,16 @@
-"""Makes the report from a comparison's records, and judges its gates."""
+"""Makes the report from a comparison's records."""
 
+import functools
+import math
 from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
+import vqmon
 from vqmon.metrics.registry import metric_of
 from vqmon.model.fields import fields_of, narrowed
-from vqmon.model.gates import EVENTS, Gate
 from vqmon.model.records import (
     Event,
     EventRecord,
@@ -19,9 +21,12 @@ from vqmon.model.records import (
     Status,
     StreamInfo,
 )
-from vqmon.model.report import GateResult, Rendition, Report, Summary
+from vqmon.model.report import Rendition, Report, Summary, error_of
 from vqmon.model.spec import Spec
-from vqmon.pipeline.report.defects import defects_of, is_intact
+from vqmon.pipeline.report.defects import defects_of, is_intact, with_error
+from vqmon.pipeline.report.idle_gates import idle_gate_warnings
+from vqmon.pipeline.report.judging import judge
+from vqmon.pipeline.report.windows import worst_mean
 
 
 def summarise(key: str, scores: Sequence[float]) -> Summary:
@@ -39,44 +44,9 @@ def summarise(key: str, scores: Sequence[float]) -> Summary:
         p5=p5,
         p50=p50,
         max=float(values.max()),
+        count=len(values),
         **{figure: pool(values) for figure, pool in metric_of(key).poolings.items()},
     )
-
-
-_WHY_NULL = {
-    "coverage": "only a reference that is a file has a coverage",
-    "frames_unaligned": "only alignment by content, with a reference, counts such frames",
-}
-
-
-def _value(
-    gate: Gate, info: RenditionInfo, summary: dict[str, Summary], events: list[Event]
-) -> float | None:
-    if gate.metric == EVENTS:
-        return sum(event.kind == gate.figure for event in events)
-    subject = info if gate.metric is None else summary.get(gate.metric)
-    return None if subject is None else getattr(subject, gate.figure)
-
-
-def _objection(info: RenditionInfo, gates: list[Gate]) -> str | None:
-    """Why no gate can pass, whatever its value."""
-    if info.complete is False:
-        return "the comparison is not complete"
-    if not info.aligned:
-        return "the rendition is not aligned with the reference"
-    count = info.frames_unaligned
-    if count and not any(g.figure == "frames_unaligned" and g.admits(count) for g in gates):
-        return f"{count} frames did not match the reference"
-    return None
-
-
-def _judge(gate: Gate, value: float | None, objection: str | None) -> GateResult:
-    reason = objection
-    if reason is None and value is None:
-        reason = _WHY_NULL.get(gate.figure, "no frame was scored")
-    elif reason is None and value is not None and not gate.admits(value):
-        reason = f"the value is {value:.6g}"
-    return GateResult(gate=gate.text, passed=reason is None, value=value, reason=reason)
 
 
 class ReportBuilder:
@@ -86,14 +56,23 @@ class ReportBuilder:
         self._scores: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
         self._events: dict[str, dict[tuple[object, ...], Event]] = defaultdict(dict)
         self._status: Status | None = None
+        self._gates = spec.parsed_gates
+        # The times of the scores that a gate on a window needs, and of each rendition's last frame.
+        self._timed = {gate.metric for gate in self._gates if gate.window_seconds}
+        self._times: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
+        self._last_times: dict[str, float] = defaultdict(float)
 
     def add(self, record: Record) -> None:
         match record:
             case FrameRecord():
+                name = record.rendition
+                self._last_times[name] = max(self._last_times[name], record.time)
                 for key, score in record.scores.items():
-                    self._scores[record.rendition, key].append(score)
+                    self._scores[name, key].append(score)
+                    if key in self._timed:
+                        self._times[name, key].append(record.time)
                 if self._keep_frames:
-                    self._frames[record.rendition].append(narrowed(Frame, record))
+                    self._frames[name].append(narrowed(Frame, record))
             case EventRecord():
                 # The end of an event that lasts replaces its start.
                 self._events[record.rendition][record.identity] = narrowed(Event, record)
@@ -107,28 +86,51 @@ class ReportBuilder:
         return Report(
             backend=status.backend,
             passed=all(rendition.passed for rendition in renditions),
-            warnings=status.warnings,
+            warnings=[*status.warnings, *idle_gate_warnings(self._spec, status)],
             reference=narrowed(StreamInfo, status.reference) if status.reference else None,
             renditions=renditions,
+            vqmon_version=vqmon.__version__,
+            spec=self._spec.shown_briefly(),
         )
+
+    def build_or_raise(self) -> Report:
+        """A rendition's failure is raised, with the report."""
+        report = self.build()
+        assert self._status is not None
+        for failure in self._status.failures.values():
+            error = type(failure)(error_of(report))
+            error.report = report
+            raise error
+        return report
 
     def _rendition(self, info: RenditionInfo, status: Status) -> Rendition:
         scores = {key: self._scores[info.name, key] for key in self._spec.score_keys}
-        summary = {key: summarise(key, values) for key, values in scores.items() if values}
         events = sorted(self._events[info.name].values(), key=lambda event: event.frame)
         # Live, a frame that carries a slow metric comes late.
         frames = sorted(self._frames[info.name], key=lambda frame: frame.frame)
         defects = defects_of(self._spec, events, status.defects.get(info.name, []))
-        asked = self._spec.parsed_gates
-        objection = _objection(info, asked)
-        gates = [_judge(gate, _value(gate, info, summary, events), objection) for gate in asked]
-        return Rendition(
+        if failure := status.failures.get(info.name):
+            defects = with_error(defects, str(failure))
+        rendition = Rendition(
             **fields_of(RenditionInfo, info),
-            passed=all(gate.passed for gate in gates),
+            passed=False,
             intact=is_intact(self._spec, defects),
             defects=defects,
-            gates=gates,
-            summary=summary,
+            error=str(failure) if failure else None,
+            gates=[],
+            summary={key: summarise(key, values) for key, values in scores.items() if values},
             events=events,
             frames=frames if self._keep_frames else None,
+        )
+        gates = judge(rendition, self._gates, functools.partial(self._worst_mean, info))
+        passed = not failure and all(gate.passed for gate in gates)
+        return rendition.model_copy(update={"gates": gates, "passed": passed})
+
+    def _worst_mean(self, info: RenditionInfo, key: str, seconds: float) -> float:
+        return worst_mean(
+            self._times[info.name, key],
+            self._scores[info.name, key],
+            seconds,
+            end=self._last_times[info.name] + 1 / (info.frame_rate or math.inf),
+            higher_is_better=metric_of(key).higher_is_better,
         )

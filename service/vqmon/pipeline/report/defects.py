@@ -19,6 +19,12 @@ def defects_of(spec: Spec, events: Iterable[Event], others: Iterable[Defect]) ->
     return [defect.model_copy(update={"allowed": defect.kind in spec.allow}) for defect in found]
 
 
+def with_error(defects: Iterable[Defect], error: str) -> list[Defect]:
+    """For a rendition that could not be read. No spec can allow that."""
+    others = (defect for defect in defects if defect.kind != "incomplete")
+    return [Defect(kind="incomplete", detail=error), *others]
+
+
 def is_intact(spec: Spec, defects: Iterable[Defect]) -> bool | None:
     return None if spec.reference is None else all(defect.allowed for defect in defects)
 

@@ -9,6 +9,7 @@ from collections import Counter
 from vqmon.errors import UsageError
 from vqmon.model.alarms import AlarmRules
 from vqmon.model.documents import Job, JobState, ServiceSpec
+from vqmon.model.report import Report, error_of
 from vqmon.store import comparisons
 from vqmon.store.comparisons import Comparison, Json
 from vqmon.store.database import Database
@@ -153,12 +154,13 @@ class Jobs:
         report, error = None, None
         try:
             report = await run.report(self._backend)
+            error = error_of(Report.model_validate(report))
         except TaskFailedError as failure:
             error = str(failure)
         except Exception:
             _log.exception("A job could not be run", extra={"job": run.journal.row.name})
             error = "An internal error. The server's log has the details"
-        state: JobState = "failed" if report is None else "succeeded"
+        state: JobState = "failed" if report is None or error else "succeeded"
         # A job that finished before its worker got the cancellation counts as succeeded.
         whole = report is not None and all(r["complete"] for r in report["renditions"])
         if run.cancelled.is_set() and not whole:

@@ -4,7 +4,7 @@ import asyncio
 
 from vqmon.errors import UsageError, VqmonError
 from vqmon.model.documents import ServiceSpec, StoredEvent
-from vqmon.model.source import SHARING_ADVICE
+from vqmon.model.source import SHARING_ADVICE, is_trimmed
 from vqmon.model.spec import MOST_HELD_SECONDS, ONLY_FILES_REACH_FAR
 from vqmon.model.unmasking import unmasked
 from vqmon.store import alarms, comparisons, deliveries, results
@@ -99,6 +99,10 @@ class Monitors:
             raise UsageError("Gates judge a job's report, and a monitor has none. Use alerts")
         if spec.scores_a_part:
             raise UsageError("A monitor has no start or duration. To score a part, submit a job")
+        if any(map(is_trimmed, spec.sources)):
+            raise UsageError("A monitor has no in or out point. To score a part, submit a job")
+        if spec.allow:
+            raise UsageError("Only a job's report has defects to allow. A monitor has alarms")
         await self._launcher.check(spec)
 
     async def _add_run(self, row: Comparison, *, resumed: bool) -> MonitorRun:

@@ -1,0 +1,32 @@
+"""Keeps one source's failure to decode a picture again from ending other sources' work."""
+
+from collections.abc import Callable
+
+from vqmon.errors import SourceError
+from vqmon.media.frame import FrameInfo
+from vqmon.media.pixels import Pending, Pixels
+from vqmon.sources.supply import Supply
+
+
+class WatchedPixels(Pixels):
+    def __init__(self, supply: Supply, on_error: Callable[[SourceError], None]) -> None:
+        """`on_error` is called on any thread, before the picture is given as None."""
+        super().__init__(supply)
+        self._on_error = on_error
+
+    def get(self, frame: FrameInfo) -> Pending:
+        is_held, pending = self.held(frame) is not None, super().get(frame)
+        if is_held:
+            return pending
+        watched = Pending()
+        pending.add_done_callback(lambda done: self._pass_on(done, watched))
+        return watched
+
+    def _pass_on(self, done: Pending, watched: Pending) -> None:
+        try:
+            watched.set_result(done.result())
+        except SourceError as error:
+            self._on_error(error)
+            watched.set_result(None)
+        except Exception as error:
+            watched.set_exception(error)
