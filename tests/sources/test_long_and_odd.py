@@ -130,7 +130,7 @@ def test_an_mp4_with_its_index_last_is_refused_on_a_pipe(clip):
 
 
 def test_an_unknown_suffix_gets_the_table_and_a_warning(clip, tmp_path):
-    command = [sys.executable, "-m", "vqmon", "compare", clip, clip, "-o", tmp_path / "log.xml"]
+    command = [sys.executable, "-m", "vqmon", "compare", clip, clip, "-o", tmp_path / "log.pdf"]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert (done.returncode, "table, json and csv" in done.stderr) == (0, True)
-    assert "fast_ms_ssim" in (tmp_path / "log.xml").read_text()
+    assert (done.returncode, "table, json, csv, junit" in done.stderr) == (0, True)
+    assert "fast_ms_ssim" in (tmp_path / "log.pdf").read_text()

@@ -35,6 +35,7 @@ Match = StrEnum("Match", "content tags")
 Scan = StrEnum("Scan", "progressive tff bff telecine")
 Matrix = StrEnum("Matrix", "bt601 bt709 bt2020")
 Format = StrEnum("Format", "table json csv")
+ReportFormat = StrEnum("ReportFormat", "table json csv junit markdown libvmaf")
 TextFormat = StrEnum("TextFormat", "table json")
 
 Metrics = Annotated[
@@ -45,6 +46,8 @@ BackendOption = Annotated[Backend, Option(envvar="VQMON_BACKEND", help="What com
 _CROP = "WxH+LEFT+TOP"
 _FINAL = "Overrides the tags and the search."
 _GRAIN = "Whether AV1's synthesised grain is applied. By default it is."
+_IN = "Where the programme starts in the file, as after a slate."
+_OUT = "Where it ends, from the file's first frame."
 _PROGRAM = "Of a transport stream: its number or its service name."
 
 
@@ -75,7 +78,8 @@ def compare(
         bool, Option("--no-reference", help="Every source is distorted.")
     ] = False,
     format_: Annotated[
-        Format | None, Option("--format", help="By default from the output's suffix, or table.")
+        ReportFormat | None,
+        Option("--format", help="By default from the output's suffix, or table."),
     ] = None,
     output: Annotated[Path | None, Option("-o", "--output", help="Write the results here.")] = None,
     report: Annotated[Path | None, Option(help="Also write a report as one HTML file.")] = None,
@@ -88,8 +92,18 @@ def compare(
     gates: Annotated[
         list[str] | None,
         Option(
-            "--gate", metavar="GATE", help="Such as 'fast_ms_ssim.p5>=0.95'. Failing exits with 1."
+            "--gate",
+            metavar="GATE",
+            help="Such as intact, or '720p:vmaf.p5>=80'. Failing exits with 1.",
         ),
+    ] = None,
+    allow: Annotated[
+        list[str] | None,
+        Option(metavar="KIND", help="A kind of defect that leaves a rendition intact."),
+    ] = None,
+    alerts: Annotated[
+        list[str] | None,
+        Option("--alert", metavar="ALERT", help="Such as 'vmaf<70'. It gives quality_low events."),
     ] = None,
     align: Annotated[Align, Option(help="How frames are paired.")] = Align[defaults.ALIGN],
     offset_seconds: Annotated[
@@ -142,6 +156,10 @@ def compare(
     ] = None,
     reference_program: Annotated[str | None, Option(metavar="PROGRAM", help=_PROGRAM)] = None,
     distorted_program: Annotated[str | None, Option(metavar="PROGRAM", help=_PROGRAM)] = None,
+    reference_in_seconds: Annotated[float | None, Option(help=_IN)] = None,
+    distorted_in_seconds: Annotated[float | None, Option(help=_IN)] = None,
+    reference_out_seconds: Annotated[float | None, Option(help=_OUT)] = None,
+    distorted_out_seconds: Annotated[float | None, Option(help=_OUT)] = None,
     headers: Annotated[
         list[str] | None, Option("--header", metavar="'NAME: VALUE'", help="For HTTP(S) sources.")
     ] = None,
@@ -175,6 +193,8 @@ def compare(
             "scan": reference_scan,
             "matrix": reference_matrix,
             "film_grain": reference_film_grain,
+            "in_seconds": reference_in_seconds,
+            "out_seconds": reference_out_seconds,
         },
         of_distorted={
             "crop": distorted_crop,
@@ -184,6 +204,8 @@ def compare(
             "scan": distorted_scan,
             "matrix": distorted_matrix,
             "film_grain": distorted_film_grain,
+            "in_seconds": distorted_in_seconds,
+            "out_seconds": distorted_out_seconds,
         },
     )
     spec = command.spec_of(
@@ -191,6 +213,8 @@ def compare(
         distorted,
         metrics=metrics,
         gates=gates or [],
+        allow=allow or [],
+        alerts=[command.alert_of(text) for text in alerts or []],
         align=align.value,
         offset_seconds=offset_seconds,
         offset_frames=offset_frames,

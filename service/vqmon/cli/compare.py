@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -11,19 +12,25 @@ from typing import Any, NamedTuple, TextIO
 from pydantic import ValidationError
 
 from vqmon.cli import display
+from vqmon.cli.alerts import alert_of
+from vqmon.cli.formats.libvmaf import as_libvmaf, check_fits_libvmaf
+from vqmon.cli.formats.markdown import as_markdown
+from vqmon.cli.progress import progress
 from vqmon.cli.signals import Interruption, interruptible
-from vqmon.errors import UsageError
+from vqmon.errors import SourceError, UsageError
 from vqmon.library.comparing import spec_of
 from vqmon.model.frame_csv import frames_as_csv
 from vqmon.model.records import PICTURE_TYPES, EvidenceRecord, Status
-from vqmon.model.report import Report
+from vqmon.model.report import Report, error_of
 from vqmon.model.source import RAW_SUFFIXES, Source
 from vqmon.model.spec import Spec, explain
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.report.builder import ReportBuilder
 from vqmon.pipeline.run import run
 
-__all__ = ["Outputs", "main", "sources_of", "spec_of"]
+__all__ = ["Outputs", "alert_of", "main", "sources_of", "spec_of"]
+
+_FORMATS = {".json": "json", ".csv": "csv", ".xml": "junit", ".md": "markdown"}
 
 
 def sources_of(
@@ -71,14 +78,16 @@ class Outputs(NamedTuple):
 def main(spec: Spec, backend: str, outputs: Outputs, server: str | None) -> int:
     """The exit status."""
     output = outputs.results
-    by_suffix = {".json": "json", ".csv": "csv"}.get(output.suffix.lower() if output else "")
+    by_suffix = _FORMATS.get(output.suffix.lower() if output else "")
     format_ = outputs.format or by_suffix or "table"
     if output and not (outputs.format or by_suffix) and output.suffix.lower() not in ("", ".txt"):
         print(
             f"vqmon: {output}: there is no format for {output.suffix}, so this is the table. "
-            "The formats are table, json and csv",
+            "The formats are table, json, csv, junit, markdown and libvmaf",
             file=sys.stderr,
         )
+    if format_ == "libvmaf":
+        check_fits_libvmaf(spec)
     for path in filter(None, (output, outputs.html)):
         if path.resolve() in [Path(source.source).resolve() for source in spec.sources]:
             raise UsageError(f"{path}: the output would overwrite a source")
@@ -87,23 +96,37 @@ def main(spec: Spec, backend: str, outputs: Outputs, server: str | None) -> int:
     worst_frames = outputs.worst_count if outputs.html or outputs.pictures else 0
     with interruptible() as interruption:
         options = RunOptions(backend, worst_frames=worst_frames, stop=interruption.stop)
-        keep_frames = format_ != "table" or bool(outputs.html)
+        keep_frames = format_ in ("json", "csv", "libvmaf") or bool(outputs.html)
         compare = _compare if server is None else functools.partial(_compare_on, server)
+        started = time.perf_counter()
         report, evidence = compare(spec, options, interruption, keep_frames=keep_frames)
-        _write(spec, report, evidence, outputs._replace(format=format_))
+        seconds = time.perf_counter() - started
+        _write(spec, report, evidence, outputs._replace(format=format_), seconds)
+    if error := error_of(report):
+        raise SourceError(error)
     if not report.passed:
         return 1
     whole = all(rendition.complete for rendition in report.renditions)
     return 0 if whole else interruption.exit_status
 
 
-def _write(spec: Spec, report: Report, evidence: list[EvidenceRecord], outputs: Outputs) -> None:
+def _write(
+    spec: Spec, report: Report, evidence: list[EvidenceRecord], outputs: Outputs, seconds: float
+) -> None:
     format_, output = outputs.format, outputs.results
     with _opened(output) as file:
         if format_ == "table":
             display.print_report(report, file)
         elif format_ == "json":
             print(report.to_json(), file=file)
+        elif format_ == "junit":
+            from vqmon.cli.formats.junit import as_junit
+
+            file.write(as_junit(report))
+        elif format_ == "markdown":
+            file.write(as_markdown(report))
+        elif format_ == "libvmaf":
+            file.write(as_libvmaf(report, seconds))
         else:
             frames = (dict(f, rendition=r.name) for r in report.renditions for f in r.frames or ())
             file.write(frames_as_csv(frames, spec.score_keys, header=True))
@@ -135,7 +158,7 @@ def _compare(
 ) -> tuple[Report, list[EvidenceRecord]]:
     evidence = []
     builder = ReportBuilder(spec, keep_frames=keep_frames)
-    with display.progress_bar() as show, contextlib.closing(run(spec, options)) as records:
+    with progress() as show, contextlib.closing(run(spec, options)) as records:
         for record in records:
             builder.add(record)
             if isinstance(record, EvidenceRecord):
@@ -152,7 +175,7 @@ def _compare_on(
 ) -> tuple[Report, list[EvidenceRecord]]:
     from vqmon.cli.remote import Remote
 
-    with display.progress_bar() as show, contextlib.closing(Remote(server)) as remote:
+    with progress() as show, contextlib.closing(Remote(server)) as remote:
         return remote.compare(
             spec, interruption, show, worst_frames=options.worst_frames, keep_frames=keep_frames
         )
@@ -183,7 +206,7 @@ def _print_troubles(report: Report) -> None:
         lines += [
             f"{rendition.name}: {g.gate} failed: {g.reason}"
             for g in rendition.gates
-            if not g.passed
+            if not (g.passed or rendition.error)
         ]
     for line in lines:
         print(f"vqmon: {line}", file=sys.stderr)

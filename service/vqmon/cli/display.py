@@ -1,40 +1,53 @@
 """Results for people to read."""
 
-import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from typing import TextIO
 
 from vqmon.cli.terminal import Style, Terminal
 from vqmon.model.capabilities import Capabilities
+from vqmon.model.defects import Defect
+from vqmon.model.gates import INTACT, number_text
 from vqmon.model.records import Event, StreamInfo
-from vqmon.model.report import Rendition, Report
+from vqmon.model.report import GateResult, Rendition, Report, Summary
 
 _FIGURES = ("mean", "min", "p1", "p5", "p50", "max")
 _MOST_EVENTS = 20
 
 
-@contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
-    """Gives a function that takes a few words and the share that is done, if that is known."""
-    if not sys.stderr.isatty():
-        yield lambda *_: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+def describe_defect(defect: Defect) -> str:
+    words = str(defect.kind)
+    if defect.time is not None:
+        words += f" at {defect.time:.2f} s"
+    if defect.duration_seconds:
+        words += f" for {defect.duration_seconds:.2f} s"
+    if defect.detail != defect.kind.replace("_", " "):
+        words += f": {defect.detail}"
+    return words + " (allowed)" * defect.allowed
 
-    columns = (BarColumn(), TaskProgressColumn(), "{task.description}", TimeRemainingColumn())
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, auto_refresh=False
-    ) as bar:
-        task = bar.add_task("opening", total=None)
 
-        def show(words: str, share: float | None) -> None:
-            total = None if share is None else 1
-            bar.update(task, description=escape(words), completed=share, total=total, refresh=True)
+def verdict_of(rendition: Rendition) -> str | None:
+    """Whether it is intact, with the kinds of its defects. None where that is not known."""
+    if rendition.intact is None:
+        return None
+    defects = [own for own in rendition.defects or () if own.allowed == rendition.intact]
+    counts = Counter(defect.kind for defect in defects)
+    kinds = ", ".join(kind if n == 1 else f"{kind} ({n})" for kind, n in counts.items())
+    if not rendition.intact:
+        return f"no: {kinds}"
+    return f"yes, allowing {kinds}" if kinds else "yes"
 
-        yield show
+
+def value_of(gate: GateResult) -> str | None:
+    """None for `intact`, which has no number to show."""
+    if gate.value is None or gate.gate.rstrip().endswith(INTACT):
+        return None
+    return number_text(gate.value)
+
+
+def score_text(summary: Summary, figure: str) -> str:
+    return f"{getattr(summary, figure):.{5 if summary.max < 2 else 3}f}"
 
 
 def describe_event(event: Event) -> str:
@@ -51,6 +64,8 @@ def describe_event(event: Event) -> str:
 
 
 def _describe_stream(stream: StreamInfo) -> str:
+    if stream.width is None:
+        return stream.source
     facts = [
         f"{stream.width}x{stream.height}",
         stream.codec,
@@ -62,20 +77,28 @@ def _describe_stream(stream: StreamInfo) -> str:
     return f"{stream.source}  ({', '.join(map(str, facts))})"
 
 
-def _notes(rendition: Rendition) -> Iterator[tuple[Style, str, str]]:
-    """Style, label and text."""
-    counts = {
-        "scored": rendition.frames_scored,
+def _describe_frames(rendition: Rendition) -> str:
+    total = rendition.frames_scored
+    counts = {key: total if s.count is None else s.count for key, s in rendition.summary.items()}
+    scored = f"{total} scored"
+    if set(counts.values()) != {total}:
+        each = ", ".join(f"{count} scored by {key}" for key, count in counts.items())
+        scored = f"{total} compared, {each or '0 scored'}" if total else scored
+    others = {
         "skipped": rendition.frames_skipped,
         "unaligned": rendition.frames_unaligned,
         "not in the reference": rendition.frames_unmatched,
         "only in the reference": rendition.reference_frames_unmatched,
     }
-    yield (
-        "dim",
-        "frames",
-        ", ".join(f"{n} {what}" for what, n in counts.items() if n or what == "scored"),
-    )
+    return ", ".join([scored, *(f"{n} {what}" for what, n in others.items() if n)])
+
+
+def _notes(rendition: Rendition) -> Iterator[tuple[Style, str, str]]:
+    """Style, label and text."""
+    if rendition.error:
+        yield "bold red", "error", rendition.error
+    if rendition.frames_scored or not rendition.error:
+        yield "dim", "frames", _describe_frames(rendition)
     if rendition.coverage is not None:
         yield "dim", "coverage", f"{rendition.coverage:.1%}"
     for note in rendition.notes:
@@ -92,12 +115,26 @@ def _notes(rendition: Rendition) -> Iterator[tuple[Style, str, str]]:
         )
     for warning in rendition.warnings:
         yield "bold yellow", "warning", warning
+    yield from _verdict(rendition)
     for gate in rendition.gates:
-        yield (
-            ("green", "passed", gate.gate)
-            if gate.passed
-            else ("bold red", "FAILED", f"{gate.gate}: {gate.reason}")
-        )
+        if not gate.passed:
+            yield "bold red", "FAILED", f"{gate.gate}: {gate.reason}"
+        else:
+            value = value_of(gate)
+            yield "green", "passed", gate.gate + (f": the value is {value}" if value else "")
+
+
+def _verdict(rendition: Rendition) -> Iterator[tuple[Style, str, str]]:
+    # The others have just been listed as events.
+    told = {(event.kind, event.time) for event in rendition.events}
+    defects = [own for own in rendition.defects or () if (own.kind, own.time) not in told]
+    defects = [own for own in defects if own.detail != rendition.error]
+    for defect in defects[:_MOST_EVENTS]:
+        yield "yellow", "defect", describe_defect(defect)
+    if len(defects) > _MOST_EVENTS:
+        yield "yellow", "defect", f"{len(defects) - _MOST_EVENTS} more; --format json has them all"
+    if verdict := verdict_of(rendition):
+        yield "green" if rendition.intact else "bold red", "intact", verdict
 
 
 def print_report(report: Report, file: TextIO) -> None:
@@ -107,16 +144,11 @@ def print_report(report: Report, file: TextIO) -> None:
     for rendition in report.renditions:
         terminal.line(_describe_stream(rendition), label=f"\n{rendition.name}  ")
         rows = [
-            [
-                key,
-                *(
-                    f"{getattr(summary, figure):.{5 if summary.max < 2 else 3}f}"
-                    for figure in _FIGURES
-                ),
-            ]
+            [key, *(score_text(summary, figure) for figure in _FIGURES)]
             for key, summary in rendition.summary.items()
         ]
-        terminal.table(["metric", *_FIGURES], rows, indent="  ")
+        if rows or not rendition.error:
+            terminal.table(["metric", *_FIGURES], rows, indent="  ")
         for style, label, text in _notes(rendition):
             terminal.line(text, label=f"  {label:<10}", style=style)
     for warning in report.warnings:
