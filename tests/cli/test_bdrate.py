@@ -11,10 +11,14 @@ from vqmon.metrics.bdrate import Point, bd_rate
 RATES, SCORES = [400e3, 900e3, 2e6, 5e6], [31, 35, 38.5, 41]
 
 
+@pytest.fixture(scope="module")
+def real(clip, encode):
+    return vqmon.compare(clip, encode, metrics=["psnr"]).to_dict()
+
+
 @pytest.fixture
-def report(tmp_path, clip, encode):
+def report(tmp_path, real):
     """Writes a real report with other rates and scores in it."""
-    real = vqmon.compare(clip, encode, metrics=["psnr"]).to_dict()
 
     def write(name, rates=RATES, scores=SCORES, **fields):
         (own,) = real["renditions"]
@@ -84,3 +88,52 @@ def test_it_agrees_with_the_bjontegaard_package():
         )
         points = ([Point("", *point) for point in zip(*curve, strict=True)] for curve in curves)
         assert bd_rate(*points, higher_is_better=True).percent == pytest.approx(expected, abs=1e-8)
+
+
+def edited(path, change):
+    document = json.loads(path.read_text())
+    change(document)
+    path.write_text(json.dumps(document))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (
+            lambda r: r["spec"].update(scale="96x54"),
+            "size: the anchor has 192x108, and the test 96",
+        ),
+        (lambda r: r["spec"].update(start_seconds=1), "start_seconds"),
+        (
+            lambda r: r["spec"].update(reference={"source": "a", "in_seconds": 1}),
+            "the reference's in_seconds",
+        ),
+        (lambda r: r["reference"].update(width=200), "the reference's width"),
+        (lambda r: r["reference"].update(bits_per_second=1000), "reference's bits_per_second"),
+    ],
+)
+def test_ladders_that_were_scored_differently_are_refused(report, change, said):
+    with pytest.raises(vqmon.UsageError, match=said):
+        bdrate.main(report("a"), edited(report("b"), change), None, "json")
+
+
+def test_another_model_is_refused_and_another_engine_or_folder_is_not(report):
+    def by(name, metric):
+        def change(document):
+            document["spec"] |= {"metrics": [metric], "scale": "192x108" if name == "b" else None}
+            document["reference"]["source"] = f"{name}/clip.mov"
+            for own in document["renditions"]:
+                own["summary"] = {"vmaf": own["summary"]["psnr"]}
+
+        return edited(report(name), change)
+
+    done = cli("bdrate", by("a", "vmaf"), by("b", "vmaf:model=phone"))
+    assert (done.returncode, "model=phone" in done.stderr) == (2, True)
+    done = cli("bdrate", by("a", "vmaf"), by("b", "vmaf:engine=libvmaf"))
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_report_that_does_not_say_how_it_was_scored_gets_a_warning(report):
+    done = cli("bdrate", report("a"), edited(report("b"), lambda old: old.pop("spec")))
+    assert (done.returncode, "does not say enough" in done.stderr) == (0, True)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from vqmon.cli.likeness import check_alike
 from vqmon.cli.terminal import Terminal
 from vqmon.errors import UsageError
 from vqmon.metrics.bdrate import Difference, Point, bd_rate
@@ -26,9 +27,10 @@ def main(anchor: Path, test: Path, metrics: Sequence[str] | None, format_: str) 
         if key not in shared:
             choice = f"Choose from {', '.join(shared)}" if shared else "Score them alike"
             raise UsageError(f"Not every rendition of both reports has {key}. {choice}")
+    doubts = check_alike(reports[anchor], reports[test], metrics or shared)
     found = {key: _difference(reports[anchor], reports[test], key) for key in metrics or shared}
 
-    doubts = _doubts(reports)
+    doubts += _doubts(reports)
     doubts += [
         f"{key}: the curves share only {own.overlap:.0%} of their range"
         for key, own in found.items()
@@ -83,15 +85,9 @@ def _difference(anchor: Report, test: Report, key: str) -> Difference:
 
 
 def _doubts(reports: dict[Path, Report]) -> list[str]:
-    doubts = [
+    return [
         f"{path}: {own.name} covers only {own.coverage:.0%} of its reference"
         for path, report in reports.items()
         for own in report.renditions
         if own.coverage is not None and own.coverage < ENOUGH_COVERAGE
     ]
-    # A path may differ from one machine to the next, and the format does not.
-    formats = {
-        report.reference and report.reference.model_dump_json(exclude={"source"})
-        for report in reports.values()
-    }
-    return doubts + ["the two reports seem to have different references"] * (len(formats) > 1)
