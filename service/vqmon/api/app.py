@@ -9,6 +9,7 @@ from vqmon.api import problems
 from vqmon.api.guards import Guards
 from vqmon.api.prometheus import registry_of
 from vqmon.api.routes import alarms, jobs, listings, monitors, system
+from vqmon.model.documents import Problem
 from vqmon.supervisor.service import Service
 from vqmon.web import STATIC
 
@@ -36,8 +37,9 @@ def create_app(service: Service) -> FastAPI:
     app.mount("/static", StaticFiles(directory=STATIC))
     problems.install(app)
     app.add_middleware(Guards, settings=service.settings)
-    # Guards checks the token. This only tells the document's readers of it.
     document = app.openapi()
+    document["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+    # Guards checks the token. This only tells the document's readers of it.
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{}, {"token": []}]
     return app

@@ -40,7 +40,10 @@ def refused(error: refusals.RefusalError) -> JSONResponse:
 
 
 def documented() -> dict[int | str, dict[str, Any]]:
-    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    # With the reference, a generator makes one class for all problems. The fields stay beside it
+    # for programs that read them here.
+    schema = {"$ref": "#/components/schemas/Problem"} | Problem.model_json_schema()
+    content = {MEDIA_TYPE: {"schema": schema}}
     return {
         status: {"description": description, "content": content}
         for status, description in (

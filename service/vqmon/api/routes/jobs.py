@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from vqmon.api.images import BINARY
 from vqmon.api.routes import LARGEST_PAGE, After, TheService
 from vqmon.errors import SourceError
 from vqmon.model.documents import Job, JobState, Page, ServiceSpec, Upload
@@ -22,13 +23,12 @@ _REPORT_POLICY = (
     "sandbox allow-scripts allow-modals; default-src 'none'; script-src 'unsafe-inline'; "
     "style-src 'unsafe-inline'; img-src data:"
 )
-_BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 
 
 @router.post(
     "/uploads",
     status_code=201,
-    openapi_extra={"requestBody": {"required": True, "content": _BINARY}},
+    openapi_extra={"requestBody": {"required": True, "content": BINARY}},
 )
 async def upload(request: Request, service: TheService) -> Upload:
     """The body is the file itself. Give the answer's `source` in a spec."""

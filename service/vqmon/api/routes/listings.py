@@ -23,6 +23,7 @@ from pydantic import AwareDatetime
 from starlette.exceptions import HTTPException
 from starlette.websockets import WebSocketState
 
+from vqmon.api import images
 from vqmon.api.problems import refused
 from vqmon.api.routes import LARGEST_PAGE, After, TheService
 from vqmon.model.documents import Page, StoredEvent, StoredFrame
@@ -40,6 +41,10 @@ _USUAL_PAGE = 1000
 Limit = Annotated[
     int | None, Query(ge=1, le=LARGEST_PAGE, description="By default 1000, or all as CSV")
 ]
+
+
+class _CsvResponse(StreamingResponse):
+    media_type = "text/csv"
 
 
 async def _job(id: str, service: TheService) -> Journal:
@@ -131,9 +136,7 @@ def _routes(
         if format == "csv" or (
             not format and request.headers.get("accept", "").startswith("text/csv")
         ):
-            return StreamingResponse(
-                _csv(service, journal, after or 0, limit, span), media_type="text/csv"
-            )
+            return await frames_csv(service, journal, span, after, limit)
         limit = limit or _USUAL_PAGE
         return _page(
             await service.database.read(
@@ -141,6 +144,18 @@ def _routes(
             ),
             limit,
         )
+
+    # A generated client reads one type of answer from each route.
+    @router.get("/frames.csv", name=f"get_{tag}_frames_csv", response_class=_CsvResponse)
+    async def frames_csv(
+        service: TheService,
+        journal: Annotated[Journal, Depends(find)],
+        span: Annotated[Span, Depends(span_of)],
+        after: After = None,
+        limit: Limit = None,
+    ) -> Response:
+        """The same as `frames?format=csv`."""
+        return _CsvResponse(_csv(service, journal, after or 0, limit, span))
 
     @router.get("/events", name=f"list_{tag}_events", response_model=Page[StoredEvent])
     async def events(
@@ -173,9 +188,10 @@ def _routes(
         "/evidence/{item}/{picture}",
         name=f"get_{tag}_picture",
         response_class=Response,
-        responses={200: {"content": {type_: {} for type_ in PICTURE_TYPES.values()}}},
+        responses=images.documented(*PICTURE_TYPES.values()),
     )
     async def get_picture(
+        request: Request,
         service: TheService,
         journal: Annotated[Journal, Depends(find)],
         item: Annotated[str, Path(pattern="^[0-9a-f]+$")],
@@ -185,7 +201,7 @@ def _routes(
         data = await service.database.read(pictures.picture, journal.row.id, item, picture)
         if data is None:
             raise HTTPException(404, "There is no such picture, or it has expired")
-        return Response(data, media_type=PICTURE_TYPES[picture])
+        return images.answer(request, data, PICTURE_TYPES[picture])
 
     @router.websocket("/feed")
     async def follow(socket: WebSocket, service: TheService, after: After = None) -> None:

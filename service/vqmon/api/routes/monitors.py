@@ -6,9 +6,10 @@ from collections import defaultdict
 from datetime import UTC, datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import AwareDatetime
 
+from vqmon.api import images
 from vqmon.api.routes import TheService
 from vqmon.errors import UsageError
 from vqmon.model.alarms import REFERENCE
@@ -54,10 +55,9 @@ async def delete_monitor(name: str, service: TheService) -> None:
     await service.monitors.delete(name)
 
 
-@router.get(
-    "/{name}/picture", response_class=Response, responses={200: {"content": {"image/jpeg": {}}}}
-)
+@router.get("/{name}/picture", response_class=Response, responses=images.documented("image/jpeg"))
 async def get_latest_picture(
+    request: Request,
     name: str,
     service: TheService,
     rendition: Annotated[
@@ -74,7 +74,7 @@ async def get_latest_picture(
     jpeg = await run.previews.picture(chosen) if stream and stream.up else None
     if jpeg is None:
         raise NotFoundError("The stream gives no picture just now")
-    return Response(jpeg, media_type="image/jpeg", headers={"Cache-Control": "no-store"})
+    return images.answer(request, jpeg, "image/jpeg", cached=False)
 
 
 @router.get("/{name}/history")
