@@ -113,7 +113,8 @@ def test_a_pair_is_uploaded_and_its_worst_frame_opened(page, damaged, tmp_path):
         photograph(page, "compare")
         page.get_by_role("button", name="Upload and compare").click()
         page.get_by_role("heading", name=f"{MARKUP}.mp4").wait_for()
-        assert page.get_by_role("cell", name="freeze").is_visible()
+        # Among the defects, and among the events.
+        assert page.get_by_role("cell", name="freeze", exact=True).count() == 2
         assert (
             "frames_dropped==0 failed, as the value is 4" in page.locator(".verdict").inner_text()
         )

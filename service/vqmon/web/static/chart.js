@@ -6,6 +6,7 @@ const MARGIN = { left: 52, right: 16, top: 36, bottom: 24 };
 const TIME_STEPS = [0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400, 172800];
 // A shorter drag is a click, and a shorter span has too few frames to draw.
 const [LEAST_DRAG_PIXELS, LEAST_SPAN] = [8, 0.4];
+const CROWDED_PIXELS = 6;
 
 function multiples(step, from, to) {
   const first = Math.ceil(from / step - 1e-9);
@@ -57,7 +58,7 @@ function lines(series, toX, toY) {
   const trace = (run, field) => run.map((point) => `${toX(point.x).toFixed(1)},${toY(point[field]).toFixed(1)}`);
   return series.map(({ points }, index) =>
     runsOf(thinned(points, toX)).map((run) => [
-      svg("polygon", { points: [...trace(run, "high"), ...trace(run, "low").reverse()].join(" "), fill: colour(index), opacity: 0.25 }),
+      svg("polygon", { points: [...trace(run, "high"), ...trace(run, "low").reverse()].join(" "), fill: colour(index), stroke: colour(index), class: "range" }),
       svg("polyline", { class: "line", points: trace([run[0], ...run], "y").join(" "), stroke: colour(index) }),
     ]),
   );
@@ -73,12 +74,15 @@ export function sparkline(series, from, to, [low, high]) {
 
 // Each mark is a dashed line, and has its label where there is room.
 function flags(marks, toX, right, bottom) {
-  let labelled = -Infinity;
+  let [labelled, drawn] = [-Infinity, -Infinity];
   return marks.toSorted((a, b) => a.x - b.x).map(({ x, label }) => {
+    // In a crowd, full lines would hide the scores.
+    const isCrowded = toX(x) - drawn < CROWDED_PIXELS;
+    drawn = toX(x);
     const fits = toX(x) > labelled && toX(x) + 6 * label.length < right;
     if (fits) labelled = toX(x) + 6 * label.length + 8;
     return [
-      svg("line", { class: "mark", x1: toX(x), x2: toX(x), y1: MARGIN.top - 16, y2: bottom }, svg("title", {}, label)),
+      svg("line", { class: "mark", x1: toX(x), x2: toX(x), y1: MARGIN.top - (isCrowded ? 3 : 16), y2: isCrowded ? MARGIN.top : bottom }, svg("title", {}, label)),
       fits && svg("text", { class: "flag", x: toX(x) + 4, y: MARGIN.top - 7 }, label),
     ];
   });
@@ -135,7 +139,11 @@ export function chart(height = 280, onZoom = () => {}) {
       at != null && svg("line", { class: "cursor", x1: pointer, x2: pointer, y1: MARGIN.top, y2: bottom }),
       dragStart != null && pointer != null && band({ tone: "chosen" }, Math.min(dragStart, pointer), Math.max(dragStart, pointer), bottom),
     );
-    const valueOf = (points) => (at == null ? "" : ` ${score(points.findLast((point) => point.x <= at)?.y)}`);
+    function valueOf(points) {
+      if (at == null) return "";
+      const { y, low, high } = points.findLast((point) => point.x <= at) ?? {};
+      return ` ${score(y)}${low < high ? ` (${score(low)} to ${score(high)})` : ""}`;
+    }
     fill(
       names,
       series.map(({ name, points }, index) => h("span", {}, swatch(index), name, valueOf(points))),

@@ -31,8 +31,8 @@ export function table(headings, rows) {
 }
 
 const TONES = {
-  good: ["OK", "succeeded", "passed"],
-  bad: ["critical", "failed", "gate failed", "not aligned", "no signal", "frozen", "black"],
+  good: ["OK", "succeeded", "passed", "intact"],
+  bad: ["critical", "failed", "gate failed", "not intact", "unreadable", "not aligned", "no signal", "frozen", "black"],
   dim: ["queued", "cancelled", "connecting", "aligning", "unknown"],
 };
 

@@ -27,7 +27,7 @@ export async function compareView(main) {
     field("Reference", "The original: a video or an image.", h("input", { type: "file", name: "reference", required: true })),
     field("Distorted", "Its encode. It may be smaller, or start later.", h("input", { type: "file", name: "distorted", required: true })),
     metricField((await get("v1/capabilities")).metrics),
-    field("Gate", "Optional. The job passes only if this holds.", h("input", { name: "gate", placeholder: "fast_ms_ssim.p5>=0.95" })),
+    field("Gate", "Optional. The job passes only if this holds.", h("input", { name: "gate", placeholder: "intact" })),
   ];
   show(main, "Compare files", "Upload and compare", fields, async (values) => {
     const upload = async (name) => (await send("POST", "v1/uploads", values.get(name))).source;

@@ -6,7 +6,7 @@ import { score, short } from "./words.js";
 
 const PAGE = 50;
 
-const outcome = (job) => (job.report?.passed === false ? "gate failed" : job.state);
+const outcome = (job) => (job.state !== "failed" && job.report?.passed === false ? "gate failed" : job.state);
 const progress = (job) => h("progress", { value: job.progress, "aria-label": "Progress" });
 
 function distorted({ distorted }) {
@@ -16,8 +16,15 @@ function distorted({ distorted }) {
 function result(job) {
   if (job.state === "running") return progress(job);
   const [key] = Object.keys(job.report?.renditions[0].summary ?? {});
-  if (!key) return job.error ?? job.waiting ?? "";
+  if (!key || job.error) return job.error ?? job.waiting ?? "";
   return `${key} ${job.report.renditions.map(({ summary }) => score(summary[key]?.mean)).join(", ")}`;
+}
+
+// For each metric, its times and scores.
+function seriesOf({ name, summary }, frames) {
+  const own = frames.filter(({ rendition }) => rendition === name).sort((a, b) => a.frame - b.frame);
+  const points = (key) => own.filter(({ scores }) => key in scores).map(({ time, scores }) => [time, scores[key]]);
+  return Object.fromEntries(Object.keys(summary).map((key) => [key, points(key)]));
 }
 
 export async function jobsView(main, signal) {
@@ -57,7 +64,7 @@ export async function jobView(main, signal, id) {
     save.hidden = !job.report;
     if (job.report) {
       const [frames, evidence] = await Promise.all([everyItem(`${path}/frames`), get(`${path}/evidence`)]);
-      for (const rendition of job.report.renditions) rendition.frames = frames.filter((frame) => frame.rendition === rendition.name);
+      for (const rendition of job.report.renditions) rendition.series = seriesOf(rendition, frames);
       fill(body, reportView(job.report, evidence.items, picturesOf(path, signal)));
     } else {
       const waiting = { queued: job.waiting ?? "Waiting for a free worker.", running: progress(job), cancelled: "The job was cancelled." };

@@ -1,12 +1,14 @@
 // A report, in the page and in the file that `vqmon compare --report` writes.
+// In place of `frames`, a rendition has `series`: for each metric, points of [time, score, lowest?, highest?].
 import { chart } from "./chart.js";
-import { badge, h, select, swatch, table } from "./dom.js";
+import { badge, h, problem, select, swatch, table } from "./dom.js";
+import { defectCounts, ladderTable } from "./ladder.js";
 import { rateChart } from "./rates.js";
 import { stills } from "./viewer.js";
-import { bitRate, details, format, isFault, score, short, spaced, withUnit } from "./words.js";
+import { bitRate, details, format, isFault, score, short, spaced, timecode, withUnit } from "./words.js";
 
 const FIGURES = ["mean", "harmonic_mean", "min", "p1", "p5", "p50", "max"];
-const MOST_EVENTS = 200;
+const MOST_ROWS = 200;
 
 const section = (title, content) => [h("h3", {}, title), content];
 
@@ -14,25 +16,48 @@ export const notes = (title, lines, tone) =>
   lines.length > 0 && section(title, h("ul", { class: `notes ${tone ?? ""}` }, lines.map((line) => h("li", {}, line))));
 
 // Why a rendition fails, and what leaves its scores in doubt.
-function reasonsOf({ name, gates, warnings }) {
-  const failed = gates.filter((gate) => !gate.passed).map((gate) => h("li", { class: "bad" }, `${name}: ${gate.gate} failed, as ${gate.reason}`));
-  return [failed, warnings.map((text) => h("li", { class: "warn" }, `${name}: ${text}`))];
+function reasonsOf({ name, error, gates, warnings }) {
+  const failed = error ? [error] : gates.filter((gate) => !gate.passed).map((gate) => `${gate.gate} failed, as ${gate.reason}`);
+  return [failed.map((text) => h("li", { class: "bad" }, `${name}: ${text}`)), warnings.map((text) => h("li", { class: "warn" }, `${name}: ${text}`))];
+}
+
+function gateText({ gate, passed, reason, value }) {
+  if (!passed) return `${gate}: ${reason}`;
+  return gate.trim().endsWith("intact") ? `${gate}: passed` : `${gate}: passed, with ${Number.isInteger(value) ? value : Number(value.toPrecision(6))}`;
+}
+
+// A long list is cut short, and says so.
+function listing(title, total, headings, rows) {
+  const shown = rows.slice(0, MOST_ROWS);
+  return total > 0 && section(shown.length < total ? `${title}: ${shown.length} of ${total}` : title, table(headings, shown));
+}
+
+function defectRow({ time, duration_seconds, kind, detail, allowed }) {
+  return [
+    time == null ? "–" : timecode(time),
+    duration_seconds ? `${duration_seconds.toFixed(2)} s` : "–",
+    h("span", { class: allowed ? "dim" : "bad" }, spaced(kind), allowed && " (allowed)"),
+    detail !== spaced(kind) && h("span", { class: "wrap" }, detail),
+  ];
 }
 
 function verdictCard({ passed, warnings, renditions }) {
+  const unread = renditions.filter(({ error }) => error).length;
   const gates = renditions.flatMap((rendition) => rendition.gates);
   const failed = gates.filter((gate) => !gate.passed).length;
   const doubts = warnings.length + renditions.flatMap((rendition) => rendition.warnings).length;
   const reasons = renditions.map(reasonsOf);
   const [tone, verdict, why] =
+    (unread && ["critical", "Failed", `${unread} of ${renditions.length} renditions could not be read.`]) ||
     (!passed && ["critical", "Failed", `${failed} of ${gates.length} checks failed.`]) ||
     (!gates.length && [doubts ? "warning" : "unknown", "No verdict", "No gate was set, so the scores were not judged."]) ||
-    [doubts ? "warning" : "ok", doubts ? "Passed, with warnings" : "Passed", `Every rendition meets ${[...new Set(gates.map(({ gate }) => gate))].join(" and ")}.`];
+    [doubts ? "warning" : "ok", doubts ? "Passed, with warnings" : "Passed", `Every gate holds: ${[...new Set(gates.map(({ gate }) => gate))].join(", ")}.`];
   return h(
     "section",
     { class: `card verdict ${tone}` },
     h("h2", {}, verdict),
     h("p", { class: "dim" }, why),
+    ladderTable(renditions),
     h("ul", { class: "notes" }, reasons.map(([failures]) => failures), warnings.map((text) => h("li", { class: "warn" }, text)), reasons.map(([, own]) => own)),
   );
 }
@@ -41,17 +66,17 @@ function scoresCard({ renditions, reference }) {
   const metrics = [...new Set(renditions.flatMap((rendition) => Object.keys(rendition.summary)))];
   const [overTime, overRate] = [chart(), rateChart()];
   const events = renditions.flatMap((rendition) => rendition.events);
-  const end = Math.max(0.2, ...renditions.map(({ frames }) => frames.at(-1)?.time ?? 0));
+  const end = Math.max(0.2, ...renditions.flatMap(({ series }) => Object.values(series).map((points) => points.at(-1)?.[0] ?? 0)));
   const rung = (metric) => ({ name, bits_per_second, summary }, index) => ({ name, index, x: bits_per_second, y: summary[metric]?.mean });
   function show(metric) {
     overTime.draw({
       title: withUnit(metric),
       from: 0,
       to: end,
-      timeText: (x, step) => `${x.toFixed(step < 1 ? 1 : 0)} s`,
-      series: renditions.map(({ name, frames }) => ({
+      timeText: (x, step) => timecode(x, step ? Number(step < 1) : 3),
+      series: renditions.map(({ name, series }) => ({
         name,
-        points: frames.filter(({ scores }) => metric in scores).map(({ time, scores }) => ({ x: time, y: scores[metric] })),
+        points: (series[metric] ?? []).map(([x, y, low, high]) => ({ x, y, low, high })),
       })),
       marks: events.filter(isFault).map((e) => ({ x: e.time, label: spaced(e.kind) })),
       bands: events.filter(({ kind }) => kind === "ad_break").map((e) => ({ from: e.time, to: e.time + (e.duration_seconds ?? end), tone: "break", label: "ad break" })),
@@ -68,8 +93,9 @@ function scoresCard({ renditions, reference }) {
 
 function renditionCard(rendition, index, evidence, picture) {
   const { summary, gates, events } = rendition;
+  const defectTotal = Object.values(defectCounts(rendition)).reduce((sum, count) => sum + count, 0);
   const counts = [
-    `${rendition.frames_scored} frames scored`,
+    `${rendition.frames_scored} frames compared`,
     rendition.coverage != null && `${(100 * rendition.coverage).toFixed(1)}% covered`,
     rendition.frames_unaligned && `${rendition.frames_unaligned} unaligned`,
     rendition.frames_unmatched && `${rendition.frames_unmatched} not in the reference`,
@@ -87,16 +113,20 @@ function renditionCard(rendition, index, evidence, picture) {
       gates.length > 0 && badge(rendition.passed ? "passed" : "gate failed"),
     ),
     h("p", { class: "dim" }, [short(rendition), format(rendition), bitRate(rendition.bits_per_second), ...counts].filter(Boolean).join(" · ")),
+    problem(rendition.error),
     table(
-      ["Metric", ...FIGURES.map(spaced)],
-      Object.entries(summary).map(([key, figures]) => [withUnit(key), ...FIGURES.map((name) => score(figures[name]))]),
+      ["Metric", "frames", ...FIGURES.map(spaced)],
+      Object.entries(summary).map(([key, figures]) => [withUnit(key), figures.count ?? "–", ...FIGURES.map((name) => score(figures[name]))]),
     ),
-    notes("Gates", gates.map((gate) => h("span", { class: gate.passed ? "good" : "bad" }, `${gate.gate}: ${gate.reason ?? "passed"}`))),
+    notes("Gates", gates.map((gate) => h("span", { class: gate.passed ? "good" : "bad" }, gateText(gate)))),
     notes("Adjustments", rendition.adjustments.map(({ kind, detail }) => `${spaced(kind)}: ${detail}`)),
     notes("Notes", rendition.notes ?? []),
-    events.length > 0 && section(
-      events.length > MOST_EVENTS ? `The first ${MOST_EVENTS} of ${events.length} events` : "Events",
-      table(["Time", "Frame", "Event", "Details"], events.slice(0, MOST_EVENTS).map((e) => [`${e.time.toFixed(2)} s`, e.frame, spaced(e.kind), details(e)])),
+    listing("Defects", defectTotal, ["Timecode", "Length", "Defect", "Details"], (rendition.defects ?? []).map(defectRow)),
+    listing(
+      "Events",
+      rendition.totals?.events ?? events.length,
+      ["Timecode", "Frame", "Event", "Details"],
+      events.map((e) => [timecode(e.time), e.frame, spaced(e.kind), h("span", { class: "wrap" }, details(e))]),
     ),
     evidence.length > 0 && section("Worst frames", stills(evidence, picture)),
   );
@@ -109,6 +139,7 @@ export function reportView(report, evidence, picture) {
     {},
     verdictCard(report),
     scoresCard(report),
-    report.renditions.map((rendition, index) => renditionCard(rendition, index, own(rendition), picture)),
+    report.renditions.map((rendition, index) => (!rendition.error || rendition.frames_scored > 0) && renditionCard(rendition, index, own(rendition), picture)),
+    report.vqmon_version && h("p", { class: "dim" }, `Made by vqmon ${report.vqmon_version}, on the ${report.backend} back end.`),
   );
 }

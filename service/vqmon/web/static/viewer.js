@@ -1,7 +1,7 @@
 // Kept frames: a row of stills, and a viewer that wipes between reference and distorted.
 // `picture(item, name)` gives a promise of a picture's URL.
 import { h, modal } from "./dom.js";
-import { clock, score, spaced } from "./words.js";
+import { clock, score, spaced, timecode } from "./words.js";
 
 function image(item, name, picture) {
   const element = h("img", { class: name, alt: `${name} picture of frame ${item.frame}`, draggable: "false" });
@@ -34,10 +34,11 @@ function openViewer(item, picture) {
       "div",
       { class: "row" },
       h("h2", {}, `${item.rendition}, frame ${item.frame}`),
-      h("span", { class: "dim" }, `${item.time.toFixed(2)} s, ${item.metric} ${score(item.scores[item.metric])}`),
+      h("span", { class: "dim" }, `${timecode(item.time)}, ${item.metric} ${score(item.scores[item.metric])}`),
       h("button", { class: "push", onclick: () => dialog.close() }, "Close"),
     ),
     stage,
+    item.reduced && h("p", { class: "dim" }, "These pictures were reduced to fit this file. A job's page and --worst-frames have them in full."),
     heat && h(
       "div",
       { class: "row" },
@@ -56,7 +57,7 @@ export function stills(items, picture) {
     { onclick: () => openViewer(item, picture) },
     image(item, "distorted", picture),
     h("b", {}, score(item.scores[item.metric])),
-    item.at ? ` ${spaced(item.reason)}` : ` at ${item.time.toFixed(2)} s`,
+    item.at ? ` ${spaced(item.reason)}` : ` at ${timecode(item.time)}`,
     item.at && h("div", { class: "dim" }, `${item.rendition}, ${clock(item.at)}`),
   );
   return h("div", { class: "stills" }, items.map(still));

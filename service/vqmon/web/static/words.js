@@ -6,6 +6,14 @@ export const score = (value) => (value == null ? "–" : value.toFixed(Math.abs(
 
 export const clock = (at) => new Date(at).toLocaleTimeString([], { hourCycle: "h23" });
 
+// A place in a video, as players and FFmpeg's -ss take it: 01:02:03.400.
+export function timecode(seconds, digits = 3) {
+  const ticks = Math.round(Math.max(seconds, 0) * 10 ** digits);
+  const whole = Math.floor(ticks / 10 ** digits);
+  const parts = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60].map((n) => String(n).padStart(2, "0"));
+  return parts.join(":") + (digits ? `.${String(ticks % 10 ** digits).padStart(digits, "0")}` : "");
+}
+
 // A source, as text or as an object. An upload's id is cut short.
 export const short = (source) => (source?.source ?? source ?? "none").replace(/^(upload:.{8}).*/, "$1");
 
@@ -27,6 +35,7 @@ export function details(event) {
     event.stream && `in the ${event.stream}`,
     event.metric && `${event.metric} ${event.detail}`,
     !event.metric && event.detail,
+    event.region && `in the region ${event.region}`,
   ].filter(Boolean).join(", ");
 }
 
