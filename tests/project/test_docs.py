@@ -53,7 +53,7 @@ def test_the_examples_run(tmp_path, pictures):
 @pytest.mark.parametrize(
     ("title", "expected"),
     [
-        ("Gate an encode", [r"passed +coverage", r"FAILED +coverage", "Rejected, with status 1"]),
+        ("Gate an encode", [r"passed +intact", r"FAILED +intact", "Rejected, with status 1"]),
         ("Watch a first live channel", [r'rendition="main"\} 0\.9', '"kind":"no_signal"']),
         ("Compare two encoders", [r"vmaf_neg +-[1-9]\d\.", r"psnr +-[1-9]\d\."]),
     ],
