@@ -253,16 +253,18 @@ Miniature miniature_of(const Dense<const int16_t, 2>& luma, const Dense<const in
 auto compare_regions(const Kernels& kernels, const Dense<const int16_t, 2>& x_luma,
                      const Dense<const int16_t, 3>& x_chroma, const Dense<const int16_t, 2>& y_luma,
                      const Dense<const int16_t, 3>& y_chroma, const Samples& reference,
-                     const Samples& distorted, int bit_depth, float loss_share,
-                     float least_contrast, const Dense<float, 3>& out) {
+                     const Samples& distorted, int bit_depth, const std::array<float, 3>& numbers,
+                     const Dense<float, 3>& out) {
   const Plane x = plane_of(reference), y = plane_of(distorted);
   require_pair(x, y, bit_depth);
-  require(loss_share >= 0 && loss_share <= 1, "the quantile must be 0 to 1");
+  const RegionSettings settings = {numbers[0], numbers[1], numbers[2]};
+  require(settings.loss_quantile >= 0 && settings.loss_quantile <= 1,
+          "the quantile must be 0 to 1");
   require(out.nbytes() == sizeof(RegionGrids), "the output has the wrong shape");
   RegionSummary summary;
   kernels.compare_regions(miniature_of(x_luma, x_chroma), miniature_of(y_luma, y_chroma), x, y,
-                          bit_depth, loss_share, least_contrast,
-                          *reinterpret_cast<RegionGrids*>(out.data()), summary);
+                          bit_depth, settings, *reinterpret_cast<RegionGrids*>(out.data()),
+                          summary);
   const auto list = [](const auto& values) {
     return std::vector<float>(std::begin(values), std::end(values));
   };
@@ -292,7 +294,7 @@ NB_MODULE(_native, module) {
       .def("sample", sample, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
       .def("patch_covariance", patch_covariance, nb::arg(), out)
       .def("compare_regions", compare_regions, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
+           nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
       .def("distances", distances);
   module.def("supported", [] {
     nb::list tables;

@@ -74,6 +74,9 @@ struct Miniature {
 enum Measure : int { kLumaError, kColourError, kAddedDetail, kAddedNoise, kContrast, kLostDetail };
 constexpr int kErrors = 4;
 using RegionGrids = float[kLostDetail + 1][kRegions];
+struct RegionSettings {
+  float loss_quantile, detail_contrast, bleed;
+};
 struct RegionSummary {
   float peaks[kErrors], spreads[kErrors], means[3], loss;
 };
@@ -117,8 +120,7 @@ struct Kernels {
   void (*patch_covariance)(const double* values, int width, int height, double* out);
   // The fields of `Difference` in media/difference.py.
   void (*compare_regions)(Miniature x, Miniature y, Plane x_luma, Plane y_luma, int bit_depth,
-                          float loss_share, float least_contrast, RegionGrids& out,
-                          RegionSummary& summary);
+                          RegionSettings settings, RegionGrids& out, RegionSummary& summary);
 };
 
 // The tables that this processor can run, fastest first, ending with a null.

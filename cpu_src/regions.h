@@ -8,6 +8,9 @@
 
 namespace vqmon::VQMON_ISA {
 
+// A cell holds sixteenths of a level.
+constexpr float kCellStep = 1.0f / 16;
+
 // Of the 16 samples that each side has in a region.
 struct Moments {
   float x = 0, y = 0, xx = 0, yy = 0, xy = 0;
@@ -26,10 +29,24 @@ struct Moments {
   }
 };
 
+// The deviation of U and V together, in a region and the cells around it.
+inline float colour_contrast(const int16_t* chroma, int row, int column) {
+  constexpr int kWidth = 2 * kRegionColumns, kHeight = 2 * kRegionRows;
+  const int top = std::clamp(2 * row - 1, 0, kHeight - 4);
+  const int16_t* u = chroma + top * kWidth + std::clamp(2 * column - 1, 0, kWidth - 4);
+  const int16_t* v = u + kWidth * kHeight;
+  Moments sums;
+  for (int r = 0; r < 4 * kWidth; r += kWidth) {
+    for (int c = r; c < r + 4; ++c) sums.add(u[c] - u[0], v[c] - v[0]);
+  }
+  const Moments m = sums.central(kCellStep);
+  return std::sqrt(m.xx + m.yy);
+}
+
 // Samples count from the region's first one, which keeps the sums' rounding small.
-inline void compare_miniatures(Miniature x, Miniature y, RegionGrids& out, float* means) {
+inline void compare_miniatures(Miniature x, Miniature y, float bleed, RegionGrids& out,
+                               float* means) {
   constexpr int kWidth = 4 * kRegionColumns, kHalf = kWidth / 2, kChroma = 4 * kRegions;
-  constexpr float kStep = 1.0f / 16;
   for (int row = 0; row < kRegionRows; ++row) {
     for (int column = 0; column < kRegionColumns; ++column) {
       const int n = row * kRegionColumns + column, first = 4 * (row * kWidth + column);
@@ -38,17 +55,19 @@ inline void compare_miniatures(Miniature x, Miniature y, RegionGrids& out, float
       for (int r = 0; r < 4 * kWidth; r += kWidth) {
         for (int c = r; c < r + 4; ++c) sums.add(a[c] - a[0], b[c] - b[0]);
       }
-      const Moments m = sums.central(kStep);
-      float errors[3] = {m.y - m.x + (b[0] - a[0]) * kStep};
+      const Moments m = sums.central(kCellStep);
+      float errors[3] = {m.y - m.x + (b[0] - a[0]) * kCellStep};
       for (int plane = 0; plane < 2; ++plane) {
         const int at = plane * kChroma + 2 * (row * kHalf + column);
         int sum = 0;
         for (const int i : {0, 1, kHalf, kHalf + 1}) sum += y.chroma[at + i] - x.chroma[at + i];
-        errors[1 + plane] = sum * kStep / 4;
+        errors[1 + plane] = sum * kCellStep / 4;
       }
       for (int plane = 0; plane < 3; ++plane) means[plane] += errors[plane] / kRegions;
       out[kLumaError][n] = std::abs(errors[0]);
-      out[kColourError][n] = std::sqrt(errors[1] * errors[1] + errors[2] * errors[2]);
+      const float colour = std::sqrt(errors[1] * errors[1] + errors[2] * errors[2]);
+      out[kColourError][n] =
+          std::max(colour - bleed * colour_contrast(x.chroma, row, column), 0.0f);
       out[kAddedDetail][n] = std::sqrt(m.unexplained(m.yy, m.xx));
       out[kLostDetail][n] = std::sqrt(m.unexplained(m.xx, m.yy));
       out[kContrast][n] = std::sqrt(m.xx);
@@ -58,7 +77,7 @@ inline void compare_miniatures(Miniature x, Miniature y, RegionGrids& out, float
 
 // From 4x4 pixels in the middle of each region. They are an odd step apart, so both fields count.
 template <class Sample>
-void compare_pixels(Plane x, Plane y, int bit_depth, float* noise) {
+void compare_pixels(Plane x, Plane y, int bit_depth, const float* contrast, float* noise) {
   const int step = x.width / 480 | 1;
   const auto place = [=](int region, int regions, int size, int i) {
     return std::clamp((2 * region + 1) * size / (2 * regions) + (i - 2) * step, 0, size - 1);
@@ -79,7 +98,9 @@ void compare_pixels(Plane x, Plane y, int bit_depth, float* noise) {
         for (const int c : own) sums.add(a[i][c] - a[0][own[0]], b[i][c] - b[0][own[0]]);
       }
       const Moments m = sums.central(1.0f / (1 << (bit_depth - 8)));
-      *noise++ = std::sqrt(std::max(m.unexplained(m.yy, m.xx) - m.xx, 0.0f));
+      // A blurred edge nearby is no noise.
+      const float around = *contrast++ / 2;
+      *noise++ = std::sqrt(std::max(m.unexplained(m.yy, m.xx) - m.xx - around * around, 0.0f));
     }
   }
 }
@@ -92,11 +113,11 @@ inline float quantile(float* values, int count, float share) {
 }
 
 inline void compare_regions(Miniature x, Miniature y, Plane x_luma, Plane y_luma, int bit_depth,
-                            float loss_share, float least_contrast, RegionGrids& out,
-                            RegionSummary& summary) {
+                            RegionSettings settings, RegionGrids& out, RegionSummary& summary) {
   summary = {};
-  compare_miniatures(x, y, out, summary.means);
+  compare_miniatures(x, y, settings.bleed, out, summary.means);
   (x_luma.wide ? compare_pixels<uint16_t> : compare_pixels<uint8_t>)(x_luma, y_luma, bit_depth,
+                                                                     out[kContrast],
                                                                      out[kAddedNoise]);
   for (int measure = 0; measure < kErrors; ++measure) {
     float peak = 0, squares = 0;
@@ -108,9 +129,10 @@ inline void compare_regions(Miniature x, Miniature y, Plane x_luma, Plane y_luma
   int count = 0;
   for (int n = 0; n < kRegions; ++n) {
     all[n] = detailed[count] = out[kLostDetail][n];
-    count += out[kContrast][n] > least_contrast;
+    count += out[kContrast][n] > settings.detail_contrast;
   }
-  summary.loss = std::max(quantile(all, kRegions, loss_share), quantile(detailed, count, 0.5f));
+  summary.loss =
+      std::max(quantile(all, kRegions, settings.loss_quantile), quantile(detailed, count, 0.5f));
 }
 
 }  // namespace vqmon::VQMON_ISA

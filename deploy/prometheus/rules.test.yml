@@ -27,6 +27,8 @@ tests:
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="quality_low",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="freeze",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="black",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="picture_fault",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="colour_fault",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="no_signal",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="not_aligned",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="overloaded",severity="critical"}', values: 1x40 }
@@ -50,6 +52,16 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: black }
             exp_annotations: { summary: "news/bad is black" }
+      - eval_time: 3m
+        alertname: VqmonPictureFault
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: picture_fault }
+            exp_annotations: { summary: "news/bad differs from its reference" }
+      - eval_time: 3m
+        alertname: VqmonColourFault
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: colour_fault }
+            exp_annotations: { summary: "news/bad has the wrong colours" }
       - eval_time: 3m
         alertname: VqmonSignalLost
         exp_alerts:

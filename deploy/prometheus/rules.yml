@@ -28,6 +28,16 @@ groups:
         annotations:
           summary: "{{ $labels.monitor }}/{{ $labels.rendition }} is black"
 
+      - alert: VqmonPictureFault
+        expr: vqmon_alarm{kind="picture_fault"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} differs from its reference"
+
+      - alert: VqmonColourFault
+        expr: vqmon_alarm{kind="colour_fault"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} has the wrong colours"
+
       - alert: VqmonSignalLost
         expr: vqmon_alarm{kind="no_signal"}
         annotations:

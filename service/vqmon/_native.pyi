@@ -82,8 +82,7 @@ class Kernels:
         x: NDArray[Any],
         y: NDArray[Any],
         bit_depth: int,
-        loss_share: float,
-        least_contrast: float,
+        settings: Sequence[float],
         /,
         out: NDArray[Any],
     ) -> tuple[list[float], list[float], list[float], float]: ...

@@ -173,7 +173,7 @@ def test_ruined_frames_are_scored_against_the_frames_that_were_due(clip, picture
         shown[n] = rng.integers(16, 17 if fault == "black" else 236, shown[n].shape, np.uint8)
     rendition = compare(clip, clips.write(tmp_path / "ruined.mkv", shown))
     assert pairing(rendition) == list(range(60))
-    assert events(rendition) == ([("black", 20, None)] if fault == "black" else [])
+    assert events(rendition) == [("black" if fault == "black" else "picture_fault", 20, None)]
     assert max(psnr(rendition)[20:30]) < 15
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import vqmon
-from tests.support import footage
+from tests.support import clips, footage
 from tests.support.footage import encoded, scene, spoilt
 from tests.support.hurried import Feed, watch
 
@@ -177,3 +177,17 @@ def test_a_source_that_is_black_with_noise_is_still_the_references_fault(feed, s
     source = spoilt(scene("detail", size, 20, 1786), "black", 6.4, noise=noise)
     x, y = feed(source, crf=16, preset="ultrafast"), feed(source, 1, b=532_444, tune="zerolatency")
     assert story(watch(x, y, 19, speed=4)) == [("black", "reference")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault"),
+    [("picture_fault", "drawbox=w=48:h=24:c=white:t=fill"), ("colour_fault", "lutyuv=u=0:v=0")],
+)
+def test_a_lasting_fault_of_the_picture_raises_an_alarm_of_its_name(feed, healthy, kind, fault):
+    frames = [clips.as_frame(picture) for picture in healthy]
+    # The first is too short for an alarm.
+    for first, end in ((100, 150), (250, 625)):
+        frames[first:end] = clips.filtered(frames[first:end], fault)
+    changes = watch(feed(healthy), feed(frames, 1), 38, clears=True)
+    assert story(changes) == [(kind, "main"), (f"{kind} cleared", "main")]
+    assert changes[0].seconds > 20

@@ -51,6 +51,19 @@ void check_chroma(const Kernels& kernels, Plane y, std::vector<double>& results)
   results.push_back(covariance.back());
 }
 
+// The planes' own miniatures have no colour.
+double check_regions(const Kernels& kernels, Plane x, Plane y, int bit_depth) {
+  std::vector<int16_t> a(16 * kRegions), b(a.size()), chroma(8 * kRegions);
+  const float gain = 4095.0f / (1 << bit_depth);
+  kernels.thumbnail(x, gain, 0, 4 * kRegionColumns, 4 * kRegionRows, a.data());
+  kernels.thumbnail(y, gain, 0, 4 * kRegionColumns, 4 * kRegionRows, b.data());
+  RegionGrids grids;
+  RegionSummary summary;
+  kernels.compare_regions({a.data(), chroma.data()}, {b.data(), chroma.data()}, x, y, bit_depth,
+                          {1, 7, 0.4f}, grids, summary);
+  return summary.spreads[kLumaError];
+}
+
 template <class Sample>
 void check(const Kernels& kernels, int width, int height, int bit_depth) {
   const auto a = make_samples<Sample>(width, height, bit_depth, 1);
@@ -105,6 +118,7 @@ void check(const Kernels& kernels, int width, int height, int bit_depth) {
     check_banding<Sample>(kernels, width, height, bit_depth, results);
     check_chroma(kernels, y, results);
   }
+  results.push_back(check_regions(kernels, x, y, bit_depth));
   std::printf("%s %d %d %d", kernels.name, width, height, bit_depth);
   for (const double result : results) std::printf(" %.17g", result);
   std::printf("\n");

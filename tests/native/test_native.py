@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support import needs
+from tests.support.oracle import area_means
 from vqmon import _native
 from vqmon.backends.numpy import blocking
 
@@ -32,7 +33,7 @@ def assert_equal_to_the_module(output, names):
     assert {line[0] for line in lines} == names
     for _, *numbers in lines:
         width, height, depth = map(int, numbers[:3])
-        results = list(map(float, numbers[3:]))
+        *results, luma_error = map(float, numbers[3:])
         x, y = (make_samples(width, height, depth, seed) for seed in (1, 2))
         expected = module.window_sums([x, y], depth, TERMS)
         for (_, level, _), result, value in zip(TERMS, results, expected, strict=False):
@@ -40,6 +41,8 @@ def assert_equal_to_the_module(output, names):
         assert results[50] == module.squared_error(x, y, depth)
         if min(width, height) >= 8:
             assert results[51] == pytest.approx(module.blur_loss(y, depth))
+        errors = area_means(np.subtract(x, y, dtype=float), (18, 32)) / 2 ** (depth - 8)
+        assert luma_error == pytest.approx(np.sqrt(np.square(errors).mean()), abs=0.1)
         assert results[53] == blocking.step_sums(y, depth).sum()
         if len(results) > 54:
             assert results[54] == pytest.approx(x[:16, :16].mean(), rel=1e-6)

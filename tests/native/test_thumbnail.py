@@ -1,16 +1,8 @@
 import numpy as np
 import pytest
 
+from tests.support.oracle import area_means
 from vqmon import _native
-
-
-def area_means(plane, shape):
-    for axis, cells in enumerate(shape):
-        length = plane.shape[axis]
-        edges = np.arange(cells + 1)[:, None] * length / cells
-        weights = np.diff(np.clip(edges - np.arange(length), 0, 1), axis=0) * cells / length
-        plane = weights @ plane if axis == 0 else plane @ weights.T
-    return plane
 
 
 @pytest.mark.parametrize("kernels", _native.supported(), ids=lambda kernels: kernels.name)

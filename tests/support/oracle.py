@@ -107,3 +107,12 @@ def filter_scores(reference, distorted, folder, key="vmaf", **options):
     )
     gc.collect()
     return [frame["metrics"][key] for frame in json.loads(log.read_text())["frames"]]
+
+
+def area_means(plane, shape):
+    for axis, cells in enumerate(shape):
+        length = plane.shape[axis]
+        edges = np.arange(cells + 1)[:, None] * length / cells
+        weights = np.diff(np.clip(edges - np.arange(length), 0, 1), axis=0) * cells / length
+        plane = weights @ plane if axis == 0 else plane @ weights.T
+    return plane

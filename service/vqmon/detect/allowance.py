@@ -2,8 +2,8 @@
 
 An encoder's errors grow with the detail that it takes out, and are largest at edges. So each limit
 is a floor, plus a multiple of the picture's loss, plus for one region a share of its contrast. All
-are in 8-bit levels. They lie about a fifth above the worst of the plain encodes that
-`python -m benchmarks.intact` makes, so lower ones fail starved rungs, and higher ones only miss more.
+are in 8-bit levels. They lie just above the worst of some hundreds of plain encodes, so lower ones
+fail starved rungs, and higher ones only miss more. `python -m benchmarks.intact` measures both.
 """
 
 from typing import NamedTuple
@@ -24,8 +24,9 @@ _SPREAD_FLOORS = Errors(luma=5, colour=3, added_detail=3.5, added_noise=7)
 _SPREAD_LOSSES = Errors(luma=0.55, colour=0.55, added_detail=0.7, added_noise=0.3)
 # For the whole picture's means, which compression keeps better than anything else.
 _LUMA_FLOOR, _LUMA_LOSSES, _COLOUR_FLOOR = 5.0, 0.1, 3.2
-# A wrong picture has lost the reference's detail too. No encoder's loss goes much beyond this.
-MOST_LOSS = 14.0
+# A wrong picture has lost the reference's detail too. No encoder's loss goes much beyond this,
+# unless its picture is narrower than so many pixels, and a cell averages fewer of them.
+_MOST_LOSS, _NARROW_PIXELS = 12.0, 256
 
 _FLOORS, _LOSSES, _CONTRASTS = (
     np.array(own, np.float32)[:, None, None]
@@ -40,17 +41,23 @@ class Excess(NamedTuple):
     is_of_colour: bool
 
 
+def most_loss(size: tuple[int, int]) -> float:
+    return _MOST_LOSS * max(_NARROW_PIXELS / max(size), 1)
+
+
 def excess_of(difference: Difference, loss: float) -> Excess | None:
     """None if compression that takes out `loss` explains the difference."""
     luma, u, v = difference.means
     spread = Errors(*_beyond(difference.spreads, _SPREAD_FLOORS, _SPREAD_LOSSES, loss))
     of_colour = bool(spread.colour) or u * u + v * v > _COLOUR_FLOOR**2
     of_luma = any(spread._replace(colour=False)) or abs(luma) > _LUMA_FLOOR + _LUMA_LOSSES * loss
-    if not (of_colour or of_luma or any(_beyond(difference.peaks, _SPOT_FLOORS, _SPOT_LOSSES, loss))):
+    if not (
+        of_colour or of_luma or any(_beyond(difference.peaks, _SPOT_FLOORS, _SPOT_LOSSES, loss))
+    ):
         return None
     spots = difference.errors > _FLOORS + _LOSSES * loss + _CONTRASTS * difference.contrast
     counts = Errors(*spots.sum(axis=(1, 2)).tolist())
-    regions = spots.any(axis=0)
+    regions: NDArray[np.bool_] = np.logical_or.reduce(spots)
     has_place = max(counts) >= _FEWEST_REGIONS
     if not (of_colour or of_luma or has_place):
         return None
@@ -61,7 +68,9 @@ def excess_of(difference: Difference, loss: float) -> Excess | None:
 
 
 def _beyond(errors: Errors, floors: Errors, losses: Errors, loss: float) -> list[bool]:
-    return [e > floor + share * loss for e, floor, share in zip(errors, floors, losses, strict=True)]
+    return [
+        e > floor + share * loss for e, floor, share in zip(errors, floors, losses, strict=True)
+    ]
 
 
 def _is_wrong_elsewhere(difference: Difference, regions: NDArray[np.bool_], loss: float) -> bool:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from vqmon.base.arrays import STEPS_PER_LEVEL
+from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Thumbnail
 from vqmon.media.difference import Difference
 from vqmon.media.miniatures import NEUTRAL
 
 # Colour is gone if this share of its energy is left, and swapped if swapping leaves this share of
 # the error. It is a cast if the mean holds this share of the error.
-_GONE_SHARE, _SWAPPED_SHARE, _CAST_SHARE = 0.02, 0.25, 0.5
+_GONE_SHARE, _SWAPPED_SHARE, _CAST_SHARE = 0.1, 0.25, 0.5
 # Under this mean square of U and V, a picture has too little colour to show that it has lost it.
 _GREY_ENERGY = 4.0
 # Each one's direction in degrees, from U towards V.
@@ -36,5 +36,6 @@ def has_no_colour(difference: Difference) -> bool:
     return bool(np.square(_levels(difference.reference.chroma)).mean() < _GREY_ENERGY)
 
 
-def _levels(chroma: np.ndarray) -> np.ndarray:
-    return (chroma - np.float32(NEUTRAL)) / STEPS_PER_LEVEL
+def _levels(chroma: Thumbnail) -> Floats:
+    levels: Floats = (chroma - np.float32(NEUTRAL)) / STEPS_PER_LEVEL
+    return levels

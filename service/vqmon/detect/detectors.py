@@ -1,6 +1,6 @@
 """All the detectors that follow one rendition. A new one is listed here, and nowhere else."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from vqmon.align import tuning
@@ -22,7 +22,6 @@ from vqmon.detect.segments import SegmentDetector
 from vqmon.detect.signal import SignalDetector
 from vqmon.detect.stalls import StallDetector
 from vqmon.detect.substitution import SubstitutionDetector
-from vqmon.media.difference import Difference
 from vqmon.model.fields import Side
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec
@@ -98,13 +97,6 @@ class Detectors:
         self._excuse_pictures(seen, events)
         events += self.pictures.see(seen)
         return Findings(events, self.continuity.judges(seen))
-
-    def see_pictures(
-        self, seen: Observation, chroma_points: Callable[[], Difference | None]
-    ) -> list[Event]:
-        if difference := chroma_points():
-            self.pictures.judge(seen, difference)
-        return []
 
     def settle(self, time: float) -> list[Event]:
         """No pair follows on from `time`."""

@@ -49,7 +49,11 @@ class InsertionDetector:
         moved = distance(last.distorted, earlier.distorted)
         if moved < max(_STALLED_SHARE * due, tuning.STILL_ERROR):
             return None
-        if not is_foreign and _fits(last, rather_than=match) and _fits(seen, rather_than=last.reference):
+        if (
+            not is_foreign
+            and _fits(last, rather_than=match)
+            and _fits(seen, rather_than=last.reference)
+        ):
             detail = f"the reference is shown again from its frame {match.number}"
             return event_at(frame, "frames_inserted", count=count, detail=detail)
         # A few frames that match may have been paired a little ahead, and are no insertion.

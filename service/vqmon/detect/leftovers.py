@@ -46,7 +46,7 @@ class Leftovers:
         if seen.reference:
             self._first, self._last = self._first or seen, seen
 
-    def defects(self, wanted: Span, shown: Span | None) -> list[Defect]:
+    def defects(self, wanted: Span, shown: Span | None, *, is_converted: bool) -> list[Defect]:
         """The part of the reference that was asked for, and that which the pairs span."""
         self._end_run(None)
         first, last = self._first, self._last
@@ -57,7 +57,7 @@ class Leftovers:
             (first, shown.start - wanted.start, "first"),
             (last, wanted.end - shown.end, "last"),
         ):
-            if seconds > _slack(seen):
+            if seconds > _slack(seen, is_converted=is_converted):
                 time = seen.distorted.time + (seen.period if which == "last" else 0)
                 detail = f"it lacks the reference's {which} {seconds:.3g} s"
                 missing.append(Defect(kind="missing_frames", detail=detail, time=round(time, 6)))
@@ -65,7 +65,7 @@ class Leftovers:
 
     def _end_run(self, after: Observation | None) -> None:
         run, self._run = self._run, None
-        neighbour = run and (run.before or after)
+        neighbour = (run.before or after) if run else None
         if run is None or neighbour is None or len(self._extra) >= _MOST_RUNS:
             return
         assert neighbour.reference is not None
@@ -89,7 +89,7 @@ class Leftovers:
         )
 
 
-def _slack(seen: Observation) -> float:
+def _slack(seen: Observation, *, is_converted: bool = False) -> float:
     """Half a frame. A change of rate may also lose a whole one at an end."""
-    is_converted = abs(seen.pace - 1) > tuning.SAME_RATE_TOLERANCE
+    is_converted |= abs(seen.pace - 1) > tuning.SAME_RATE_TOLERANCE
     return max(seen.period, seen.reference_period) * (1.5 if is_converted else 0.5)

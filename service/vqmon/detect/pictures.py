@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from vqmon.align import tuning
-from vqmon.detect.allowance import MOST_LOSS, excess_of
+from vqmon.detect.allowance import excess_of, most_loss
 from vqmon.detect.colour import colour_fault_of, has_no_colour
 from vqmon.detect.coverage import Span
 from vqmon.detect.observation import Observation, event_at
@@ -48,7 +48,11 @@ class Fault:
     def event(self, *, ended: bool) -> Event:
         seconds = round(self.end - self.first.time, 6) if ended else None
         return event_at(
-            self.first, self.kind, detail=self.detail, region=str(self.region), duration_seconds=seconds
+            self.first,
+            self.kind,
+            detail=self.detail,
+            region=str(self.region),
+            duration_seconds=seconds,
         )
 
 
@@ -58,6 +62,8 @@ class PictureDetector:
     def __init__(self) -> None:
         # Those that have been told, and have not ended.
         self.faults: dict[Kind, Fault] = {}
+        # The end of the latest wrong picture, told or not.
+        self.wrong_until = 0.0
         self._held: deque[_Mark] = deque()
         self._excused: deque[Span] = deque()
         # The loss of the latest pictures that were right, and their time.
@@ -75,11 +81,12 @@ class PictureDetector:
         frame = seen.distorted
         age = abs(frame.time - self._loss_time)
         recent = self._loss * 0.5 ** (age / _LOSS_HALF_LIFE_SECONDS)
-        loss = min(max(difference.loss, recent), MOST_LOSS)
+        loss = min(max(difference.loss, recent), most_loss(frame.format.visible_size))
         if excess := excess_of(difference, loss):
             of_colour = colour_fault_of(difference) if excess.is_of_colour else None
             region = Region.around(difference.turn.apply(excess.regions))
             self._held.append(_Mark(frame, seen.period, region, of_colour))
+            self.wrong_until = max(self.wrong_until, frame.time + seen.period)
             return
         self._loss, self._loss_time = loss, frame.time
         if (self._held or "colour_fault" in self.faults) and has_no_colour(difference):

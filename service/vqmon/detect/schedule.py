@@ -47,7 +47,7 @@ class _Steps(NamedTuple):
     # The rendition's time at the earlier pair.
     starts: Floats
     seconds: Floats
-    # By how much the offset changes. It is 0 where an event or a break in the pairs accounts for it.
+    # The change of the offset. It is 0 where an event or a break in the pairs accounts for it.
     slips: Floats
     is_plain: NDArray[np.bool_]
     # Reference frames were left out, and with them motion.
@@ -135,18 +135,22 @@ def _speed(steps: _Steps) -> float:
 
 def _changes_of_speed(steps: _Steps, speed: float, period: float) -> list[Defect]:
     """One of the whole rendition, or one for each stretch."""
-    said = "it plays at {:.5g} times the reference's speed"
+    said = "it plays at {} times the reference's speed"
     drifts = np.concatenate(([0], steps.slips.cumsum()))
     times = np.append(steps.starts, steps.starts[-1] + steps.seconds[-1])
     stretches = [
-        (times[first], times[last], 1 + (drifts[last] - drifts[first]) / (times[last] - times[first]))
+        (
+            times[first],
+            times[last],
+            1 + (drifts[last] - drifts[first]) / (times[last] - times[first]),
+        )
         for first, last in _departures(drifts, _DEPARTURE_PERIODS * period)
     ]
     stretches = [own for own in stretches if abs(own[2] - 1) >= _SPEED_TOLERANCE]
     is_everywhere = not stretches or 2 * sum(b - a for a, b, _ in stretches) > times[-1] - times[0]
     if abs(speed - 1) >= _SPEED_TOLERANCE and is_everywhere:
-        return [Defect(kind="speed", detail=said.format(speed))]
-    return [_placed("speed", said.format(own), start, end) for start, end, own in stretches]
+        return [Defect(kind="speed", detail=said.format(f"{speed:.5g}"))]
+    return [_placed("speed", said.format(f"about {own:.3g}"), a, b) for a, b, own in stretches]
 
 
 def _departures(drifts: Floats, reach: float) -> list[tuple[int, int]]:
@@ -178,7 +182,9 @@ def _low_rates(steps: _Steps, period: float) -> Iterator[Defect]:
         detail = f"its frame rate is {1 / usual:.3g}, and the reference's {1 / period:.3g}"
         yield Defect(kind="frame_rate", detail=detail)
         return
-    is_long = steps.skips & (seconds > tuning.LONG_STEP_PERIODS * np.sort(seconds)[len(seconds) // 10])
+    is_long = steps.skips & (
+        seconds > tuning.LONG_STEP_PERIODS * np.sort(seconds)[len(seconds) // 10]
+    )
     places = np.flatnonzero(is_long)
     for run in np.split(places, np.flatnonzero(np.diff(places) > _CADENCE_FRAMES) + 1):
         if not is_missed[run].any():

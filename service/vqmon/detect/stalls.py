@@ -6,7 +6,7 @@ from vqmon.model.records import Event
 
 
 class StallDetector:
-    """A player holds the last picture. That has the event which it would have at a constant rate."""
+    """A player holds the last picture, so the event is the same as at a constant frame rate."""
 
     def see(self, seen: Observation) -> list[Event]:
         frame, match = seen.distorted, seen.reference

@@ -22,7 +22,8 @@ class SubstitutionDetector:
         if self._ends is None:
             return []
         (first, last), self._ends = self._ends, None
-        assert first.shows and first.reference and last.reference
+        if not (first.shows and first.reference and last.reference):
+            return []
         detail = f"from reference frame {first.shows.number}, in place of {first.reference.number}"
         count = last.distorted.number + 1 - first.distorted.number
         lost = Span(first.reference.time, last.reference.time + last.period)

@@ -106,7 +106,7 @@ class Verdict:
             what = "the part that was asked for" if self._spec.scores_a_part else "the reference"
             warnings.append(
                 f"The scores cover only {share:.1%} of {what}: {seconds:.2f} s of "
-                f"{whole.seconds:.2f} s. The gate coverage>=0.99 fails such a rendition"
+                f"{whole.seconds:.2f} s. The gates intact and coverage>=0.99 fail such a rendition"
             )
         return Covered(whole, share, round(outside / period), warnings)
 

@@ -16,17 +16,20 @@ GRID = (18, 32)
 _LOSS_QUANTILE = 0.85
 # Where few regions have detail, as in credits, it is the median of those with this much contrast.
 _DETAIL_CONTRAST = 7.0
+# Chroma is coded coarsely, and scalers disagree on where it lies. So colour bleeds over an edge, by
+# up to this share of the deviation there. With less, test cards have faults of colour.
+_BLEED = 0.4
 
 
 class Errors(NamedTuple):
     """The ways in which a region can be wrong."""
 
-    # The size of the difference between the two means, in Y, and in U and V together.
+    # The size of the difference between the two means, in Y, and in U and V together beyond bleed.
     luma: float
     colour: float
     # The deviation of the rendition's cells that the reference's do not account for.
     added_detail: float
-    # The same of a few pixels, as far as it exceeds the deviation of the reference's own.
+    # The same of a few pixels, beyond that of the reference's, and half the region's contrast.
     added_noise: float
 
 
@@ -50,12 +53,23 @@ class Difference(NamedTuple):
 
 
 def difference_of(
-    reference: Miniature, distorted: Miniature, x: Plane, y: Plane, bit_depth: int, turn: Orientation
+    reference: Miniature,
+    distorted: Miniature,
+    x: Plane,
+    y: Plane,
+    bit_depth: int,
+    turn: Orientation,
 ) -> Difference:
     """`x` and `y` are the two lumas as they are scored."""
     grids = np.empty((len(Errors._fields) + 2, *GRID), np.float32)
     peaks, spreads, means, loss = simd.kernels().compare_regions(
-        *reference, *distorted, x, y, bit_depth, _LOSS_QUANTILE, _DETAIL_CONTRAST, out=grids
+        *reference,
+        *distorted,
+        x,
+        y,
+        bit_depth,
+        (_LOSS_QUANTILE, _DETAIL_CONTRAST, _BLEED),
+        out=grids,
     )
     summary = Errors(*peaks), Errors(*spreads), tuple(means), loss
     return Difference(grids[:-2], grids[-2], *summary, reference, distorted, turn)

@@ -18,6 +18,8 @@ AlarmKind = Literal[
     "quality_low",
     "not_measured",
     "overloaded",
+    "picture_fault",
+    "colour_fault",
 ]
 Severity = Literal["warning", "critical"]
 Health = Literal["ok", "warning", "critical"]
@@ -75,3 +77,5 @@ class AlarmRules(Strict):
     quality_low: AlarmRule = AlarmRule()
     not_measured: AlarmRule = AlarmRule()
     overloaded: AlarmRule = AlarmRule()
+    picture_fault: AlarmRule = AlarmRule()
+    colour_fault: AlarmRule = AlarmRule()

@@ -121,7 +121,8 @@ class Lane:
         if isinstance(result, Gone):
             return []
         self._has_scores = True
-        self._found(self.detectors.see_pictures(result.request.pair, result.chroma_points))
+        if result.difference:
+            self.detectors.pictures.judge(result.request.pair, result.difference)
         return [result, *self._see_scores(result)] if self.detectors.alerts else [result]
 
     def see_delivery(self) -> None:

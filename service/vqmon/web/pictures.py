@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from vqmon.media.shrinking import Still
 from vqmon.model.records import EvidenceRecord
-from vqmon.sources.stills import Still
 
 # A longer side in pixels, and a JPEG quantiser. The first that fits is taken. Size is given up
 # before fidelity, as coarser JPEG adds artefacts that could be taken for the rendition's.

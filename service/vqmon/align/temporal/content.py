@@ -140,7 +140,10 @@ class ByContent:
     def _may_be_lag(self, found: Found) -> bool:
         """Whether the frames fit nearly as well by their timestamps, which are a little later."""
         reference, distorted, match = self._reference, self._distorted, found.match
-        lag, is_still = self._given_offset - match.offset, match.likeness.motion < tuning.SLATE_MOTION
+        lag, is_still = (
+            self._given_offset - match.offset,
+            match.likeness.motion < tuning.SLATE_MOTION,
+        )
         if lag < reference.period / 2 or (lag > tuning.LONGEST_LAG_SECONDS and not is_still):
             return False
         probe = distorted.between(*map(distorted.position_at, (found.since, found.until)))

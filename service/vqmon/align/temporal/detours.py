@@ -17,8 +17,8 @@ class Detours:
     def __init__(self, reference: FrameWindow) -> None:
         self._reference = reference
         self._waiting: deque[Pair] = deque()
-        # The last pair that was let go.
-        self._before: Pair | None = None
+        # That of the last pair that was let go, if it has a telling one.
+        self._offset: float | None = None
 
     def see(self, pairs: list[Pair], *, no_more: bool) -> list[Pair]:
         done: list[Pair] = []
@@ -37,35 +37,39 @@ class Detours:
         done, waiting = [], self._waiting
         while waiting and (waiting[0].distorted.time < overdue or not self._is_jump(waiting[0])):
             done.append(pair := waiting.popleft())
-            self._before = pair
+            # A reference's long frame is shown many times, and the offset then catches up.
+            self._offset = (
+                None if pair.reference and pair.reference.gap_follows else _offset_of(pair)
+            )
         return done
 
     def _slip(self, pair: Pair) -> float | None:
-        """How many frames it lies from the offset of the last pair that was let go."""
-        before = self._before
-        if not (before and before.reference and pair.reference and pair.lock is Lock.HELD):
+        """By how many frames it has left the offset."""
+        if self._offset is None or (own := _offset_of(pair)) is None:
             return None
-        shown = pair.distorted.time - before.distorted.time
-        return abs(pair.reference.time - before.reference.time - shown) / self._reference.period
+        return abs(own - self._offset) / self._reference.period
 
     def _is_jump(self, pair: Pair) -> bool:
-        before, slip = self._before, self._slip(pair) or 0
-        # A reference's long frame is shown many times, and the offset then catches up.
-        in_gap = bool(before and before.reference and before.reference.gap_follows)
-        return slip > tuning.BEHIND_FRAMES and not in_gap
+        return (self._slip(pair) or 0) > tuning.BEHIND_FRAMES
 
     def _is_return(self, last: Pair, pair: Pair) -> bool:
-        """After a cut, a stall can bring the offset back too. Its pictures do not fit their pairs."""
+        """A stall after a cut can bring the offset back too, but its pictures do not fit."""
         slip, away = self._slip(pair), self._slip(last)
         if slip is None or away is None or slip >= 1 or away <= tuning.BEHIND_FRAMES:
             return False
-        assert last.reference and pair.reference
-        errors = (distance(own.distorted, own.reference) for own in (last, pair) if own.reference)
-        return next(errors) < tuning.FOREIGN_RATIO * (next(errors) + tuning.NOISE_FLOOR)
+        return _error(last) < tuning.FOREIGN_RATIO * _error(pair)
 
     def _as_due(self, pair: Pair) -> Pair:
-        before, reference = self._before, self._reference
-        assert before and before.reference
-        due = reference.shown_at(before.reference.time + pair.distorted.time - before.distorted.time)
-        found = reference.between(due, due + 1)
+        assert self._offset is not None
+        due = self._reference.shown_at(pair.distorted.time + self._offset)
+        found = self._reference.between(due, due + 1)
         return pair._replace(reference=found[0], shows=pair.reference) if found else pair
+
+
+def _offset_of(pair: Pair) -> float | None:
+    match = pair.reference
+    return match.time - pair.distorted.time if match and pair.lock is Lock.HELD else None
+
+
+def _error(pair: Pair) -> float:
+    return tuning.NOISE_FLOOR + (distance(pair.distorted, pair.reference) if pair.reference else 0)

@@ -54,7 +54,7 @@ class Follower:
             self._learn(error)
         self._last_moving: int | None = None
         self._stood_at = first - tuning.STALL_FRAMES - 1
-        self._proven_offset = offset
+        self._proven_offset, self._last_paired = offset, -1
         self._order = Order(self._reference)
         # The latest run of suspect frames, how many of them were searched for, and how far.
         self._suspects: list[FrameInfo] = []
@@ -396,7 +396,11 @@ class Follower:
     def _pair(self, step: path.Step, index: int) -> Pair:
         assert step.weighing is not None
         frame, position = step.weighing.frame, int(step.paths.ends[index])
-        found = self._reference.between(position, position + 1)
+        if position == self._reference.end and self._is_last(step.weighing):
+            position -= 1
+            self._last_paired = position
+            return Pair(frame, self._reference[position], self.lock)
+        found, self._last_paired = self._reference.between(position, position + 1), position
         if not found:
             return Pair(frame, None, self.lock)
         # A file's gap may be one long frame, which the rendition repeats. Any other is a loss.
@@ -407,6 +411,12 @@ class Follower:
         if in_gap and (self._live or not held):
             return Pair(frame, None, self.lock)
         return Pair(frame, found[0], self.lock, step.reordered)
+
+    def _is_last(self, weighing: Weighing) -> bool:
+        """At another speed, the reference's last frame may come after its time."""
+        last = self._reference.end - 1
+        fits = weighing.least_error < tuning.SUSPECT_RATIO * self._usual_error
+        return self._reference.ended and self._last_paired < last == weighing.likest and fits
 
     def _comes_again(self, frame: FrameInfo, position: int) -> bool:
         """Whether the rendition's next frame shows the same picture."""

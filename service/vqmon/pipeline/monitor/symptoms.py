@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from vqmon.align import tuning
+from vqmon.detect.region import WHOLE
 from vqmon.media.frame import FrameInfo
 from vqmon.metrics.registry import CHROMA_SUFFIXES
 from vqmon.model.alarms import REFERENCE, AlarmKind, Symptom
@@ -19,6 +20,8 @@ _SAID: dict[AlarmKind, str] = {"black": "the picture is black", "freeze": "the p
 _OVERLOAD_PAUSE_SECONDS = 10
 # A busy metric may miss a turn. One that misses this many is not being measured.
 _MISSED_TURNS = 3
+# A fault of the picture is in at least this share of its frames. A starved encoder's come and go.
+_STEADY_SHARE = 0.5
 
 
 class Flags(NamedTuple):
@@ -113,9 +116,19 @@ class Symptoms:
             # Should the lock be lost next, the content will not have matched for this long.
             self._unaligned_since[name] = now - tuning.LOST_AFTER_SECONDS
             yield from self._of_scores(name)
+            yield from self._of_faults(name)
         elif latest and not latest.in_break:
             self._unaligned_since[name] = since
             yield Symptom("not_aligned", name, now - since, "it does not match the reference")
+
+    def _of_faults(self, name: str) -> Iterator[Symptom]:
+        lane = self._lanes[name]
+        for kind, fault in lane.detectors.pictures.faults.items():
+            # It is told late, and what has been seen since may show that it is over.
+            seconds = lane.detectors.pictures.wrong_until - fault.first.time
+            is_steady = fault.wrong_seconds > _STEADY_SHARE * (fault.end - fault.first.time)
+            place = "" if fault.region == WHOLE else f", in the region {fault.region}"
+            yield Symptom(kind, name, seconds if is_steady else None, fault.detail + place)
 
     def _of_scores(self, name: str) -> Iterator[Symptom]:
         if name not in self._scored:

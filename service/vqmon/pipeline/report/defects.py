@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import get_args
 
+from vqmon.detect.region import WHOLE
 from vqmon.model.defects import Defect, EventDefectKind
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec
@@ -30,9 +31,15 @@ def is_intact(spec: Spec, defects: Iterable[Defect]) -> bool | None:
 
 
 def _as_defect(event: Event) -> Defect:
+    words = [event.detail or ("" if event.count else event.kind.replace("_", " "))]
+    if count := event.count:
+        unit = "packet" if event.kind == "decode_errors" else "frame"
+        words.insert(0, f"{count} {unit}{'s' * (count > 1)}")
+    if event.region and event.region != str(WHOLE):
+        words.append(f"in the region {event.region}")
     return Defect(
         kind=event.kind,
-        detail=event.detail or event.kind.replace("_", " "),
+        detail=", ".join(filter(None, words)),
         time=event.time,
         duration_seconds=event.duration_seconds,
     )

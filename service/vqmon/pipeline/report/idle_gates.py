@@ -69,9 +69,7 @@ def _why_zero(figure: str, spec: Spec, status: Status, own: list[RenditionStatus
         # A segment that fails shows a loss with no reference.
         is_unseen = figure in _OF_PAIRS or (figure == "frames_dropped" and not has_manifest)
         return "there is no reference" if is_unseen else None
-    by_content = figure in _OF_CONTENT or (
-        spec.align == "order" and figure in ("frames_dropped", "frames_repeated")
-    )
+    by_content = figure in _OF_CONTENT or (spec.align == "order" and figure == "frames_dropped")
     return f"align is {spec.align}" if by_content and spec.align != "content" else None
 
 

@@ -44,9 +44,12 @@ class Ledger:
         self._totals: Counter[str] = Counter()
         self._verdict = Verdict(spec, live=bool(stream.live and reference and reference.live))
         self._delay = Delay()
+        self._beside_damage, self._is_converted = 0, False
         self._leftovers = Leftovers() if self._has_coverage else None
         # It grows with each pair, and speaks only at the end, which an endless stream never has.
-        self._schedule = Schedule() if reference and not (stream.live and stream.live.endless) else None
+        self._schedule = (
+            Schedule() if reference and not (stream.live and stream.live.endless) else None
+        )
         # The fields that are known only at the end.
         self._outcome: dict[str, Any] = {}
         # Those that no event tells of. They too are known only at the end.
@@ -62,9 +65,12 @@ class Ledger:
             on_air = bool(reference.live) and not reference.window.silent
             self._verdict.see(seen, reference_is_on_air=on_air)
             self._see_match(seen)
-        for account in filter(None, (self._leftovers, self._schedule)):
-            account.see(seen)
+        if self._leftovers:
+            self._leftovers.see(seen)
+        if self._schedule:
+            self._schedule.see(seen)
         if rate_conversion:
+            self._is_converted = True
             detail = f"{rate_conversion}; each frame is paired with its own source"
             self._remarks.adjust("frame_rate", detail)
 
@@ -103,8 +109,12 @@ class Ledger:
     def close(self, failures: list[str]) -> None:
         """After the reference has been read as far as it is needed."""
         self.defects = [Defect(kind="incomplete", detail=cause) for cause in failures]
-        if skipped := self._totals["frames_skipped"]:
-            self.defects.append(Defect(kind="incomplete", detail=f"{skipped} frames were skipped"))
+        for count, why in (
+            (self._totals["frames_skipped"], "they were skipped"),
+            (self._beside_damage, "the reference is damaged there"),
+        ):
+            detail = f"{count} frames were not checked, as {why}"
+            self.defects += [Defect(kind="incomplete", detail=detail)] * (count > 0)
         if self._schedule:
             self._outcome["speed"], defects = self._schedule.account()
             self.defects += defects
@@ -134,6 +144,7 @@ class Ledger:
         if match is None:
             self._totals["frames_unmatched"] += 1
             return
+        self._beside_damage += match.damaged
         if earlier is None and match.connection.choice:
             self._remarks.adjust("track", f"reference: {match.connection.choice}")
         if self._live:
@@ -151,7 +162,9 @@ class Ledger:
             covered = self._verdict.covered(max(reference.seconds, declared), window.period)
             self._outcome["coverage"] = covered.share
             self._remarks.warn(covered.warnings)
-            self.defects += self._leftovers.defects(covered.wanted, self._verdict.coverage.extent)
+            self.defects += self._leftovers.defects(
+                covered.wanted, self._verdict.coverage.extent, is_converted=self._is_converted
+            )
             if is_part or not window.ended:
                 unmatched = covered.frames_outside
         self._totals["reference_frames_unmatched"] = max(unmatched, 0)

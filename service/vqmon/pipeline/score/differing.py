@@ -8,10 +8,11 @@ from vqmon.pipeline.score.measuring import Prepared
 
 
 def with_differences(batch: list[Prepared]) -> list[Prepared]:
-    """The pairs have one reference picture, and one treatment of it."""
+    """The pairs have one reference picture, and one treatment of it, or none at all."""
     request, (picture, _), planes, *_ = batch[0]
     seen, treatment = request.pair, request.conversion.reference
-    assert seen.reference and treatment and picture and planes
+    if not (seen.reference and treatment and picture and planes):
+        return batch
     is_rebuilt = fields_for(seen.registration, seen.reference, seen.distorted)
     x = miniature_of(picture, treatment, None if is_rebuilt else seen.reference)
     is_upright = treatment.format.orientation == seen.reference.format.orientation

@@ -67,9 +67,6 @@ class Scored(NamedTuple):
             at=at,
         )
 
-    def chroma_points(self) -> Difference | None:
-        return self.difference
-
 
 class Gone(NamedTuple):
     """One of its pictures was live, and could not be decoded again."""

@@ -42,6 +42,7 @@ class Scorer:
         self._measurer, self._stages, self._wake, self._live = measurer, stages, wake, live
         # A temporal metric's kernels run here too, so that metrics and renditions share them.
         self._selections = [s for s in selections if not runs_beside(s, live=live)]
+        self._reads_pairs = any(selection.metric.reads == "pair" for selection in selections)
         self._by_rate = any(selection.metric.needs_frame_rate for selection in self._selections)
         self._temporal = TemporalStage(selections, measurer, stages, wake, live=live)
         fewest = _FEWEST_GPU_THREADS if measurer.backend.name == "cuda" else 1
@@ -117,11 +118,11 @@ class Scorer:
     def _prepared(self, batch: list[tuple[Request, _Pictures]]) -> list[Prepared]:
         first, (x, _) = batch[0]
         treatment = first.conversion.reference
-        if treatment is None or x is None:
+        if treatment is None and not self._reads_pairs:
             return [Prepared(request, pictures, None, ()) for request, pictures in batch]
         is_plain = all(request.conversion.is_plain for request, _ in batch)
         with contextlib.nullcontext() if is_plain else self._stages.normalising():
-            reference = treatment.apply(x)
+            reference = treatment.apply(x) if treatment and x else None
             pairs = [
                 Prepared(own, pictures, reference, own.conversion.distorted.apply(pictures[1]))
                 for own, pictures in batch

@@ -79,7 +79,9 @@ class TemporalStage:
             if scores := series.offer(pair, measured, may_be_late=may_be_late):
                 owed.append(scores)
                 is_late |= series.is_beside
-        waiting = _Waiting(Scored(pair.request, *pair.pictures, measured.scores, pair.difference), owed)
+        waiting = _Waiting(
+            Scored(pair.request, *pair.pictures, measured.scores, pair.difference), owed
+        )
         (self._late if is_late else self._in_order[name]).append(waiting)
 
     def flush(self, rendition: str) -> None:

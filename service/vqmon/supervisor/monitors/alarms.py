@@ -44,10 +44,17 @@ _KINDS: dict[AlarmKind, _Kind] = {
     # Its delay comes on top of the search range, within which the rendition may simply be late.
     "not_aligned": _Kind("warning", 10, _SPOILT, _SPOILT),
     "quality_low": _Kind("warning", 3, _SPOILT, ("losing_video",)),
+    "picture_fault": _Kind("warning", 10, _SPOILT, ("losing_video",)),
+    "colour_fault": _Kind("warning", 10, (*_SPOILT, "picture_fault"), ("losing_video",)),
     "not_measured": _Kind("warning", 10),
     "overloaded": _Kind("warning", 30),
 }
-_NEED_SCORES: tuple[AlarmKind, ...] = ("quality_low", "not_measured")
+_NEED_SCORES: tuple[AlarmKind, ...] = (
+    "quality_low",
+    "not_measured",
+    "picture_fault",
+    "colour_fault",
+)
 
 
 class AlarmBoard:

@@ -25,6 +25,8 @@ ALERT_NAMES: dict[AlarmKind, str] = {
     "unstable": "VqmonUnstable",
     "slow_delivery": "VqmonSlowDelivery",
     "not_measured": "VqmonNotMeasured",
+    "picture_fault": "VqmonPictureFault",
+    "colour_fault": "VqmonColourFault",
 }
 
 
