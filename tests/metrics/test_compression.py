@@ -80,5 +80,6 @@ def test_a_limit_outside_a_metrics_range_gets_a_warning(clip):
     alerts = [{"metric": "fast_ms_ssim", "threshold": 90}]
     report = vqmon.compare(clip, clip, alerts=alerts, gates=["fast_ms_ssim.min<=1"])
     assert report.warnings == [
-        "The alert on fast_ms_ssim has the limit 90, and fast_ms_ssim is always from 0 to 1"
+        "The alert on fast_ms_ssim has the limit 90, and fast_ms_ssim is always from 0 to 1",
+        "The gate fast_ms_ssim.min<=1 cannot fail, as fast_ms_ssim is always from 0 to 1",
     ]
