@@ -1,6 +1,7 @@
 """Whole processes on all cores, beside the ffmpeg program: time, memory and fixed costs."""
 
 import argparse
+import contextlib
 import os
 import statistics
 import subprocess
@@ -9,14 +10,18 @@ import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
-from benchmarks.material import FFMPEG, copied, master, rendition
-from benchmarks.timing import WORK, interleaved, machine, print_table, ratios, spread
+import vqmon
+from benchmarks.material import FFMPEG, FRAMES, copied, master, rendition
+from benchmarks.timing import WORK, cpu_seconds, interleaved, machine, print_table, ratios, spread
 from tests.support import clips
 from tests.support.server import Server
+from vqmon.detect.pictures import PictureDetector
 from vqmon.library.comparing import spec_of
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.run import run
+from vqmon.pipeline.score import scorer
 
 VQMON = [Path(sys.executable).with_name("vqmon")]
 NULL = ["-f", "null", "-"]
@@ -78,6 +83,27 @@ def one_pair(rounds: int) -> None:
             ),
         ],
     )
+
+
+def account_cost() -> None:
+    """The share of a run's CPU time that the account of pictures takes."""
+    spent = []
+
+    def timed(owner: object, name: str) -> contextlib.AbstractContextManager:
+        work = getattr(owner, name)
+
+        def measured(*arguments: object) -> object:
+            started, result = time.thread_time(), work(*arguments)
+            spent.append(time.thread_time() - started)
+            return result
+
+        return mock.patch.object(owner, name, measured)
+
+    pair = master(), rendition()
+    with timed(scorer, "with_differences"), timed(PictureDetector, "judge"):
+        seconds = cpu_seconds(lambda: vqmon.compare(*pair))
+    row = [f"{1000 * sum(spent) / FRAMES:.2f}", f"{sum(spent) / seconds:.1%}"]
+    print_table(["The account of pictures: ms a pair", "Share of the run"], [row])
 
 
 def memory() -> None:
@@ -207,6 +233,7 @@ def main() -> None:
         "memory": memory,
         "long": long_memory,
         "align": alignment_cost,
+        "account": account_cost,
     }
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=3)

@@ -189,6 +189,10 @@ def test_what_is_left_over_at_an_end_is_named(frames, judged, edit, expected):
     assert (defects(rendition), rendition.events) == ([expected], [])
 
 
+def test_a_part_that_begins_between_two_frames_is_intact(frames, judged):
+    assert judged(frames, spec={"start_seconds": 1.005, "duration_seconds": 1.07}).defects == []
+
+
 @pytest.mark.slow
 def test_copies_that_fill_the_time_before_a_late_video_start_are_no_defect(master, tmp_path):
     late, encode = tmp_path / "late.ts", tmp_path / "a.mp4"

@@ -83,3 +83,26 @@ def test_cambi_takes_a_picture_that_is_too_wide_for_libvmaf():
     for width, metric in ((7680, "cambi:engine=libvmaf"), (12_000, "cambi")):
         with pytest.raises(vqmon.UsageError, match=f"{width}x40"):
             vqmon.score(None, ramp(width, 40), metric)
+
+
+def test_each_rung_of_a_ladder_scores_as_it_does_alone(tmp_path):
+    x, y = pair_of(tmp_path, 432, 324, 2)
+    rungs = {"whole": y, "half": clips.write(tmp_path / "a.mkv", clips.read(y), size=(216, 162))}
+    report = vqmon.compare(x, rungs, metrics=["vmaf_v1"])
+    for rung in report.renditions:
+        alone = scores((x, rungs[rung.name]), "vmaf_v1")
+        assert [frame.scores["vmaf_v1"] for frame in rung.frames] == pytest.approx(alone, abs=1e-4)
+
+
+@matrix("hfr", ["no", "yes"])
+def test_libvmafs_motion_goes_on_through_a_change_of_size(tmp_path, hfr):
+    x, y = pair_of(tmp_path, 432, 324, 10)
+    frames, joined = clips.read(y), tmp_path / "joined.264"
+    parts = (frames[:5], None), (frames[5:], (288, 216))
+    joined.write_bytes(
+        b"".join(clips.h264(tmp_path / "a.264", own, size=size).read_bytes() for own, size in parts)
+    )
+    native = scores((x, joined), f"vmaf_v1:hfr={hfr}")
+    assert scores((x, joined), f"vmaf_v1:hfr={hfr},engine=libvmaf") == pytest.approx(
+        native, abs=0.05
+    )

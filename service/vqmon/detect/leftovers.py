@@ -46,8 +46,11 @@ class Leftovers:
         if seen.reference:
             self._first, self._last = self._first or seen, seen
 
-    def defects(self, wanted: Span, shown: Span | None, *, is_converted: bool) -> list[Defect]:
-        """The part of the reference that was asked for, and that which the pairs span."""
+    def defects(self, wanted: Span, shown: Span | None, *, is_rounded: bool) -> list[Defect]:
+        """The part of the reference that was asked for, and that which the pairs span.
+
+        If it `is_rounded`, as by a change of rate or a time between two frames, one may be lost.
+        """
         self._end_run(None)
         first, last = self._first, self._last
         if first is None or last is None or shown is None:
@@ -57,7 +60,7 @@ class Leftovers:
             (first, shown.start - wanted.start, "first"),
             (last, wanted.end - shown.end, "last"),
         ):
-            if seconds > _slack(seen, is_converted=is_converted):
+            if seconds > _slack(seen, is_rounded=is_rounded):
                 time = seen.distorted.time + (seen.period if which == "last" else 0)
                 detail = f"it lacks the reference's {which} {seconds:.3g} s"
                 missing.append(Defect(kind="missing_frames", detail=detail, time=round(time, 6)))
@@ -89,7 +92,7 @@ class Leftovers:
         )
 
 
-def _slack(seen: Observation, *, is_converted: bool = False) -> float:
+def _slack(seen: Observation, *, is_rounded: bool = False) -> float:
     """Half a frame. A change of rate may also lose a whole one at an end."""
-    is_converted |= abs(seen.pace - 1) > tuning.SAME_RATE_TOLERANCE
-    return max(seen.period, seen.reference_period) * (1.5 if is_converted else 0.5)
+    is_rounded |= abs(seen.pace - 1) > tuning.SAME_RATE_TOLERANCE
+    return max(seen.period, seen.reference_period) * (1.5 if is_rounded else 0.5)

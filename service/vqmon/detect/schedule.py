@@ -82,7 +82,9 @@ class Schedule:
         self._last, self._follows = seen, True
 
     def see_event(self, event: Event) -> None:
-        if event.kind in _OF_TIME and self._last:
+        # Judder lasts, and leaves the offset as it was.
+        is_judder = event.kind == "frames_repeated" and event.is_end
+        if event.kind in _OF_TIME and self._last and not is_judder:
             period = self._last.period
             lasts = event.duration_seconds
             if lasts is None:

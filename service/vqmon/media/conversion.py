@@ -121,7 +121,7 @@ def _own_treatment(
         if not layout.startswith("yuv"):
             raise UsageError(
                 f"The {role} is {own.pixel_format}, which has no chroma planes. --planes yuv and "
-                "vmaf_v1 need them. Use --planes y, and a metric of luma alone, such as vmaf"
+                "vmaf_v1 need them. Score luma alone, as vmaf does"
             )
         planar = av.VideoFormat(layout, own.width, own.height)
         empty = np.broadcast_to(np.uint8(0), (planar.chroma_height(), planar.chroma_width()))

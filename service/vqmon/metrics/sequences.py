@@ -33,12 +33,13 @@ class Fusion:
 
 @dataclass(frozen=True)
 class Libvmaf:
-    """libvmaf's own features, and a model's score of them."""
+    """libvmaf's own features, and a model's score of them.
+
+    A pair's features are none, or the rendition's coded width, height and depth, for CAMBI.
+    """
 
     model: VmafModel
     reads_chroma: bool = False
-    # The rendition's width, height and bit depth as it was coded, for CAMBI inside a model.
-    coded: tuple[int, int, int] | None = None
 
 
 @dataclass(frozen=True)

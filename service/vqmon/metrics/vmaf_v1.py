@@ -62,7 +62,7 @@ def _plan(geometry: Geometry, options: Options) -> Plan:
     banding = Banding(width, height, depth < 10, is_half=is_half, darkest=_DARKEST_LEVEL)
     if options["engine"] == "libvmaf":
         cambi.check_for_libvmaf(name, banding)
-        return Plan((), first, sequence=Libvmaf(model, True, coded), remarks=remarks)
+        return Plan((), first, None, Libvmaf(model, True), lambda _: [*(coded or ())], remarks)
 
     cubes = [Impairment(n, own.viewing, part, b) for n in LEVELS for b in BANDS for part in Part]
     names = (

@@ -46,7 +46,7 @@ class ByContent:
             self._search()
         while (follower := self._follower) and (pairs := follower.advance()):
             no_more = self._distorted.ended and follower.undecided == self._distorted.end
-            if done := self._detours.see(pairs, no_more=no_more or not self._can_wait):
+            if done := self._detours.see(pairs, no_more=no_more) if self._can_wait else pairs:
                 return done
         return []
 

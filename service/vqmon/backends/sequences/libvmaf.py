@@ -7,6 +7,7 @@ reads them, and the scores are then those of one unbroken run.
 
 import contextlib
 from collections import deque
+from collections.abc import Sequence
 
 from vqmon.backends.sequences.interface import Moment, Result
 from vqmon.base.system import usable_cores
@@ -26,15 +27,18 @@ class LibvmafRun:
         # How many pairs the context has read, and which of them await a score.
         self._count = 0
         self._wanted: list[int] = []
+        self._coded: Sequence[float] = ()
 
     def push(self, moment: Moment) -> list[Result]:
         results: list[Result] = []
         is_due = self._wanted and self._count - self._wanted[0] >= self._most_waiting
-        if is_due and self._count + 1 >= self._shortest:
+        is_new_form = self._open and moment.features not in (None, self._coded)
+        if is_new_form or (is_due and self._count + 1 >= self._shortest):
             self._read(moment)
             results = self.finish()
         if moment.features is not None:
             if self._open is None:
+                self._coded = moment.features
                 self._start()
             self._wanted.append(self._count)
         if self._open:
@@ -58,9 +62,9 @@ class LibvmafRun:
         self._resources.callback(model.close)
         threads = usable_cores() if self._most_waiting > 1 and usable_cores() > 1 else 0
         context = self._resources.enter_context(Context(threads=threads))
-        if sequence.coded:
+        if self._coded:
             names = "enc_width", "enc_height", "enc_bitdepth"
-            model.overload("cambi", dict(zip(names, sequence.coded, strict=True)))
+            model.overload("cambi", dict(zip(names, self._coded, strict=True)))
         context.use_model(model)
         self._open = context, model
         for earlier in self._earlier:

@@ -163,7 +163,9 @@ class Ledger:
             self._outcome["coverage"] = covered.share
             self._remarks.warn(covered.warnings)
             self.defects += self._leftovers.defects(
-                covered.wanted, self._verdict.coverage.extent, is_converted=self._is_converted
+                covered.wanted,
+                self._verdict.coverage.extent,
+                is_rounded=self._is_converted or is_part,
             )
             if is_part or not window.ended:
                 unmatched = covered.frames_outside

@@ -97,29 +97,44 @@ class Measurer:
         results: list[Measured],
     ) -> None:
         """For metrics that read the same planes."""
-        request, suffix = batch[0].request, ("", *CHROMA_SUFFIXES)[plane]
-        plans = {s.name + suffix: self.plan(s, request, plane) for s in selections}
-        kernels = tuple(dict.fromkeys(k for plan in plans.values() for k in plan.kernels))
-        of_chroma = tuple(dict.fromkeys(k for plan in plans.values() for k in plan.chroma_kernels))
+        suffix = ("", *CHROMA_SUFFIXES)[plane]
+        # A plan may depend on the rendition, as vmaf_v1's does on its coded size.
+        plans = [
+            {s.name + suffix: self.plan(s, p.request, plane) for s in selections} for p in batch
+        ]
+        kernels = [[k for plan in own.values() for k in plan.kernels] for own in plans]
+        of_chroma = [[k for plan in own.values() for k in plan.chroma_kernels] for own in plans]
         planes = [pair.planes(selections[0]) for pair in batch]
-        x, depth = planes[0][0], request.geometry(selections[0], plane).bit_depth
+        x, depth = planes[0][0], batch[0].request.geometry(selections[0], plane).bit_depth
 
-        def run(some: tuple[Kernel, ...], pick: _Pick, index: int) -> list[dict[Kernel, float]]:
-            if not some:
+        def run(wanted: list[list[Kernel]], pick: _Pick, index: int) -> list[dict[Kernel, float]]:
+            if not any(wanted):
                 return [{}] * len(batch)
             renditions = [pick(y, index) for _, y in planes]
-            rows = self._sums(pick(x, index) if x else None, renditions, depth, some)
-            return [dict(zip(some, row, strict=True)) for row in rows]
+            return self._sums_of_each(pick(x, index) if x else None, renditions, depth, wanted)
 
         found = run(kernels, getitem, plane), *(run(of_chroma, whole_chroma, n) for n in (1, 2))
-        for measured, sums, *chroma in zip(results, *found, strict=True):
-            for key, plan in plans.items():
+        for measured, own_plans, sums, *chroma in zip(results, plans, *found, strict=True):
+            for key, plan in own_plans.items():
                 own = [sums[kernel] for kernel in plan.kernels]
                 own += [channel[kernel] for channel in chroma for kernel in plan.chroma_kernels]
                 if plan.sequence:
                     measured.features[key] = plan.features(own)
                 else:
                     measured.scores[key] = plan.finish(own)
+
+    def _sums_of_each(
+        self, x: Plane | None, planes: list[Plane], bit_depth: int, wanted: list[list[Kernel]]
+    ) -> list[dict[Kernel, float]]:
+        """The kernels that all the renditions want run in one call."""
+        others = list(map(set, wanted[1:]))
+        shared = tuple(dict.fromkeys(k for k in wanted[0] if all(k in own for own in others)))
+        rows = self._sums(x, planes, bit_depth, shared) if shared else [[]] * len(planes)
+        found = [dict(zip(shared, row, strict=True)) for row in rows]
+        for sums, y, own in zip(found, planes, wanted, strict=True):
+            if rest := tuple(dict.fromkeys(k for k in own if k not in sums)):
+                sums.update(zip(rest, self._sums(x, [y], bit_depth, rest)[0], strict=True))
+        return found
 
     def _sums(
         self, x: Plane | None, planes: list[Plane], bit_depth: int, kernels: tuple[Kernel, ...]

@@ -41,6 +41,7 @@ class Series:
         # The last frame that was queued, how many came before it with no hole, and how many more
         # a score still waits for.
         self._last_frame, self._unbroken, self._awaited = -1, self._before - 1, 0
+        self._latest: Future[Scores] | None = None
         # Only its thread uses these. A new picture format starts a new run.
         self._run: sequences.SequenceRun | None = None
         self._form: object = None
@@ -53,6 +54,10 @@ class Series:
     @property
     def full(self) -> bool:
         return len(self._queued) >= _LONGEST_QUEUE
+
+    @property
+    def owes(self) -> bool:
+        return self._latest is not None and not self._latest.done()
 
     def offer(
         self, pair: Prepared, measured: Measured, *, may_be_late: bool
@@ -72,6 +77,7 @@ class Series:
         wanted &= not self.is_beside or (self._unbroken >= before and may_be_late)
         self._awaited = after if wanted else max(self._awaited - 1, 0) * follows
         owed: Future[Scores] | None = Future() if wanted else None
+        self._latest = owed or self._latest
         self._queue(lambda: self._push(pair, measured, owed))
         return owed
 

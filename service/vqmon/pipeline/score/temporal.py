@@ -73,7 +73,7 @@ class TemporalStage:
         if name not in self._series:
             self._series[name] = list(map(self._start, self._selections))
         # A slow metric that is still busy with this rendition misses its turn.
-        may_be_late = not any(late.frame.request.rendition == name for late in self._late)
+        may_be_late = not any(series.is_beside and series.owes for series in self._series[name])
         owed, is_late = [], False
         for series in self._series[name]:
             if scores := series.offer(pair, measured, may_be_late=may_be_late):
