@@ -9,6 +9,7 @@ import numpy as np
 from vqmon.backends.interface import Backend
 from vqmon.backends.numpy import NumpyBackend
 from vqmon.base.arrays import Floats, Plane
+from vqmon.errors import UsageError
 from vqmon.metrics.kernels import Whole
 from vqmon.metrics.metric import Geometry, Selection
 from vqmon.metrics.registry import METRICS, select
@@ -24,7 +25,8 @@ class Checked(NamedTuple):
     # The largest, over both bit depths.
     difference: float
     agrees: bool
-    seconds: float
+    # None if the picture has a size that does not fit the metric.
+    seconds: float | None
 
 
 def check(backend: Backend, timed_size: tuple[int, int]) -> Iterator[Checked]:
@@ -72,8 +74,12 @@ def _values(backend: Backend, selection: Selection, x: Plane, y: Plane, bit_dept
     return np.array([*plan.features(sums), motion / x.size])
 
 
-def _seconds(backend: Backend, selection: Selection, x: Plane, y: Plane) -> float:
+def _seconds(backend: Backend, selection: Selection, x: Plane, y: Plane) -> float | None:
     """The quickest of a few runs. The first may have had memory to allocate."""
+    try:
+        selection.plan(Geometry(x.shape[1], x.shape[0], 8))
+    except UsageError:
+        return None
     times: list[float] = []
     while len(times) < 2 or sum(times) < _TIMED_SECONDS:
         started = time.perf_counter()

@@ -33,8 +33,8 @@ def main(name: str, size: str) -> int:
             result.metric,
             "agrees" if result.agrees else "DIFFERS",
             f"{result.difference:.1e}",
-            f"{result.seconds * 1000:.2f}",
-            f"{1 / result.seconds:.1f}",
+            f"{result.seconds * 1000:.2f}" if result.seconds else "-",
+            f"{1 / result.seconds:.1f}" if result.seconds else "-",
         ]
         for result in results
     ]

@@ -23,10 +23,14 @@ _FEWEST_REGIONS = 3
 _SPREAD_FLOORS = Errors(luma=5, colour=3, added_detail=3.5, added_noise=7)
 _SPREAD_LOSSES = Errors(luma=0.55, colour=0.55, added_detail=0.7, added_noise=0.3)
 # For the whole picture's means, which compression keeps better than anything else.
-_LUMA_FLOOR, _LUMA_LOSSES, _COLOUR_FLOOR = 5.0, 0.1, 3.2
-# A wrong picture has lost the reference's detail too. No encoder's loss goes much beyond this,
-# unless its picture is narrower than so many pixels, and a cell averages fewer of them.
-_MOST_LOSS, _NARROW_PIXELS = 12.0, 256
+_LUMA_FLOOR, _LUMA_LOSSES, _COLOUR_FLOOR = 5.0, 0.15, 3.2
+# A wrong picture has lost the reference's detail too. So a loss is believed only up to the first of
+# these, or up to the second where the right pictures before it have led there.
+_USUAL_LOSS, _STARVED_LOSS, _LOSS_GROWTH = 12.0, 24.0, 1.25
+# Beyond the usual loss, a picture lags behind its motion, and errors grow so many times as fast.
+_STARVED_GAIN = 3.5
+# In a narrower picture, a cell averages fewer pixels, and every loss is larger.
+_NARROW_PIXELS = 256
 
 _FLOORS, _LOSSES, _CONTRASTS = (
     np.array(own, np.float32)[:, None, None]
@@ -41,12 +45,16 @@ class Excess(NamedTuple):
     is_of_colour: bool
 
 
-def most_loss(size: tuple[int, int]) -> float:
-    return _MOST_LOSS * max(_NARROW_PIXELS / max(size), 1)
+def believed_loss(own: float, recent: float, size: tuple[int, int]) -> float:
+    """From a pair's `own` loss, and that of the `recent` pairs that were right."""
+    scale = max(_NARROW_PIXELS / max(size), 1)
+    most = min(max(_USUAL_LOSS * scale, _LOSS_GROWTH * recent), _STARVED_LOSS * scale)
+    return min(max(own, recent), most)
 
 
 def excess_of(difference: Difference, loss: float) -> Excess | None:
     """None if compression that takes out `loss` explains the difference."""
+    loss += (_STARVED_GAIN - 1) * max(loss - _USUAL_LOSS, 0)
     luma, u, v = difference.means
     spread = Errors(*_beyond(difference.spreads, _SPREAD_FLOORS, _SPREAD_LOSSES, loss))
     of_colour = bool(spread.colour) or u * u + v * v > _COLOUR_FLOOR**2

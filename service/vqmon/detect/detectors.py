@@ -22,6 +22,7 @@ from vqmon.detect.segments import SegmentDetector
 from vqmon.detect.signal import SignalDetector
 from vqmon.detect.stalls import StallDetector
 from vqmon.detect.substitution import SubstitutionDetector
+from vqmon.detect.unaligned import is_unlike
 from vqmon.model.fields import Side
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec
@@ -62,6 +63,7 @@ class Detectors:
         # These are not shown a frame that the reference lacks, as it has nothing to differ from.
         self._of_pictures: list[Detector] = [self.freeze, self.black]
         self._judder = JudderDetector()
+        self._is_lost = False
         # These judge a pair once it has been scored.
         self.pictures = PictureDetector()
         self.alerts = [
@@ -114,6 +116,11 @@ class Detectors:
         frame, margin = seen.distorted, seen.period / 2
         if since := self.freeze.since or self.black.since or (self._judder.is_copy and frame):
             self.pictures.excuse(Span(since.time, frame.time))
+        # The lock comes back a few frames before the content does.
+        match, was_lost = seen.reference, self._is_lost or not seen.held
+        self._is_lost = was_lost and (match is None or not seen.held or is_unlike(frame, match))
+        if self._is_lost:
+            self.pictures.excuse(Span(frame.time, frame.time))
         for event in events:
             if event.kind == "frames_inserted":
                 end = event.time + (event.count or 0) * seen.period

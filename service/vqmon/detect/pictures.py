@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from vqmon.align import tuning
-from vqmon.detect.allowance import excess_of, most_loss
+from vqmon.detect.allowance import believed_loss, excess_of
 from vqmon.detect.colour import colour_fault_of, has_no_colour
 from vqmon.detect.coverage import Span
 from vqmon.detect.observation import Observation, event_at
@@ -81,7 +81,7 @@ class PictureDetector:
         frame = seen.distorted
         age = abs(frame.time - self._loss_time)
         recent = self._loss * 0.5 ** (age / _LOSS_HALF_LIFE_SECONDS)
-        loss = min(max(difference.loss, recent), most_loss(frame.format.visible_size))
+        loss = believed_loss(difference.loss, recent, frame.format.visible_size)
         if excess := excess_of(difference, loss):
             of_colour = colour_fault_of(difference) if excess.is_of_colour else None
             region = Region.around(difference.turn.apply(excess.regions))

@@ -1,10 +1,12 @@
 """Stretches that show another part of the reference, in place of their own."""
 
+import math
 from collections import deque
 
 from vqmon.align import tuning
 from vqmon.align.temporal.aligner import Lock, Pair
 from vqmon.align.window import FrameWindow, distance
+from vqmon.media.frame import FrameInfo
 
 
 class Detours:
@@ -50,7 +52,12 @@ class Detours:
         return abs(own - self._offset) / self._reference.period
 
     def _is_jump(self, pair: Pair) -> bool:
-        return (self._slip(pair) or 0) > tuning.BEHIND_FRAMES
+        """Pairs that wait are decoded twice. So a cut waits only if it has left the length whole."""
+        if (self._slip(pair) or 0) <= tuning.BEHIND_FRAMES or self._offset is None:
+            return False
+        jump = (_offset_of(pair) or 0) - self._offset
+        shortfall = _length(pair.reference) - _length(pair.distorted) - self._offset
+        return jump < 0 or abs(shortfall) < jump / 2
 
     def _is_return(self, last: Pair, pair: Pair) -> bool:
         """A stall after a cut can bring the offset back too, but its pictures do not fit."""
@@ -69,6 +76,12 @@ class Detours:
 def _offset_of(pair: Pair) -> float | None:
     match = pair.reference
     return match.time - pair.distorted.time if match and pair.lock is Lock.HELD else None
+
+
+def _length(frame: FrameInfo | None) -> float:
+    """Of its file, in seconds, if that is declared."""
+    own = frame.connection if frame else None
+    return own.frames / own.frame_rate if own and own.frames and own.frame_rate else math.nan
 
 
 def _error(pair: Pair) -> float:

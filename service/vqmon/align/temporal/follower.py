@@ -140,7 +140,7 @@ class Follower:
         rivals = reference.shown_at_each(
             frame.time + paths.offsets[paths.costs < tuning.RIVAL_COST]
         )
-        candidates = [due] if self._is_lead_in(frame, due) else sorted({*nearby, *rivals.tolist()})
+        candidates = [due] if self._is_lead_in(frame) else sorted({*nearby, *rivals.tolist()})
         weighing = weigh(frame, candidates, reference, self._distorted)
         if self.lock is Lock.LOST:
             # No candidate matches. Taking the one with the lowest error would inflate the score,
@@ -163,10 +163,13 @@ class Follower:
         )
         return True
 
-    def _is_lead_in(self, frame: FrameInfo, due: int) -> bool:
+    def _is_lead_in(self, frame: FrameInfo) -> bool:
         """Of several copies of the reference's first frame, only the last is its pair."""
         reference, distorted = self._reference, self._distorted
-        if due >= 0 or self._live or frame.position + 1 >= distorted.end or reference.start:
+        # A faster rendition shows each frame several times.
+        repeats = max(reference.period - distorted.period_near(frame), 0)
+        is_early = frame.time + self.offset < -tuning.GAP_PERIODS * reference.period - repeats
+        if not is_early or self._live or frame.position + 1 >= distorted.end or reference.start:
             return False
         expected = reference.change(min(1, reference.end - 1))
         least = max(tuning.REFINED_SHARE * expected, tuning.STILL_ERROR)
