@@ -166,8 +166,9 @@ def test_a_cadence_at_the_same_frame_rate_is_another_speed(frames, judged, shown
 @pytest.mark.slow
 def test_a_stretch_at_another_speed_has_its_place(frames, judged):
     ticks = [4 * n + min(max(n - 30, 0), 25) for n in range(LENGTH)]
-    (defect,) = judged(frames, rate=4 * RATE, ticks=ticks).defects
-    assert defect.kind == "speed"
+    rendition = judged(frames, rate=4 * RATE, ticks=ticks, spec={"allow": ["speed"]})
+    (defect,) = [defect for defect in rendition.defects if not defect.allowed]
+    assert defect.kind == "extra_frames"
     assert defect.detail.startswith("it plays at about 0.8")
     assert 1 <= defect.time < defect.time + defect.duration_seconds <= 2.5
 
@@ -275,6 +276,46 @@ def test_an_encoders_lag_in_a_small_slow_scene_is_no_event(tmp_path, seed, prese
     rendition = compare(master, h264(tmp_path / "a.mp4", clips.read(master), 32, preset))
     assert (pairing(rendition), rendition.events) == (list(range(150)), [])
     assert rendition.intact
+
+
+def test_a_logo_does_not_hide_that_the_colour_is_gone(frames, judged):
+    logo = filtered(frames, "drawbox=w=24:h=18:c=white:t=fill")
+    rendition = judged(spoilt(logo, 25, 50, "hue=s=0"), spec={"allow": ["picture_fault"]})
+    assert defects(rendition) == [("picture_fault", 0, LENGTH), ("colour_fault", 25, 25)]
+    assert (rendition.events[0].region, rendition.intact) == ("0,0,0.125,0.1667", False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rate", ["12.5", "15", "24000/1001", "30", "50", "60000/1001"])
+def test_ffmpegs_own_change_of_rate_is_intact(master, tmp_path, rate):
+    needs.run("ffmpeg", "-i", master, "-r", rate, tmp_path / "a.mp4")
+    rendition = compare(master, tmp_path / "a.mp4")
+    assert (rendition.defects, rendition.speed) == ([], 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("order", "kinds"), [("tff", []), ("bff", ["frames_reordered"])])
+def test_fields_that_are_shown_in_the_wrong_order_are_a_defect(frames, tmp_path, order, kinds):
+    fields = clips.interlaced(filtered(frames[:72], "setfield=prog"))
+    options = {"qp": "0", "flags": "+ildct+ilme"}
+    master = clips.write(tmp_path / "m.mkv", fields, codec="libx264", options=options, rate=RATE)
+    needs.run("ffmpeg", "-i", master, "-vf", f"bwdif=1:{order}", tmp_path / "a.mp4")
+    assert [defect.kind for defect in compare(master, tmp_path / "a.mp4").defects] == kinds
+
+
+def test_a_chunk_with_another_pixel_aspect_is_a_defect(frames, master, tmp_path):
+    chunks = []
+    for first, aspect in ((0, 1), (25, Fraction(3, 4)), (50, 1)):
+        shaped = clips.tagged(sample_aspect_ratio=Fraction(aspect))
+        path = h264(tmp_path / "a.264", frames[first : first + 25], rate=RATE, prepare=shaped)
+        chunks.append(path.read_bytes())
+    path.write_bytes(b"".join(chunks))
+    changes = [e for e in compare(master, path).events if e.kind == "format_changed"]
+    assert [e.detail for e in changes] == [
+        "aspect ratio 1.78:1 to 1.33:1",
+        "aspect ratio 1.33:1 to 1.78:1",
+    ]
+    assert [e.frame for e in changes] == pytest.approx([25, 50], abs=2)
 
 
 def test_a_job_has_the_same_verdict(server, frames, master, tmp_path):

@@ -19,6 +19,8 @@ _SPOT_LOSSES = Errors(luma=2.0, colour=2.2, added_detail=1.5, added_noise=1.5)
 _SPOT_CONTRASTS = Errors(luma=0.15, colour=0.15, added_detail=0.3, added_noise=0.3)
 # So many regions must be over their limits. Three are half a percent of the picture.
 _FEWEST_REGIONS = 3
+# A fault that leaves less than this share of the picture is of all of it.
+_LEAST_REST = 0.25
 # For the root mean square of all regions.
 _SPREAD_FLOORS = Errors(luma=5, colour=3, added_detail=3.5, added_noise=7)
 _SPREAD_LOSSES = Errors(luma=0.55, colour=0.55, added_detail=0.7, added_noise=0.3)
@@ -32,6 +34,9 @@ _STARVED_GAIN = 3.5
 # In a narrower picture, a cell averages fewer pixels, and every loss is larger.
 _NARROW_PIXELS = 256
 
+Regions = NDArray[np.bool_]
+_COLOUR = Errors._fields.index("colour")
+
 _FLOORS, _LOSSES, _CONTRASTS = (
     np.array(own, np.float32)[:, None, None]
     for own in (_SPOT_FLOORS, _SPOT_LOSSES, _SPOT_CONTRASTS)
@@ -39,10 +44,10 @@ _FLOORS, _LOSSES, _CONTRASTS = (
 
 
 class Excess(NamedTuple):
-    # The regions that are wrong. They all are, if the fault has no one place.
-    regions: NDArray[np.bool_]
-    # Luma is as it should be, and the colour of the picture as a whole is not.
-    is_of_colour: bool
+    # The regions that are wrong, or None. They all are, if the fault has no one place.
+    of_picture: Regions | None
+    # The same for the colour of the picture as a whole, where its luma is right.
+    of_colour: Regions | None
 
 
 def believed_loss(own: float, recent: float, size: tuple[int, int]) -> float:
@@ -64,15 +69,21 @@ def excess_of(difference: Difference, loss: float) -> Excess | None:
     ):
         return None
     spots = difference.errors > _FLOORS + _LOSSES * loss + _CONTRASTS * difference.contrast
-    counts = Errors(*spots.sum(axis=(1, 2)).tolist())
-    regions: NDArray[np.bool_] = np.logical_or.reduce(spots)
-    has_place = max(counts) >= _FEWEST_REGIONS
-    if not (of_colour or of_luma or has_place):
-        return None
-    is_luma_right = not of_luma and max(counts._replace(colour=0)) < _FEWEST_REGIONS
-    if not has_place or _is_wrong_elsewhere(difference, regions, loss):
+    is_over = spots.sum(axis=(1, 2)) >= _FEWEST_REGIONS
+    has_place, in_luma = is_over.any(), np.delete(is_over, _COLOUR).any()
+    regions: Regions = np.logical_or.reduce(spots)
+    if not has_place or any(_wrong_in(difference, ~regions, loss)):
         regions = np.ones_like(regions)
-    return Excess(regions, is_of_colour=of_colour and is_luma_right)
+    if not (of_luma or in_luma):
+        if of_colour:
+            return Excess(None, regions)
+        return Excess(regions, None) if has_place else None
+    # A logo must not hide that the rest has lost its colour.
+    of_logo: Regions = np.logical_or.reduce(np.delete(spots, _COLOUR, axis=0))
+    rest = _wrong_in(difference, ~of_logo, loss)
+    if in_luma and rest.colour and not any(rest._replace(colour=False)):
+        return Excess(of_logo, np.ones_like(regions))
+    return Excess(regions, None)
 
 
 def _beyond(errors: Errors, floors: Errors, losses: Errors, loss: float) -> list[bool]:
@@ -81,8 +92,9 @@ def _beyond(errors: Errors, floors: Errors, losses: Errors, loss: float) -> list
     ]
 
 
-def _is_wrong_elsewhere(difference: Difference, regions: NDArray[np.bool_], loss: float) -> bool:
-    if regions.all():
-        return False
-    medians = Errors(*np.median(difference.errors[:, ~regions], axis=1).tolist())
-    return any(_beyond(medians, _SPREAD_FLOORS, _SPREAD_LOSSES, loss))
+def _wrong_in(difference: Difference, regions: Regions, loss: float) -> Errors:
+    """Which measures are wrong in most of those regions. A fault spills into a few around it."""
+    if regions.mean() < _LEAST_REST:
+        return Errors(*[True] * len(Errors._fields))
+    medians = Errors(*np.median(difference.errors[:, regions], axis=1).tolist())
+    return Errors(*_beyond(medians, _SPREAD_FLOORS, _SPREAD_LOSSES, loss))

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from vqmon.align import tuning
 from vqmon.align.window import distance
 from vqmon.detect.observation import Observation, event_at
 from vqmon.media.frame import FrameInfo
@@ -23,23 +24,32 @@ class JudderDetector:
     def __init__(self) -> None:
         # Whether the latest frame is a copy.
         self.is_copy = False
-        self._last: Observation | None = None
+        # The pairs before it, back to one that is more than a reference frame earlier.
+        self._recent: deque[Observation] = deque()
         self._waiting: deque[Observation] = deque()
         self._first: FrameInfo | None = None
         self._count, self._end = 0, 0.0
 
     def see(self, seen: Observation, frozen_since: FrameInfo | None) -> list[Event]:
-        last, self._last = self._last, seen
-        self.is_copy = last is not None and _is_copy(last, seen)
-        waiting = self._waiting
-        if self.is_copy:
+        recent, waiting = self._recent, self._waiting
+        self.is_copy = bool(recent) and _is_copy(recent[-1], seen)
+        # A faster rendition repeats every frame, and its pairs may be one frame off.
+        reach = (
+            1
+            if seen.pace > 1 - tuning.SAME_RATE_TOLERANCE
+            else math.ceil(1 / seen.pace - tuning.SAME_RATE_TOLERANCE) + 1
+        )
+        while len(recent) > reach:
+            recent.popleft()
+        if self.is_copy and (reach == 1 or _is_copy(recent[0], seen)):
             waiting.append(seen)
+        recent.append(seen)
         while frozen_since and waiting and waiting[-1].distorted.time >= frozen_since.time:
             waiting.pop()
         return self._count_until(seen.distorted.time - _FREEZE_SECONDS)
 
     def settle(self, time: float) -> list[Event]:
-        self._last = None
+        self._recent.clear()
         return self._count_until(math.inf)
 
     def _count_until(self, time: float) -> list[Event]:

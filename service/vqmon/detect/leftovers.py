@@ -6,11 +6,14 @@ from vqmon.align import tuning
 from vqmon.detect.analysis import is_same_picture
 from vqmon.detect.coverage import Span
 from vqmon.detect.observation import Observation
+from vqmon.detect.unaligned import is_unlike
 from vqmon.media.frame import FrameInfo
 from vqmon.model.defects import Defect
 
 # A long title cannot fill the report with them.
 _MOST_RUNS = 100
+# FFmpeg's -r keeps this many of the first frames before it starts to leave any out.
+_CONVERTER_FRAMES = 3
 
 
 @dataclass
@@ -18,6 +21,7 @@ class _Run:
     """Frames of the rendition, one after another, that have no pair."""
 
     first: FrameInfo
+    last: FrameInfo
     # The pair before them, if there is one.
     before: Observation | None
     count: int = 0
@@ -38,8 +42,8 @@ class Leftovers:
     def see(self, seen: Observation) -> None:
         frame = seen.distorted
         if seen.reference is None and not frame.in_break:
-            run = self._run = self._run or _Run(frame, self._last)
-            run.count, run.end = run.count + 1, frame.time + seen.period
+            run = self._run = self._run or _Run(frame, frame, self._last)
+            run.last, run.count, run.end = frame, run.count + 1, frame.time + seen.period
             run.is_still = run.is_still and is_same_picture(frame, run.first)
             return
         self._end_run(seen if seen.reference else None)
@@ -79,6 +83,11 @@ class Leftovers:
         are_copies = run.is_still and is_same_picture(run.first, neighbour.distorted)
         if are_copies and seconds < lead + neighbour.period + _slack(neighbour):
             return
+        is_alike = not (
+            is_unlike(run.first, neighbour.distorted) or is_unlike(run.last, neighbour.distorted)
+        )
+        if _is_converted(neighbour) and run.count <= _CONVERTER_FRAMES and is_alike:
+            return
         place = "before the reference's start" if is_head else "after the reference's end"
         if run.before and after:
             place = "where the reference has none"
@@ -94,5 +103,9 @@ class Leftovers:
 
 def _slack(seen: Observation, *, is_rounded: bool = False) -> float:
     """Half a frame. A change of rate may also lose a whole one at an end."""
-    is_rounded |= abs(seen.pace - 1) > tuning.SAME_RATE_TOLERANCE
-    return max(seen.period, seen.reference_period) * (1.5 if is_rounded else 0.5)
+    frames = 1.5 if is_rounded or _is_converted(seen) else 0.5
+    return frames * max(seen.period, seen.reference_period)
+
+
+def _is_converted(seen: Observation) -> bool:
+    return abs(seen.pace - 1) > tuning.SAME_RATE_TOLERANCE

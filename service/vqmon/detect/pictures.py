@@ -29,7 +29,7 @@ class _Mark(NamedTuple):
     period: float
     # None for a scene with no colour, which cannot show that a fault of colour is over.
     region: Region | None
-    # What is wrong with its colour, if nothing else is.
+    # What is wrong with its colour, if it is a mark of that.
     of_colour: str | None = None
 
 
@@ -83,9 +83,11 @@ class PictureDetector:
         recent = self._loss * 0.5 ** (age / _LOSS_HALF_LIFE_SECONDS)
         loss = believed_loss(difference.loss, recent, frame.format.visible_size)
         if excess := excess_of(difference, loss):
-            of_colour = colour_fault_of(difference) if excess.is_of_colour else None
-            region = Region.around(difference.turn.apply(excess.regions))
-            self._held.append(_Mark(frame, seen.period, region, of_colour))
+            for regions, of_colour in zip(excess, (False, True), strict=True):
+                if regions is not None:
+                    region = Region.around(difference.turn.apply(regions))
+                    detail = colour_fault_of(difference) if of_colour else None
+                    self._held.append(_Mark(frame, seen.period, region, detail))
             self.wrong_until = max(self.wrong_until, frame.time + seen.period)
             return
         self._loss, self._loss_time = loss, frame.time
@@ -116,8 +118,7 @@ class PictureDetector:
             if fault := faults.get("colour_fault"):
                 fault.alive_until = end + mark.period + _PAUSE_SECONDS
             return []
-        is_of_colour = mark.of_colour and "picture_fault" not in faults
-        kind: Kind = "colour_fault" if is_of_colour else "picture_fault"
+        kind: Kind = "colour_fault" if mark.of_colour else "picture_fault"
         if is_new := kind not in faults:
             place = "the picture" if mark.region == WHOLE else "a part of the picture"
             detail = mark.of_colour or f"{place} differs from the reference"

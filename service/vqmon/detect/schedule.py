@@ -26,6 +26,8 @@ _ROUNDING_SECONDS = 0.002
 # Where frames look alike, a pair may be one off either way. An offset that has moved by so many
 # periods has really moved.
 _DEPARTURE_PERIODS = 2.5
+# FFmpeg's -r lets a lower frame rate fall behind by up to this many of its frames, and keeps it so.
+_CONVERTER_PERIODS = 2.75
 # A frame rate is a defect if it is under both this, and this share of the reference's.
 _LOWEST_RATE, _LOWEST_RATE_SHARE = 10, 0.5
 # A frame that was left out is missed if it is this far from the one on show, plus a multiple of
@@ -99,8 +101,10 @@ class Schedule:
         jumps = np.abs(steps.slips) > _DEPARTURE_PERIODS * period + last.period
         defects = [_jump(steps, index) for index in np.flatnonzero(jumps).tolist()]
         steps = steps._replace(slips=steps.slips * ~jumps, is_plain=steps.is_plain & ~jumps)
-        speed = _speed(steps)
-        defects += _changes_of_speed(steps, speed, period)
+        is_thinned = (steps.skips & steps.is_plain).any() and last.pace > 1 + _SPEED_TOLERANCE
+        lag = _CONVERTER_PERIODS * last.period if is_thinned else 0
+        speed = _speed(steps, lag)
+        defects += _changes_of_speed(steps, speed, max(_DEPARTURE_PERIODS * period, lag))
         defects += _low_rates(steps, period)
         return Account(speed, defects)
 
@@ -128,31 +132,28 @@ def _jump(steps: _Steps, index: int) -> Defect:
     return _placed("extra_frames", detail, max(end + slip, 0), end)
 
 
-def _speed(steps: _Steps) -> float:
+def _speed(steps: _Steps, lag: float) -> float:
     """Between two frame rates, the offset wavers by up to a frame, and shows no less than that."""
     drift, seconds = steps.slips.sum(), steps.seconds[steps.is_plain].sum()
     doubt = max(1.5 * np.abs(steps.slips).max(), _ROUNDING_SECONDS)
-    return round(float(1 + drift / seconds), 5) if abs(drift) > doubt else 1.0
+    return round(float(1 + drift / seconds), 5) if not -max(doubt, lag) <= drift <= doubt else 1.0
 
 
-def _changes_of_speed(steps: _Steps, speed: float, period: float) -> list[Defect]:
-    """One of the whole rendition, or one for each stretch."""
-    said = "it plays at {} times the reference's speed"
-    drifts = np.concatenate(([0], steps.slips.cumsum()))
+def _changes_of_speed(steps: _Steps, speed: float, reach: float) -> Iterator[Defect]:
+    """A stretch at its own speed has another kind, so that allowing `speed` does not hide it."""
+    if abs(speed - 1) >= _SPEED_TOLERANCE:
+        yield Defect(kind="speed", detail=f"it plays at {speed:.5g} times the reference's speed")
     times = np.append(steps.starts, steps.starts[-1] + steps.seconds[-1])
-    stretches = [
-        (
-            times[first],
-            times[last],
-            1 + (drifts[last] - drifts[first]) / (times[last] - times[first]),
-        )
-        for first, last in _departures(drifts, _DEPARTURE_PERIODS * period)
-    ]
-    stretches = [own for own in stretches if abs(own[2] - 1) >= _SPEED_TOLERANCE]
-    is_everywhere = not stretches or 2 * sum(b - a for a, b, _ in stretches) > times[-1] - times[0]
-    if abs(speed - 1) >= _SPEED_TOLERANCE and is_everywhere:
-        return [Defect(kind="speed", detail=said.format(f"{speed:.5g}"))]
-    return [_placed("speed", said.format(f"about {own:.3g}"), a, b) for a, b, own in stretches]
+    drifts = np.concatenate(([0], steps.slips.cumsum()))
+    steady = np.concatenate(([0], (steps.seconds * steps.is_plain).cumsum())) * (speed - 1)
+    if np.ptp(drifts - steady) <= reach:
+        return
+    for first, last in _departures(drifts, reach):
+        start, end = times[first], times[last]
+        own = 1 + (drifts[last] - drifts[first]) / (end - start)
+        if abs(own - 1) >= _SPEED_TOLERANCE:
+            detail = f"it plays at about {own:.3g} times the reference's speed here"
+            yield _placed("missing_frames" if own > 1 else "extra_frames", detail, start, end)
 
 
 def _departures(drifts: Floats, reach: float) -> list[tuple[int, int]]:
@@ -180,7 +181,9 @@ def _low_rates(steps: _Steps, period: float) -> Iterator[Defect]:
     usual = float(np.median(seconds))
     lowest = min(_LOWEST_RATE, _LOWEST_RATE_SHARE / period) * (1 - tuning.SAME_RATE_TOLERANCE)
     is_missed = steps.misses & steps.is_plain
-    if usual * lowest > 1 and (is_missed.any() or steps.skips.all()):
+    # A still picture needs no frames, so a variable rate is judged only by what it misses.
+    is_constant = seconds.max() < tuning.LONG_STEP_PERIODS * seconds.min()
+    if usual * lowest > 1 and (is_missed.any() or is_constant):
         detail = f"its frame rate is {1 / usual:.3g}, and the reference's {1 / period:.3g}"
         yield Defect(kind="frame_rate", detail=detail)
         return

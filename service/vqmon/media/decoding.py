@@ -89,6 +89,13 @@ class RunningDecoder:
         self._context = context
         # The latest packets' numbers, by the pts that the decoder saw.
         self._numbers: dict[int | None, int] = {}
+        self._first_aspect: float | None = None
+
+    def pixel_aspect(self) -> float:
+        """A container's stands, unless the bitstream's own has changed since its first frame."""
+        own = float(self._context.sample_aspect_ratio or 0)
+        self._first_aspect = self._first_aspect or own
+        return own if own and own != self._first_aspect else self.connection.pixel_aspect
 
     @property
     def size(self) -> tuple[int, int]:
@@ -225,23 +232,23 @@ class Decoder:
             if (packet := self._pending.get(frame.pts or 0)) is not None:
                 if frame.is_corrupt and not packet.is_corrupt:
                     self._count_error()
-                yield self._decoded(frame, packet)
+                yield self._decoded(frame, packet, running.pixel_aspect())
 
     def _count_error(self) -> None:
         self.errors += 1
         self._damaged_at = max(self._pending, default=0)
 
-    def _decoded(self, frame: av.VideoFrame, packet: _Sent) -> Decoded:
+    def _decoded(self, frame: av.VideoFrame, packet: _Sent, aspect: float) -> Decoded:
         connection, last = packet.connection, self._last
         turned = orientation_of(frame, self._format.orientation if self._format else Orientation())
         tags = frame.color_range, frame.colorspace, frame.color_trc, frame.color_primaries, turned
-        signature = (frame.width, frame.height, frame.format.name, tags, connection)
+        signature = (frame.width, frame.height, frame.format.name, tags, aspect, connection)
         if self._format is None or signature != self._signature:
             self._signature = signature
             self._format = format_of(
                 frame,
                 self._source,
-                connection.pixel_aspect,
+                aspect,
                 turned,
                 connection.crop,
                 siting=siting_of(connection.video.parameters),

@@ -32,6 +32,8 @@ MATRICES = {1: "BT.709", 5: "BT.601", 6: "BT.601", 9: "BT.2020", 10: "BT.2020"}
 _MATRIX_TAGS = {"bt601": 6, "bt709": 1, "bt2020": 9}
 # Untagged video with more rows than this is taken to be BT.709.
 _MOST_SD_ROWS = 576
+# Sizes are rounded, which moves an aspect ratio by less than this share.
+_ASPECT_ROUNDING = 0.025
 PQ = 16
 HDR_TRANSFERS = {PQ: "PQ (SMPTE ST 2084)", 18: "HLG (ARIB STD-B67)"}
 
@@ -127,7 +129,10 @@ class Format:
     def change_from(self, earlier: "Format") -> str | None:
         """What differs, in words, if anything does."""
         changes = zip(earlier._facts(), self._facts(), strict=True)
-        return "; ".join(f"{old} to {new}" for old, new in changes if old != new) or None
+        said = [f"{old} to {new}" for old, new in changes if old != new]
+        if not said and abs(self.display_aspect / earlier.display_aspect - 1) > _ASPECT_ROUNDING:
+            said = [f"aspect ratio {earlier.display_aspect:.2f}:1 to {self.display_aspect:.2f}:1"]
+        return "; ".join(said) or None
 
     def _facts(self) -> tuple[str, ...]:
         return (

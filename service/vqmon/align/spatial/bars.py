@@ -31,8 +31,11 @@ def rough_view(reference: FrameWindow, distorted: FrameWindow, current: Box | No
     size = y[0].format.visible_size
     candidates = [frame.thumbnail for frame in reference.between(reference.start, reference.end)]
 
+    # A black picture fits every view alike.
+    lit = [frame for frame in y if not frame.shade.is_dark] or y
+
     def error(view: Box | None) -> float:
-        own = (frame.as_decoded for frame in (y[0], y[-1]))
+        own = (frame.as_decoded for frame in (lit[0], lit[-1]))
         probes = [resampled(thumbnail, size, view) if view else thumbnail for thumbnail in own]
         return min(min(simd.kernels().distances(probe, candidates)) for probe in probes)
 

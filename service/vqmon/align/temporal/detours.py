@@ -52,7 +52,7 @@ class Detours:
         return abs(own - self._offset) / self._reference.period
 
     def _is_jump(self, pair: Pair) -> bool:
-        """Pairs that wait are decoded twice. So a cut waits only if it has left the length whole."""
+        """Pairs that wait are decoded twice, so a cut waits only if the length is whole."""
         if (self._slip(pair) or 0) <= tuning.BEHIND_FRAMES or self._offset is None:
             return False
         jump = (_offset_of(pair) or 0) - self._offset

@@ -23,6 +23,7 @@ class Treatments:
         self._selections, self._measurer, self._remarks = spec.selections, measurer, remarks
         self._sources = {"reference": spec.reference_source, "rendition": source}
         self._described: Conversion | None = None
+        self._has_looked = False
         self._by_tags = spec.match == "tags"
         self._samplings = [Sampling(own, remarks) for own in spec.selections if own.every > 1]
 
@@ -86,16 +87,17 @@ class Treatments:
         # Otherwise a look decides, as bars may account for the shape.
         if self._by_tags and (fault := shape_fault(x, y)):
             faults.append(fault)
-        remarks.fault(Defect(kind="format", detail=detail) for detail in faults)
+        # What was not wrong at first has a place.
+        time = round(pair.distorted.time, 6) if self._has_looked else None
+        self._has_looked |= not pair.registration.is_provisional
+        remarks.fault(Defect(kind="format", detail=detail, time=time) for detail in faults)
         for finding in pair.registration.findings:
-            self._report(finding)
+            self._report(finding, time if finding.time is None else finding.time)
 
-    def _report(self, finding: Finding) -> None:
+    def _report(self, finding: Finding, time: float | None) -> None:
         match finding.weight:
             case "defect":
-                self._remarks.fault(
-                    [Defect(kind="format", detail=finding.detail, time=finding.time)]
-                )
+                self._remarks.fault([Defect(kind="format", detail=finding.detail, time=time)])
             case "warning":
                 self._remarks.warn([finding.detail])
             case "note":

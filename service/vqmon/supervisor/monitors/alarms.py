@@ -45,7 +45,7 @@ _KINDS: dict[AlarmKind, _Kind] = {
     "not_aligned": _Kind("warning", 10, _SPOILT, _SPOILT),
     "quality_low": _Kind("warning", 3, _SPOILT, ("losing_video",)),
     "picture_fault": _Kind("warning", 10, _SPOILT, ("losing_video",)),
-    "colour_fault": _Kind("warning", 10, (*_SPOILT, "picture_fault"), ("losing_video",)),
+    "colour_fault": _Kind("warning", 10, _SPOILT, ("losing_video",)),
     "not_measured": _Kind("warning", 10),
     "overloaded": _Kind("warning", 30),
 }
