@@ -268,13 +268,16 @@ def test_other_content_is_not_intact_however_it_is_aligned(judged, align):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("preset", ["veryfast", "medium"])
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("preset", ["ultrafast", "veryfast"])
 def test_an_encoders_lag_in_a_small_slow_scene_is_no_event(tmp_path, seed, preset):
-    fine = clips.moving_pictures(150, 1280, 720, seed, speed=1)
-    master = clips.write(tmp_path / "m.mkv", fine, size=(160, 90))
-    rendition = compare(master, h264(tmp_path / "a.mp4", clips.read(master), 32, preset))
-    assert (pairing(rendition), rendition.events) == (list(range(150)), [])
+    own = np.array(list(clips.moving_pictures(40, 160, 90, seed, speed=1)), float)
+    # A sixth of a pixel for each frame.
+    steps = (divmod(n, 6) for n in range(200))
+    slow = [((own[n] * (6 - k) + own[n + 1] * k) / 6 + 0.5).astype(np.uint8) for n, k in steps]
+    master = clips.write(tmp_path / "m.mkv", slow)
+    rendition = compare(master, h264(tmp_path / "a.mp4", slow, 32, preset))
+    assert (pairing(rendition), rendition.events) == (list(range(200)), [])
     assert rendition.intact
 
 

@@ -124,6 +124,9 @@ class Symptoms:
     def _of_faults(self, name: str) -> Iterator[Symptom]:
         lane = self._lanes[name]
         for kind, fault in lane.detectors.pictures.faults.items():
+            if kind == "picture_fault" and self._spec.align != "content":
+                # The pairs may be wrong, which is no fault of the rendition.
+                continue
             # It is told late, and what has been seen since may show that it is over.
             seconds = lane.detectors.pictures.wrong_until - fault.first.time
             is_steady = fault.wrong_seconds > _STEADY_SHARE * (fault.end - fault.first.time)
