@@ -43,7 +43,7 @@ def row(label: str, trials: Sequence[Trial], is_right: Callable[[Trial], bool]) 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=100_000)
-    parser.add_argument("--plain", type=int, default=320, help="how many plain encodes")
+    parser.add_argument("--plain", type=int, default=432, help="how many plain encodes")
     parser.add_argument("--each", type=int, default=4, help="how many titles of each broken kind")
     arguments = parser.parse_args()
     jobs = [(PLAIN, arguments.seed + n) for n in range(arguments.plain)]
