@@ -18,6 +18,7 @@ from vqmon.align import tuning
 from vqmon.align.demand import Demand
 from vqmon.align.temporal import path
 from vqmon.align.temporal.aligner import Lock, Log, Pair
+from vqmon.align.temporal.lag import Lag
 from vqmon.align.temporal.order import Order
 from vqmon.align.temporal.search import Match, judge, locate, thinned
 from vqmon.align.temporal.weighing import Weighing, weigh
@@ -53,8 +54,7 @@ class Follower:
         if error is not None:
             self._learn(error)
         self._last_moving: int | None = None
-        self._stood_at = first - tuning.STALL_FRAMES - 1
-        self._proven_offset, self._last_paired = offset, -1
+        self._lag, self._last_paired = Lag(self._reference, self._distorted, offset), -1
         self._order = Order(self._reference)
         # The latest run of suspect frames, how many of them were searched for, and how far.
         self._suspects: list[FrameInfo] = []
@@ -115,7 +115,7 @@ class Follower:
             self._order.see(plain.weighing, self._usual_error)
             self._steps.append(plain)
             self._next += 1
-            self._proven_offset = plain.paths.best_offset
+            self._lag.proven_offset = plain.paths.best_offset
             self._learn(plain.weighing.least_error)
             self._last_moving = plain.weighing.likest
             return True
@@ -149,11 +149,10 @@ class Follower:
         elif weighing.black and weighing.errors[weighing.candidates == due][0] < tuning.STILL_ERROR:
             # Both sides are black, and only their noise would choose among the frames.
             weighing = weighing.without_evidence()._replace(agreement=None)
-        elif calm and self._is_proven(frame):
-            weighing = weighing.allowing_for_lag(due)
+        elif calm:
+            weighing = self._lag.allowed_for(weighing, due, self.offset)
         self._extend(weighing)
-        if self._has_stood(frame, due):
-            self._stood_at = self._next
+        self._lag.see(frame, due)
         self._next += 1
 
         # In slow motion, a clearly better match at the edge means that the best lies beyond it.
@@ -174,21 +173,6 @@ class Follower:
         expected = reference.change(min(1, reference.end - 1))
         least = max(tuning.REFINED_SHARE * expected, tuning.STILL_ERROR)
         return distorted.change(frame.position + 1) < least
-
-    def _is_proven(self, frame: FrameInfo) -> bool:
-        """The offset has been plain to see, and nothing since suggests that it has changed."""
-        period = self._reference.period
-        return (
-            frame.position > self._stood_at + tuning.STALL_FRAMES
-            and abs(self.offset - self._proven_offset) < period / 2
-            and path.is_whole(self._distorted.period_near(frame) / period)
-        )
-
-    def _has_stood(self, frame: FrameInfo, due: int) -> bool:
-        if not self._reference.start < due < self._reference.end:
-            return False
-        moved, expected = self._distorted.change(frame.position), self._reference.change(due)
-        return moved < tuning.REFINED_SHARE * expected and expected > tuning.STILL_ERROR
 
     def _extend(self, weighing: Weighing) -> None:
         context = self._reference, self._distorted, self._usual_error

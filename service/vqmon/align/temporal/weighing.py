@@ -35,15 +35,6 @@ class Weighing(NamedTuple):
     def without_evidence(self) -> "Weighing":
         return self._replace(against=np.zeros_like(self.against), for_moving=None)
 
-    def allowing_for_lag(self, due: int) -> "Weighing":
-        """An encoder that leaves small motion out shows a picture that is a little old."""
-        if self.likest >= due:
-            return self
-        against = self.against.copy()
-        at = self.candidates == due
-        against[at] = np.maximum(against[at] - tuning.LAG_DOUBT, against.min())
-        return self._replace(against=against)
-
 
 def case_against(errors: Floats | float, least: float) -> Floats:
     doubt = tuning.DOUBT * min(least / tuning.FULL_DOUBT_ERROR, 1)
