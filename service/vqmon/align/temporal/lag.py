@@ -25,11 +25,18 @@ class Lag:
             and abs(offset - self.proven_offset) < period / 2
             and is_whole(self._distorted.period_near(frame) / period)
         )
-        if weighing.likest >= due or not is_proven:
+        # Further back than a lag reaches, the earlier frame is where a stall has left the content.
+        is_far = due - weighing.likest >= tuning.BEHIND_FRAMES
+        if weighing.likest >= due or not is_proven or (is_far and self._is_moving(due)):
             return weighing
         against, at = weighing.against.copy(), weighing.candidates == due
         against[at] = np.maximum(against[at] - tuning.LAG_DOUBT, against.min())
         return weighing._replace(against=against)
+
+    def _is_moving(self, due: int) -> bool:
+        reference = self._reference
+        is_held = reference.start <= due < reference.end
+        return is_held and reference.change(due, tuning.BEHIND_FRAMES) > tuning.STILL_ERROR
 
     def see(self, frame: FrameInfo, due: int) -> None:
         if self._reference.start < due < self._reference.end:
