@@ -43,7 +43,9 @@ def sending(*senders):
 
 
 def test_a_black_channel_turns_red_and_moves_to_the_top(page, own_server, channel, tmp_path):
-    pictures = [*channel.pictures[: 5 * RATE], *[np.full_like(channel.pictures[0], 16)] * 50 * RATE]
+    # A frame's chroma follows its luma, which would leave black a dark green.
+    black = clips.filtered([clips.as_frame(channel.pictures[0])], "lutyuv=y=16:u=128:v=128")
+    pictures = [*channel.pictures[: 5 * RATE], *black * 50 * RATE]
     healthy = Sender(channel.reference)
     failing = Sender(live.transport_stream(tmp_path / "black.ts", pictures, 26))
     name = f"z{MARKUP}"
