@@ -8,10 +8,10 @@ import time
 import av
 
 from tests.support import clips
-from vqmon.sources.srt import free_udp_port
 
 RATE = 25
 _DATAGRAM = 7 * 188
+_GIVEN_PORTS = set()
 
 
 def wait_for(condition, seconds=60):
@@ -23,9 +23,23 @@ def wait_for(condition, seconds=60):
     return result
 
 
+def _free_port(kind):
+    """The kernel may offer a port again before its first user has bound it."""
+    while True:
+        with socket.socket(type=kind) as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        if port not in _GIVEN_PORTS:
+            _GIVEN_PORTS.add(port)
+            return port
+
+
 def free_tcp_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    return _free_port(socket.SOCK_STREAM)
+
+
+def free_udp_port():
+    return _free_port(socket.SOCK_DGRAM)
 
 
 def transport_stream(path, pictures, crf, first_tick=0, ticks=None, **settings):
