@@ -108,5 +108,5 @@ bench: install .venv/.group-test .venv/.group-bench
 	$(BIN)/python -m benchmarks.end_to_end
 	$(BIN)/python -m benchmarks.vmaf
 	$(BIN)/python -m benchmarks.live
-	$(BIN)/python -m benchmarks.segments cpu long
+	$(BIN)/python -m benchmarks.segments
 	$(BIN)/python -m benchmarks.fleet

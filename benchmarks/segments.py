@@ -1,100 +1,20 @@
-"""HLS: a soak with faults, its CPU cost beside UDP's, and a recording of very many segments."""
+"""HLS: its CPU cost beside UDP's, and a recording of very many segments."""
 
 import argparse
 import contextlib
 import os
-import random
-import statistics
 import subprocess
 import tempfile
 import threading
 import time
-from collections import Counter
 from pathlib import Path
 
 from benchmarks import material
 from benchmarks.timing import machine, print_table
 from tests.support import clips, live
-from tests.support.channel import RATE, SIZES, Encode, LiveLadder, encodes
+from tests.support.channel import RATE, Encode
 from tests.support.scripted_origin import ScriptedOrigin
 from tests.support.server import VQMON, Server
-
-# Each fault's script for one or more segments, and the events that it must give in each rung.
-FAULTS = {
-    "503": ([[503, 503]], []),
-    "reset": ([["reset"]], []),
-    "short 206": ([["short"]], []),
-    "404": ([[404] * 9], ["segment_failed", "frames_dropped"]),
-    "gap": (["gap"], ["segment_failed", "frames_dropped"]),
-    "late": ([[1.1]], ["segment_late"]),
-    "restart": (["restart"], ["discontinuity"]),
-    "new PIDs": (["new pids"], ["discontinuity"]),
-    "new timestamps": (["new clock"], ["discontinuity"]),
-    "ad break": (["ad"] * 4, ["discontinuity", "ad_break", "discontinuity"]),
-    "ENDLIST": (["ended"] * 5, ["signal_lost", "signal_restored", "discontinuity"]),
-    "stray line": (["garbage"], []),
-    "half-written": (["half"], []),
-}
-
-
-def soak(folder: Path, seconds: int, seed: int) -> None:
-    luck, script, thrown, expected = random.Random(seed), {}, Counter(), ["alignment_locked"]
-    second = 10
-    while second < seconds - 20:
-        name = luck.choice([n for n in FAULTS if thrown[n] == min(thrown[m] for m in FAULTS)])
-        script |= dict(enumerate(FAULTS[name][0], second))
-        thrown[name] += 1
-        expected += FAULTS[name][1]
-        second += len(FAULTS[name][0]) + luck.randrange(7, 14)
-    lost = {n for n, what in script.items() if what in ("gap", "ad", "ended", [404] * 9)}
-    due = [n for n in range(RATE * seconds) if n // RATE not in lost]
-    made = encodes(folder, list(clips.moving_pictures(60 * RATE, 256, 144, speed=1)))
-    with Server(folder / "server") as server, LiveLadder(made, script) as ladder:
-        ladder.keeps_requests = False
-        source = {"source": ladder.master, "track": "all"}
-        path = server.watch("soak", ladder.reference, source, metrics=["psnr"])
-        live.wait_for(lambda: server.get(path)["renditions"])
-        ladder.start()
-        memory, errors = [], set()
-        while ladder.seconds < seconds + 5:
-            memory.append(server.workers()[-1].memory_info().rss / 1e6)
-            errors.add((server.get(path)["error"] or "").rpartition("index.m3u8: ")[2])
-            time.sleep(0.25)
-        frames, events = server.items(f"{path}/frames"), server.items(f"{path}/events")
-    rows = []
-    for name in SIZES:
-        own = [
-            f for f in frames if f["rendition"] == name and f["reference_frame"] < RATE * seconds
-        ]
-        paired = Counter(frame["reference_frame"] for frame in own)
-        told = Counter(
-            e["kind"] for e in events if e["rendition"] == name and "duration_seconds" not in e
-        )
-        counts = (
-            len(due),
-            len(set(due) - set(paired)),
-            len(own) - len(set(due) & set(paired)),
-            len(expected),
-        )
-        rows.append(
-            [
-                name,
-                *map(str, counts),
-                str(dict(Counter(expected) - told)),
-                str(dict(told - Counter(expected))),
-            ]
-        )
-    print(f"{seconds} s with seed {seed}: {dict(thrown)}\n")
-    print_table(
-        ["Rung", "Frames due", "Lost", "Doubled or stray", "Events due", "Missing", "Extra"], rows
-    )
-    inexact = sum(f["scores"]["psnr"] < 100 for f in frames if f["rendition"] == "144p")
-    tenths = [
-        statistics.median(memory[n * len(memory) // 10 : (n + 1) * len(memory) // 10])
-        for n in range(10)
-    ]
-    print(f"Inexact pairs of the stream copy: {inexact}. Errors shown: {sorted(errors - {''})}")
-    print("The worker's MB, by tenths of the run:", *(f"{size:.0f}" for size in tenths))
 
 
 class _Packager(ScriptedOrigin):
@@ -114,13 +34,13 @@ class _Packager(ScriptedOrigin):
         return (head + "".join(f"#EXTINF:2,\n{n}\n" for n in range(end)[-6:])).encode()
 
 
-def cpu(folder: Path, seconds: int, seed: int) -> None:
+def cpu(folder: Path, seconds: int) -> None:
     """Both monitors run at once, on the same two streams."""
     x, y = (
         Encode(material.copied(path, ".ts"))
         for path in (material.master(720), material.rendition(720))
     )
-    started, stopped, seconds = time.monotonic() + 5, threading.Event(), min(seconds, 60)
+    started, stopped = time.monotonic() + 5, threading.Event()
     with Server(folder / "server") as server, contextlib.ExitStack() as stack:
         stack.callback(stopped.set)
 
@@ -153,7 +73,7 @@ def cpu(folder: Path, seconds: int, seed: int) -> None:
     )
 
 
-def long(folder: Path, seconds: int, seed: int) -> None:
+def long(folder: Path, seconds: int) -> None:
     options = {"crf": "30", "preset": "ultrafast", "g": "5"}
     pictures = clips.moving_pictures(1000, 64, 48, speed=1)
     encode = Encode(
@@ -187,15 +107,14 @@ def long(folder: Path, seconds: int, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = {"soak": soak, "cpu": cpu, "long": long}
+    parts = {"cpu": cpu, "long": long}
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seconds", type=int, default=1200)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seconds", type=int, default=60)
     arguments = parser.parse_args()
     print(machine(), "\n")
     for name in arguments.parts:
         with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder), arguments.seconds, arguments.seed)
+            parts[name](Path(folder), arguments.seconds)
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ tests:
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="losing_video",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="unstable",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="slow_delivery",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="ladder_changed",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="not_measured",severity="critical"}', values: 1x40 }
     alert_rule_test:
       - eval_time: 3m
@@ -92,6 +93,11 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: slow_delivery }
             exp_annotations: { summary: "news/bad gets its segments too slowly" }
+      - eval_time: 3m
+        alertname: VqmonLadderChanged
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: ladder_changed }
+            exp_annotations: { summary: "news/bad has lost a rung" }
       - eval_time: 3m
         alertname: VqmonNotMeasured
         exp_alerts:

@@ -68,6 +68,11 @@ groups:
         annotations:
           summary: "{{ $labels.monitor }}/{{ $labels.rendition }} gets its segments too slowly"
 
+      - alert: VqmonLadderChanged
+        expr: vqmon_alarm{kind="ladder_changed"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} has lost a rung"
+
       - alert: VqmonNotMeasured
         expr: vqmon_alarm{kind="not_measured"}
         annotations:

@@ -51,6 +51,14 @@ def test_an_srt_sender_that_pauses_keeps_its_connection(server, channel, door):
         assert relay.poll() is None
 
 
+@slow
+@pytest.mark.parametrize("latency", [2000, 2_000_000], ids=["libsrt's", "FFmpeg's"])
+def test_an_srt_latency_may_be_in_either_unit(channel, latency):
+    with srt_sender(channel.reference) as (url, *_):
+        report = vqmon.compare(None, f"{url}&latency={latency}", duration_seconds=1)
+    assert report.renditions[0].frames_scored == live.RATE
+
+
 @pytest.mark.slow
 def test_a_wrong_srt_passphrase_is_named(server, channel):
     port = live.free_udp_port()

@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 import vqmon
+from tests.sources.feeds import frames_but, kinds, paired, until_second
 from tests.sources.test_protocols import ffmpeg
 from tests.support import origins, packagers
 from tests.support.channel import RATE, SIZES, LiveLadder
@@ -14,51 +15,6 @@ from tests.support.server import is_event, of_type, records
 from vqmon import Source
 
 slow = pytest.mark.slow
-
-
-@pytest.fixture
-def watching(server, encodes):
-    """Starts a monitor on a scripted ladder. Gives the ladder, the monitor's path and its feed."""
-    with contextlib.ExitStack() as stack:
-
-        def start(script=(), *, track="all", with_reference=True, delay=0, listed=SIZES, **options):
-            ladder = stack.enter_context(LiveLadder(encodes, script, delay=delay))
-            ladder.listed = list(listed)
-            reference, metric = (ladder.reference, "psnr") if with_reference else (None, "nrss")
-            source = {"source": ladder.master, "track": track}
-            path = server.watch("ladder", reference, source, metrics=[metric], **options)
-            stack.callback(server.http.delete, path)
-            feed = stack.enter_context(server.feed(path))
-            wait_for(lambda: server.get(path)["renditions"])
-            ladder.start(with_reference=with_reference)
-            return ladder, path, feed
-
-        yield start
-
-
-def until_second(feed, second, names):
-    waiting = set(names)
-
-    def reached(record):
-        if (record.get("reference_frame") or record.get("frame", 0)) >= RATE * second:
-            waiting.discard(record["rendition"])
-        return not waiting
-
-    return records(feed, reached, seconds=second + 60)
-
-
-def paired(seen, name, seconds):
-    frames = [f["reference_frame"] for f in of_type(seen, "frame") if f["rendition"] == name]
-    return [number for number in frames if number < RATE * seconds]
-
-
-def frames_but(seconds, *lost):
-    return [number for number in range(RATE * seconds) if number // RATE not in lost]
-
-
-def kinds(seen, name):
-    own = [event for event in of_type(seen, "event") if event["rendition"] == name]
-    return [event["kind"] for event in own if "duration_seconds" not in event]
 
 
 @pytest.mark.slow
@@ -154,24 +110,6 @@ def test_a_channel_that_ends_is_off_the_air_until_it_lives_again(own_server, enc
         assert server.get(path)["renditions"][0]["received_frames"] == 0
         ladder.script = dict.fromkeys(range(4, int(ladder.seconds) + 2), "ended")
         wait_for(lambda: server.samples(rendition="72p").get("vqmon_nrss"))
-
-
-@slow
-def test_variants_that_come_go_or_die_do_not_stop_the_others(watching):
-    ladder, _, feed = watching(listed=["144p", "108p"])
-    seen = until_second(feed, 2, ["108p"])
-    ladder.listed = ["144p", "72p"]
-    seen += records(feed, is_event("signal_lost"))
-    assert seen[-1]["rendition"] == "108p"
-    seen += until_second(feed, int(ladder.seconds), ["72p"])
-    ladder.listed, ladder.dead = list(SIZES), {"72p"}
-    seen += until_second(feed, end := int(ladder.seconds) + 7, ["144p", "108p"])
-    assert paired(seen, "144p", end) == frames_but(end)
-    assert (kinds(seen, "144p"), kinds(seen, "72p")) == (
-        ["alignment_locked"],
-        ["alignment_locked", "signal_lost"],
-    )
-    assert "signal_restored" in kinds(seen, "108p")
 
 
 @slow

@@ -1,4 +1,4 @@
-"""A live channel: a reference over UDP, and an HLS ladder whose packager can be made to misbehave.
+"""A live channel: a reference over UDP, and a ladder whose packager can be made to misbehave.
 
 Its pictures repeat each minute. Segment n holds the frames from 25 n on, and the top rung is a
 stream copy of the reference.
@@ -6,8 +6,11 @@ stream copy of the reference.
 
 import contextlib
 import io
+import itertools
 import threading
 import time
+from collections import Counter, deque
+from datetime import UTC, datetime
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -19,7 +22,7 @@ from tests.support.scripted_origin import ScriptedOrigin
 RATE = live.RATE
 SIZES = {"144p": (256, 144), "108p": (192, 108), "72p": (128, 72)}
 _TICKS = 90_000 // RATE
-_WINDOW = 6
+_WINDOW, _OLD_EDGE, _HOUR = 6, 16, 3600
 
 
 class Encode:
@@ -63,11 +66,12 @@ class Encode:
                 write(frame, shift)
         return file.getvalue()
 
-    def send(self, port, started, stopped, delay=0):
+    def send(self, port, started, stopped, is_away=lambda second: False):
         with self.muxer(f"udp://127.0.0.1:{port}?pkt_size=1316") as write:
             n = 0
-            while not stopped.wait(started + delay + n / RATE - time.monotonic()):
-                write(n, 90_000)
+            while not stopped.wait(started + n / RATE - time.monotonic()):
+                if not is_away(n // RATE):
+                    write(n, 90_000)
                 n += 1
 
 
@@ -85,7 +89,8 @@ def encodes(folder, pictures):
 
 
 class _Entry(NamedTuple):
-    sequence: int
+    # It names the file.
+    number: int
     # Which second of the channel it holds.
     second: int
     tags: str
@@ -101,28 +106,41 @@ class LiveLadder(ScriptedOrigin):
     - "new pids", "new clock": a marked discontinuity
     - "ad": it has other content, within CUE-OUT and CUE-IN
     - "restart": the sequence and the timestamps go back
+    - "renumbered": the sequence alone goes back
     - "ended": it is never made, and the playlist has ENDLIST
-    - "garbage", "half": until the next one, the playlist has a stray line, or is cut off
+
+    These last until the next segment:
+
+    - "garbage", "half": the playlist has a stray line, or is cut off
+    - "old edge": every other answer is 16 s old
+    - "stuck", "top stuck": the playlist stays as it was, in every rung or in the top one
+    - "low only": the two upper rungs are gone
+    - "host a down", "host b down": with `spares`, that host answers 404
     """
 
-    def __init__(self, encodes, script=(), *, delay=0.0):
+    def __init__(self, encodes, script=(), *, delay=0.0, spares=False, window=_WINDOW):
+        """With `spares`, each rung is on the hosts a and b, and its URL has a fresh token."""
         super().__init__()
         self._encodes, self.script, self.delay = encodes, dict(script), delay
         self.listed, self.dead = list(SIZES), set()
+        self.hosts, self._window = ["a/", "b/"] if spares else [""], window
         self.reference_port = live.free_udp_port()
-        self.reference, self.master = (
-            f"udp://127.0.0.1:{self.reference_port}",
-            f"{self.url}/master.m3u8",
-        )
+        self.reference = f"udp://127.0.0.1:{self.reference_port}"
         self._entries, self._seconds, self._started = [], 0, None
+        # What the sequence numbers are less than the files' numbers, and the latest manifests.
+        self._renumbered, self._past, self._answers = 0, deque(maxlen=_OLD_EDGE + 1), Counter()
         self._stopped, self._lock = threading.Event(), threading.Lock()
 
-    def start(self, *, with_reference=True):
+    @property
+    def master(self):
+        return f"{self.url}/master.m3u8"
+
+    def start(self, *, with_reference=True, reference_is_away=lambda second: False):
         if with_reference:
             live.wait_for(lambda: live.is_listening(self.reference_port))
         self._started = time.monotonic()
         if with_reference:
-            arguments = self.reference_port, self._started, self._stopped
+            arguments = self.reference_port, self._started, self._stopped, reference_is_away
             threading.Thread(target=self._encodes["144p"].send, args=arguments, daemon=True).start()
 
     @property
@@ -130,23 +148,22 @@ class LiveLadder(ScriptedOrigin):
         return time.monotonic() - self._started if self._started else 0
 
     def body(self, name):
-        rung, _, rest = name.partition("/")
-        if name == "master.m3u8":
-            lines = [
-                f"#EXT-X-STREAM-INF:BANDWIDTH={w * 1000},RESOLUTION={w}x{h}\n{own}/index.m3u8\n"
-                for own in self.listed
-                for w, h in [SIZES[own]]
-            ]
-            return "".join(["#EXTM3U\n", *lines]).encode()
-        if rung not in SIZES or rung in self.dead:
-            return None
         with self._lock:
             while self._seconds + 1 + self.delay <= self.seconds:
                 self._publish(self._seconds)
                 self._seconds += 1
-            if rest == "index.m3u8":
-                return self._playlist().encode()
-            entry = next((e for e in self._entries if f"{e.sequence}.ts" == rest), None)
+                self._past.append((self._now, self._manifest()))
+            self._answers.update([] if name.endswith(".ts") else [name])
+            if name.startswith("master."):
+                return self._master(name).encode()
+            *hosts, rung, file = f"/{name}".split("/")
+            if rung not in self._rungs(SIZES) or rung in self.dead:
+                return None
+            if self._now == f"host {hosts[-1]} down":
+                return None
+            if file == "index.m3u8":
+                return self._served(name, rung).encode()
+            entry = next((e for e in self._entries if f"{e.number}.ts" == file), None)
         if entry is None:
             return None
         is_ad = self.script.get(entry.second) == "ad"
@@ -154,16 +171,41 @@ class LiveLadder(ScriptedOrigin):
             entry.second, entry.shift, entry.pid
         )
 
+    @property
+    def _now(self):
+        return self.script.get(self._seconds - 1)
+
+    def _rungs(self, names):
+        return ["72p"] if self._now == "low only" else names
+
+    def _master(self, name):
+        token = f"?token={self._answers[name]}" * (len(self.hosts) > 1)
+        lines = [
+            f"#EXT-X-STREAM-INF:BANDWIDTH={w * 1000},RESOLUTION={w}x{h}\n"
+            f"{host}{own}/index.m3u8{token}\n"
+            for host in self.hosts
+            for own in self._rungs(self.listed)
+            for w, h in [SIZES[own]]
+        ]
+        return "".join(["#EXTM3U\n", *lines])
+
+    def _served(self, name, rung):
+        if self._now == "old edge" and self._answers[name] % 2:
+            return self._past[0][1]
+        stuck = ("stuck", "top stuck") if rung == "144p" else ("stuck",)
+        fresh = (text for what, text in reversed(self._past) if what not in stuck)
+        return next(fresh, None) or self._manifest()
+
     def _publish(self, second):
         now, before = self.script.get(second), self.script.get(second - 1)
         if now == "ended":
             return
-        sequence, _, _, shift, pid = (
-            self._entries[-1] if self._entries else (99, 0, "", 90_000, 256)
-        )
-        sequence, tags = sequence + 1, ""
+        number, _, _, shift, pid = self._entries[-1] if self._entries else (99, 0, "", 90_000, 256)
+        number, tags = number + 1, ""
         if now == "restart" or before == "ended":
-            self._entries, sequence, shift = [], 0, 90_000 * (1 - second)
+            self._entries, number, shift, self._renumbered = [], 0, 90_000 * (1 - second), 0
+        if now == "renumbered":
+            self._renumbered = max(number - self._window, 0)
         if now in ("new pids", "new clock") or (now == "ad") != (before == "ad"):
             tags += "#EXT-X-DISCONTINUITY\n"
             pid = 556 - pid if now == "new pids" else pid
@@ -171,23 +213,94 @@ class LiveLadder(ScriptedOrigin):
         if (now == "ad") != (before == "ad"):
             tags += "#EXT-X-CUE-OUT:30\n" if now == "ad" else "#EXT-X-CUE-IN\n"
         tags += "#EXT-X-GAP\n" if now == "gap" else ""
-        for rung in SIZES:
-            self.faults.pop(f"{rung}/{sequence}.ts", None)
+        for host, rung in itertools.product(self.hosts, SIZES):
+            self.faults.pop(f"{host}{rung}/{number}.ts", None)
             if isinstance(now, list):
-                self.faults[f"{rung}/{sequence}.ts"] = list(now)
-        self._entries = [*self._entries[-2 * _WINDOW :], _Entry(sequence, second, tags, shift, pid)]
+                self.faults[f"{host}{rung}/{number}.ts"] = list(now)
+        entry = _Entry(number, second, tags, shift, pid)
+        self._entries = [*self._entries[-2 * self._window :], entry]
 
-    def _playlist(self):
-        entries, now = self._entries[-_WINDOW:], self.script.get(self._seconds - 1)
-        first = entries[0].sequence if entries else 0
+    def _manifest(self):
+        entries = self._entries[-self._window :]
+        first = entries[0].number - self._renumbered if entries else 0
         text = f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:{first}\n"
-        text += "".join(f"{entry.tags}#EXTINF:1.0,\n{entry.sequence}.ts\n" for entry in entries)
-        if now == "half":
+        text += "".join(f"{entry.tags}#EXTINF:1.0,\n{entry.number}.ts\n" for entry in entries)
+        if self._now == "half":
             return text[:-3]
-        return text + (
-            "#EXT-X-ENDLIST\n" if now == "ended" else "http://[\n" if now == "garbage" else ""
-        )
+        endings = {"ended": "#EXT-X-ENDLIST\n", "garbage": "http://[\n"}
+        return text + endings.get(str(self._now), "")
 
     def __exit__(self, *_):
         self._stopped.set()
         super().__exit__()
+
+
+class LiveMpd(LiveLadder):
+    """The same channel in DASH. Its timeline lists a segment that does not exist yet.
+
+    An "ad" is a period with an SCTE-35 event, and with two rungs of other ids and rates. Its clock
+    is an hour ahead of ours, which only its time server tells.
+    """
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self._epoch = None
+
+    @property
+    def master(self):
+        return f"{self.url}/master.mpd"
+
+    def start(self, **options):
+        super().start(**options)
+        # A packager needs a moment to write a segment.
+        self._epoch = time.time() + _HOUR + self.delay + 0.05
+
+    def body(self, name):
+        if name == "time":
+            return iso(time.time() + _HOUR).encode()
+        return super().body(name.replace("/spot-", "/").removeprefix("spot-"))
+
+    def _master(self, name):
+        return self._served(name, None)
+
+    def _manifest(self):
+        periods, first = "", max(self._seconds - self._window, 0)
+        for is_ad, run in itertools.groupby(range(first, self._seconds + 1), self._is_ad):
+            seconds = list(run)
+            start = seconds[0]
+            while start and self._is_ad(start - 1) == is_ad:
+                start -= 1
+            periods += self._period(start, seconds, is_ad)
+        hosts = "".join(f"<BaseURL>{host}</BaseURL>" for host in self.hosts if host)
+        clock = '<UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-iso:2014" value="/time"/>'
+        start = iso(self._epoch or time.time() + 2 * _HOUR)
+        head = f'type="dynamic" minimumUpdatePeriod="PT1S" availabilityStartTime="{start}"'
+        return f"<MPD {head}>{hosts}{periods}{clock}</MPD>"
+
+    def _is_ad(self, second):
+        return self.script.get(second) == "ad"
+
+    def _period(self, start, seconds, is_ad):
+        names = ["108p", "72p"] if is_ad else self._rungs(self.listed)
+        rungs = "".join(
+            f'<Representation id="{"spot-" * is_ad}{name}" width="{w}" height="{h}" '
+            f'bandwidth="{w * (700 if is_ad else 1000)}"/>'
+            for name in names
+            for w, h in [SIZES[name]]
+        )
+        event = (
+            '<EventStream schemeIdUri="urn:scte:scte35:2013:xml"><Event><SpliceInfoSection>'
+            '<SpliceInsert outOfNetworkIndicator="true"/></SpliceInfoSection></Event></EventStream>'
+        )
+        return (
+            f'<Period id="{start}" start="PT{start}S">{event * is_ad}'
+            '<AdaptationSet mimeType="video/mp2t">'
+            f'<SegmentTemplate media="$RepresentationID$/$Number$.ts" '
+            f'startNumber="{100 + seconds[0]}" presentationTimeOffset="{start}"><SegmentTimeline>'
+            f'<S t="{seconds[0]}" d="1" r="{len(seconds) - 1}"/></SegmentTimeline>'
+            f"</SegmentTemplate>{rungs}</AdaptationSet></Period>"
+        )
+
+
+def iso(seconds):
+    return datetime.fromtimestamp(seconds, UTC).isoformat()

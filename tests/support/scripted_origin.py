@@ -29,6 +29,11 @@ class _Handler(http.server.BaseHTTPRequestHandler):
             body, status, headers = b"", 302, {"Location": origin.redirects[name]}
         elif isinstance(fault, int) or body is None:
             body, status = b"no", fault if isinstance(fault, int) else 404
+        elif origin.gzip == "stored":
+            # As an object store does, it takes a range to mean the compressed bytes.
+            body, headers["Content-Encoding"] = gzip.compress(body), "gzip"
+            if "Range" in self.headers:
+                status, headers["Content-Range"] = 206, f"bytes 0-{len(body) - 1}/{len(body)}"
         elif origin.gzip and "Range" not in self.headers:
             body, headers["Content-Encoding"] = gzip.compress(body), "gzip"
         elif "Range" in self.headers or fault == "short":
@@ -75,6 +80,7 @@ class ScriptedOrigin(http.server.ThreadingHTTPServer):
         found = self.files.get(name)
         if found is None and self.folder and (self.folder / name).is_file():
             return (self.folder / name).read_bytes()
+        found = found() if callable(found) else found
         return found.encode() if isinstance(found, str) else found
 
     def handle_error(self, *_):

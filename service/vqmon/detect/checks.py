@@ -20,7 +20,7 @@ _LENIENCY = 2.0
 # It is losing video with damage or loss in so many of the last so many seconds.
 _LOSS_SECONDS, _LOSS_WINDOW_SECONDS = 3, 30
 # It is unstable with so many outages in this time. A longer outage is a plain lack of signal.
-_OUTAGES, _OUTAGE_WINDOW_SECONDS, _LONG_OUTAGE_SECONDS = 3, 120, 30
+_OUTAGES, OUTAGE_WINDOW_SECONDS, _LONG_OUTAGE_SECONDS = 3, 120, 30
 # Delivery is slow with so many of the last so many segments late.
 _LATE_SEGMENTS, _SEGMENT_WINDOW = 3, 10
 # Connecting and probing may take this long, and the first keyframe so much longer.
@@ -73,11 +73,12 @@ class LossCheck:
         self._losses: deque[Span] = deque()
         self._now = 0.0
         # What an outage cost is not counted, as the outage has an alarm of its own.
-        self._counts_from = -math.inf
+        self._counts_from = self._silent_at = -math.inf
 
     def see(self, frame: FrameInfo) -> None:
         self._now = frame.time
-        if self._counts_from == math.inf:
+        # The decoder still holds a few frames from before the outage.
+        if self._counts_from == math.inf and frame.arrived > self._silent_at:
             self._counts_from = frame.time + 1
         if frame.errors:
             self.add(frame.time, 0)
@@ -95,8 +96,9 @@ class LossCheck:
         if end >= self._counts_from:
             self._losses.append(Span(end - max(seconds, 1), end))
 
-    def see_outage(self) -> None:
-        self._counts_from = math.inf
+    def see_outage(self, heard: float) -> None:
+        """`heard` is when the last packet before it came."""
+        self._counts_from, self._silent_at = math.inf, heard
 
     @property
     def seconds(self) -> int:
@@ -118,6 +120,11 @@ class SignalCheck:
         self._counts = Segments()
         self._late: deque[bool] = deque(maxlen=_SEGMENT_WINDOW)
 
+    def excuse(self) -> None:
+        """Its silence so far is no outage, and it is waited for as at the start."""
+        self._started, self._was_silent = None, True
+        self._outages.clear()
+
     def see_frame(self) -> None:
         self._blind_since = None
 
@@ -131,7 +138,7 @@ class SignalCheck:
         if silent and not self._was_silent:
             outages.append(now)
         self._was_silent = silent
-        while outages and outages[0] < now - _OUTAGE_WINDOW_SECONDS:
+        while outages and outages[0] < now - OUTAGE_WINDOW_SECONDS:
             outages.popleft()
         is_unstable = len(outages) >= _OUTAGES
         if heard is None:
@@ -143,7 +150,7 @@ class SignalCheck:
             said = "packets come, but no picture can be decoded"
             yield Symptom("no_signal", name, now - self._blind_since - _KEYFRAME_SECONDS, said)
         elif len(outages) >= _OUTAGES - 1:
-            said = f"the signal was lost {len(outages)} times in {_OUTAGE_WINDOW_SECONDS} s"
+            said = f"the signal was lost {len(outages)} times in {OUTAGE_WINDOW_SECONDS} s"
             yield Symptom("unstable", name, 0 if is_unstable else None, said)
 
     def see_segments(self, name: str, counts: Segments) -> Iterator[Symptom]:
@@ -168,6 +175,11 @@ class StreamChecks:
                 check.see(frame)
         self._signal.see_frame()
 
+    def see_absence(self, heard: float) -> None:
+        """Its manifest does not list it, so no video is due."""
+        self._signal.excuse()
+        self.losses.see_outage(heard)
+
     def delivery_symptoms(
         self, name: str, now: float, *, heard: float | None, silent: bool, starved: bool
     ) -> Iterator[Symptom]:
@@ -177,7 +189,7 @@ class StreamChecks:
         if self._delivery.segments:
             yield from self._signal.see_segments(name, self._delivery.segments)
         if silent:
-            self.losses.see_outage()
+            self.losses.see_outage(heard)
         elif lost := self.losses.seconds:
             said = f"damage or loss in {lost} of the last {_LOSS_WINDOW_SECONDS} s"
             yield Symptom("losing_video", name, 0 if lost >= _LOSS_SECONDS else None, said)

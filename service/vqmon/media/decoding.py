@@ -55,6 +55,7 @@ class _Sent(NamedTuple):
     is_keyframe: bool
     is_corrupt: bool
     in_break: bool
+    is_hidden: bool
 
     @property
     def number(self) -> int:
@@ -70,6 +71,7 @@ class _Sent(NamedTuple):
             data.is_keyframe,
             data.is_corrupt,
             packet.in_break,
+            packet.is_hidden,
         )
 
 
@@ -172,6 +174,8 @@ class Decoder:
         # The last packet at which an error showed, until a later keyframe.
         self._damaged_at: int | None = None
         self._resumed = False
+        # The latest keyframe, if it was hidden and no frame has been shown since.
+        self._hidden_keyframe: Bookmark | None = None
         self._signature: object = None
         self._format: Format | None = None
         self._flags = FieldFlags(source.scan)
@@ -199,7 +203,7 @@ class Decoder:
                     packet.connection, self._source, quantisers=self._quantisers
                 )
             previous, flushed = _Sent.of(packet), False
-            self.packet_bytes += packet.data.size
+            self.packet_bytes += 0 if packet.is_hidden else packet.data.size
             self._pending[packet.number] = previous
             self._pending.pop(packet.number - MOST_REORDERED, None)
             yield from self._decode(running, packet)
@@ -232,7 +236,10 @@ class Decoder:
             if (packet := self._pending.get(frame.pts or 0)) is not None:
                 if frame.is_corrupt and not packet.is_corrupt:
                     self._count_error()
-                yield self._decoded(frame, packet, running.pixel_aspect())
+                if not packet.is_hidden:
+                    yield self._decoded(frame, packet, running.pixel_aspect())
+                elif packet.is_keyframe:
+                    self._hidden_keyframe = packet.bookmark
 
     def _count_error(self) -> None:
         self.errors += 1
@@ -301,7 +308,10 @@ class Decoder:
         return Decoded(info, frame)
 
     def _keyframe(self, packet: _Sent) -> Bookmark:
-        return (packet if packet.is_keyframe else self._pending[min(self._pending)]).bookmark
+        hidden, self._hidden_keyframe = self._hidden_keyframe, None
+        if packet.is_keyframe:
+            return packet.bookmark
+        return hidden or self._pending[min(self._pending)].bookmark
 
     def _timing(self, packet: _Sent, frame: av.VideoFrame) -> _Timing:
         connection, last = packet.connection, self._last

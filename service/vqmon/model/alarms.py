@@ -20,6 +20,7 @@ AlarmKind = Literal[
     "overloaded",
     "picture_fault",
     "colour_fault",
+    "ladder_changed",
 ]
 Severity = Literal["warning", "critical"]
 Health = Literal["ok", "warning", "critical"]
@@ -79,3 +80,4 @@ class AlarmRules(Strict):
     overloaded: AlarmRule = AlarmRule()
     picture_fault: AlarmRule = AlarmRule()
     colour_fault: AlarmRule = AlarmRule()
+    ladder_changed: AlarmRule = AlarmRule()

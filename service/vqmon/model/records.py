@@ -32,6 +32,9 @@ EventKind = Literal[
     "frames_inserted",
     "colour_fault",
     "picture_fault",
+    "stale_manifest",
+    "ladder_changed",
+    "failover",
 ]
 State = Literal["connecting", "aligning", "scoring", "reconnecting"]
 
@@ -180,6 +183,8 @@ class Handover(NamedTuple):
     live_manifests: tuple[str, ...] = ()
     # The alerts that await `quality_restored`, as renditions and indices among the spec's alerts.
     low_alerts: tuple[tuple[str, int], ...] = ()
+    # The renditions that have left their manifests, and when, in seconds since 1970.
+    retired: tuple[tuple[str, float], ...] = ()
 
 
 class Status(BaseModel):

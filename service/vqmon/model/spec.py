@@ -126,7 +126,7 @@ class Spec(Strict):
         return f"{ladder}/{variant}" if isinstance(self.distorted, dict) else variant
 
     def is_variant(self, name: str, ladder: str) -> bool:
-        return name != ladder and name.startswith(self.variant_name(ladder, ""))
+        return name not in (ladder, "reference") and name.startswith(self.variant_name(ladder, ""))
 
     @property
     def sources(self) -> list[Source]:

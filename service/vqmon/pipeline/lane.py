@@ -73,6 +73,8 @@ class Lane:
         self._events: list[Event] = []
         # An alert's event comes some time after the frame at which its score turned.
         self._turns: dict[AlertDetector, Scored] = {}
+        # The last pair before the rendition left its manifest.
+        self._settled: Observation | None = None
         self._stopped_as: str | None = None
         self._refusal: UsageError | None = None
         self._has_scores = self._finished = False
@@ -127,17 +129,22 @@ class Lane:
 
     def see_delivery(self) -> None:
         """Tells of the segments that no pair has come to."""
-        last = self.pairing.last
         for side, stream in self._sides.items():
             if stream.live or side == "rendition":
-                segments = self.detectors.segments[side]
-                self._found(segments.see(last.distorted if last else None, stream.window.period))
+                self._see_notices(side)
 
-    def see_signals(self) -> None:
-        """For sources that come back after an outage."""
+    def see_signals(self, *, is_absent: bool) -> None:
+        """For sources that come back after an outage. An absent rendition has no signal to lose."""
         last = self.pairing.last
         for side, stream in reversed(self._sides.items()):
-            if (heard := stream.heard_at) is not None:
+            if stream.window.silent and side == "reference":
+                # No pair will come to its notices.
+                self._see_notices(side)
+            if is_absent and side == "rendition":
+                if stream.window.silent and last is not self._settled:
+                    self._settled = last
+                    self._found(self.detectors.settle(self.pairing.end_time))
+            elif (heard := stream.heard_at) is not None:
                 events = self.detectors.signals[side].see(
                     silent=stream.window.silent,
                     last_heard=heard,
@@ -198,6 +205,8 @@ class Lane:
             "decode_errors": sum(self.detectors.damage[side].total for side in SIDES),
         }
         status = RenditionStatus(name=self.name, **self._meter.read() | now | self._ledger.fields())
+        for side, stream in self._sides.items():
+            status.warnings += [f"In the {side}, {said}" for said in stream.delivery.warnings]
         if self.failure:
             status.complete, status.aligned = False, status.aligned and self._has_scores
         elif not status.aligned and self._reference:
@@ -205,6 +214,10 @@ class Lane:
                 self._spec, self._reference, self.stream, ended=self._finished
             )
         return status
+
+    def _see_notices(self, side: Side) -> None:
+        last, period = self.pairing.last, self._sides[side].window.period
+        self._found(self.detectors.segments[side].see(last.distorted if last else None, period))
 
     def _take(self) -> tuple[Observation, bool]:
         pair = self.pairing.take()

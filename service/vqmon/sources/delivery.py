@@ -2,19 +2,28 @@
 
 import itertools
 from collections import deque
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from vqmon.model.records import Segments
 
 # A recording is read only a little ahead, and a live stream's notices are taken within a minute.
 _KEPT_NOTICES = 10_000
+_MOST_WARNINGS = 8
 
-Kind = Literal["segment_failed", "segment_late", "discontinuity"]
+NoticeKind = Literal[
+    "segment_failed",
+    "segment_late",
+    "discontinuity",
+    "stale_manifest",
+    "failover",
+    "ladder_changed",
+]
 
 
 class Notice(NamedTuple):
     number: int
-    kind: Kind
+    kind: NoticeKind
     detail: str
     # The packet that comes next.
     packet: int
@@ -28,19 +37,31 @@ class Delivery:
         self.segments: Segments | None = None
         # Why the manifest gives nothing just now.
         self.error: str | None = None
+        # Why the latest segment gave no video, if it gave none.
+        self.segment_error: str | None = None
         # Such a manifest is off the air when it says that it has ended, and is no recording.
         self.was_live = was_live
+        # It answers, and does not advance.
+        self.is_stalled = False
+        # Whether the last notice about the ladder said that its variant is missing.
+        self.has_left = False
+        # The number of the packet that comes next, which gives a notice its place.
+        self.next_packet = 0
+        self._warnings: dict[str, Sequence[str]] = {}
         self._notices: deque[Notice] = deque(maxlen=_KEPT_NOTICES)
         self._count = 0
 
-    def tell(
-        self,
-        kind: Kind,
-        detail: str,
-        packet: int,
-        lost_seconds: float = 0,
-    ) -> None:
-        self._notices.append(Notice(self._count, kind, detail, packet, lost_seconds))
+    @property
+    def warnings(self) -> list[str]:
+        """What is amiss with the stream, and costs no video."""
+        return list(dict.fromkeys(itertools.chain(*self._warnings.values())))[:_MOST_WARNINGS]
+
+    def warn(self, topic: str, warnings: Sequence[str]) -> None:
+        """They replace the topic's earlier ones."""
+        self._warnings = self._warnings | {topic: warnings}
+
+    def tell(self, kind: NoticeKind, detail: str, lost_seconds: float = 0) -> None:
+        self._notices.append(Notice(self._count, kind, detail, self.next_packet, lost_seconds))
         self._count += 1
 
     def notices_from(self, number: int) -> list[Notice]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from vqmon.sources.delivery import Delivery
 from vqmon.sources.live import LiveSupply
 from vqmon.sources.resolve import Opener
 from vqmon.sources.subscriptions import Subscription, Subscriptions
@@ -37,7 +38,7 @@ class Intake:
 
     def open_again(self) -> Supply:
         """The video of a `repeatable` source from its start, by a reader of its own."""
-        return FileSupply(self.source, self._opener.open(), Subscriptions())
+        return FileSupply(self.source, self._opener.open(Delivery()), Subscriptions())
 
     def stop(self) -> None:
         """A live source ends after the packets that have come."""

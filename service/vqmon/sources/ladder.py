@@ -1,59 +1,60 @@
 """The renditions that one manifest gives, as they come."""
 
-import contextlib
+import dataclasses
 import itertools
 import math
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 from vqmon.errors import SourceError
 from vqmon.sources.errors import named_errors
-from vqmon.sources.manifests.listing import Variant
+from vqmon.sources.manifests.rungs import Rung
 from vqmon.sources.resolve import Opener
 
 if TYPE_CHECKING:
-    import av
-
     from vqmon.sources.manifests.presentation import Presentation
+
+
+class Rendition(NamedTuple):
+    rung: Rung
+    opener: Opener
 
 
 class Ladder:
     def __init__(self, opener: Opener) -> None:
         self.opener = opener
         self._presentation: Presentation | None = None
-        self._named: dict[str, Variant] = {}
+        self._named: dict[str, Rung] = {}
+        # Of every rung that was looked at. None for one that has no video.
+        self._heights: dict[Rung, int | None] = {}
 
-    def new_renditions(self, max_age: float = math.inf) -> dict[str, Opener]:
-        """The variants that it has not given before, by name. One that returns is not new."""
+    def new_renditions(self, max_age: float = math.inf) -> dict[str, Rendition]:
+        """Those that it has not given before, by name. One that returns is not new."""
+        from vqmon.sources.manifests.choosing import height_of
+
         presentation = self._presentation = self._presentation or self.opener.open_manifest()
-        with named_errors(self.opener.source):
-            variants = presentation.variants(max_age)
-        known = [presentation.find(variant) for variant in self._named.values()]
-        new = [variant for variant in variants if variant not in known]
-        heights = {v: v.height or self._measured_height(presentation, v) for v in new}
-        every = [*heights.values(), *(variant.height for variant in self._named.values())]
-        openers = {}
-        for variant, height in heights.items():
-            parts = [f"{height}p"] if height else []
-            if not height or every.count(height) > 1:
-                parts.append(f"{round(variant.bandwidth / 1000)}k")
-            name = self._unused("-".join(parts))
-            self._named[name] = variant
-            openers[name] = self.opener.of_variant(presentation, variant)
-        return openers
+        source, is_late = dataclasses.replace(self.opener.source, track=None), bool(self._named)
+        with named_errors(source):
+            new = [rung for rung in presentation.rungs(max_age) if rung not in self._heights]
+            self._heights |= {r: height_of(source, presentation, r, self.opener.clock) for r in new}
+            if not self._named and all(height is None for height in self._heights.values()):
+                raise SourceError("the manifest has no video variant")
+        renditions = {}
+        for rung in new:
+            if self._heights[rung] is not None:
+                self._named[name := self._name(rung)] = rung
+                renditions[name] = Rendition(rung, self.opener.of_rung(presentation, rung))
+                renditions[name].opener.delivery.has_left = is_late
+        return renditions
 
-    def _unused(self, name: str) -> str:
-        """A master may list a spare of each variant, on another server."""
+    def _name(self, rung: Rung) -> str:
+        """Its height, and then as much of its rate, its codec and a number as tells it apart."""
+        height, variant = self._heights[rung], rung.variant
+        parts = [f"{height}p"] if height else []
+        if not height or list(self._heights.values()).count(height) > 1:
+            parts.append(f"{round(variant.bandwidth / 1000)}k")
+        other = self._named.get("-".join(parts))
+        if other and variant.codec not in ("", other.variant.codec):
+            parts.append(variant.codec)
+        name = "-".join(parts)
         names = (name if n == 1 else f"{name}-{n}" for n in itertools.count(1))
-        return next(other for other in names if other not in self._named)
-
-    def _measured_height(self, presentation: "Presentation", variant: Variant) -> int:
-        """For a manifest that does not state it. 0 if no segment can be had."""
-        from vqmon.sources.manifests.demuxing import Demuxer
-        from vqmon.sources.manifests.loading import Loader
-
-        with contextlib.suppress(SourceError):
-            for segment in presentation.listing(variant, math.inf).segments[-1:]:
-                loaded = Loader(presentation.origin).load(segment)
-                video = Demuxer(self.opener.source).demux(loaded).connection.video
-                return cast("av.VideoCodecContext", video.parameters.new_context()).height
-        return 0
+        return next(own for own in names if own not in self._named)

@@ -161,12 +161,13 @@ class LiveSupply(LoggedSupply):
                 self._clock.wait(self._stopped, backoff.next_pause())
 
     def _read(self, reader: Reader) -> None:
-        started, self.failure, packet = self._clock.now(), None, None
+        started, self.failure, packet, count = self._clock.now(), None, None, 0
         try:
             with contextlib.closing(reader.packets(self._subscriptions, self.end)) as packets:
-                for count, packet in enumerate(packets):
+                for packet in packets:
                     if not reader.live:
                         packet = self._paced(packet, started, count)
+                        count += not packet.is_hidden
                     if self._stopped.is_set():
                         break
                     self._connected, self.latest = True, packet

@@ -146,6 +146,8 @@ class Packet(NamedTuple):
     track: Track
     # Its manifest marks it as a part of an ad break.
     in_break: bool = False
+    # It lies outside its period, and is decoded only because later frames refer to it.
+    is_hidden: bool = False
 
     @property
     def bookmark(self) -> Bookmark:

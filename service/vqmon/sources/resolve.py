@@ -17,14 +17,15 @@ from vqmon.sources.delivery import Delivery
 from vqmon.sources.errors import named_errors
 from vqmon.sources.files import File, check_file
 from vqmon.sources.images import images_at
-from vqmon.sources.manifests.listing import HEAD_BYTES, MOST_MANIFEST_BYTES, Variant, kind_of
+from vqmon.sources.manifests.limits import MOST_MANIFEST_BYTES
+from vqmon.sources.manifests.listing import HEAD_BYTES, kind_of
 from vqmon.sources.reader import ContainerReader, Reader
-from vqmon.sources.tracks import choice_of, chosen_index
 
 # HTTP and manifests are slow to import, and files need neither.
 if TYPE_CHECKING:
     from vqmon.sources.http.client import HttpClient
     from vqmon.sources.manifests.presentation import Presentation
+    from vqmon.sources.manifests.rungs import Rung
 
 # A connection that loses nothing may pause for this long before a job takes it to have ended.
 _PAUSE_SECONDS = 10.0
@@ -49,9 +50,9 @@ class Opener:
         self.delivery = Delivery(was_live=was_live)
         self._stopped = threading.Event()
         self._http: HttpClient | None = None
-        self._variant: tuple[Presentation, Variant] | None = None
+        self._rung: tuple[Presentation, Rung] | None = None
 
-    def of_variant(self, presentation: "Presentation", variant: Variant) -> "Opener":
+    def of_rung(self, presentation: "Presentation", rung: "Rung") -> "Opener":
         """An opener for one rendition of this source's ladder."""
         opener = Opener(
             self.source,
@@ -60,16 +61,17 @@ class Opener:
             endless=self.endless,
             was_live=self.delivery.was_live,
         )
-        opener._variant = presentation, variant
+        opener._rung = presentation, rung
         return opener
 
-    def open(self) -> Reader:
-        if self._variant:
-            return self._follow(*self._variant)
+    def open(self, delivery: Delivery | None = None) -> Reader:
+        """A second reader brings a `delivery` of its own, so that nothing is told twice."""
+        if self._rung:
+            return self._follow(*self._rung, delivery or self.delivery)
         found = self._look()
         if isinstance(found, Opened):
             return ContainerReader(self.source, self._open_again, found, self.clock)
-        return self._follow(found, None)
+        return self._follow(found, None, delivery or self.delivery)
 
     def open_manifest(self) -> "Presentation":
         found = None if self.source.scheme in LIVE_SCHEMES else self._look()
@@ -84,26 +86,21 @@ class Opener:
         if self._http:
             self._http.close()
 
-    def _follow(self, presentation: "Presentation", variant: Variant | None) -> Reader:
+    def _follow(
+        self, presentation: "Presentation", rung: "Rung | None", delivery: Delivery
+    ) -> Reader:
+        from vqmon.sources.manifests.choosing import chosen_rung
         from vqmon.sources.manifests.follower import SegmentFollower
+        from vqmon.sources.manifests.route import Route
 
-        with named_errors(self.source):
-            source, choice, variants = self.source, None, presentation.variants()
-            if variant is None and variants[0].key:
-                index = chosen_index(source, [(v.width * v.height, v.bandwidth) for v in variants])
-                variant = variants[index]
-                choice = choice_of(index, len(variants), variant.width, variant.height)
-                source = dataclasses.replace(source, track=None)
+        source, choice, clock = self.source, None, self.clock
+        with named_errors(source):
+            if rung is None:
+                rung, choice = chosen_rung(source, presentation, clock)
+                source = dataclasses.replace(source, track=None) if rung.variant.key else source
+            route = Route(presentation, rung, delivery, clock, of_ladder=self._rung is not None)
             return SegmentFollower(
-                source,
-                presentation,
-                variant or variants[0],
-                self.delivery,
-                self._stopped,
-                self.clock,
-                endless=self.endless,
-                choice=choice,
-                of_ladder=self._variant is not None,
+                source, route, delivery, self._stopped, clock, endless=self.endless, choice=choice
             )
 
     def _open_again(self) -> Opened:
@@ -150,8 +147,9 @@ class Opener:
         return Presentation(origin, url, *origin.fetch(url, None, MOST_MANIFEST_BYTES), self.clock)
 
     def _look_at_url(self) -> "Opened | Presentation":
-        from vqmon.sources.http.client import TIMEOUT_SECONDS, HttpClient
+        from vqmon.sources.http.client import HttpClient
         from vqmon.sources.http.download import Download
+        from vqmon.sources.manifests.origin import TIMEOUT_SECONDS
 
         http = self._http = self._http or HttpClient(self.source, self._access, self.clock)
         with contextlib.ExitStack() as resources:

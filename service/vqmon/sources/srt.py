@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import select
 import shutil
 import socket
@@ -18,6 +19,8 @@ from vqmon.model.source import Source
 NOTHING_ARRIVED = "nothing arrived. Check that the sender is running, and its address"
 _POLL_SECONDS = 0.25
 _KEPT_LOG_BYTES = 4096
+# libsrt takes a latency in milliseconds, and FFmpeg in microseconds. Nobody means 10 s or more.
+_MICROSECONDS = re.compile(r"([?&](?:rcv|peer)?latency=[1-9]\d+)\d{3}(?=&|$)")
 # What libsrt says, in lower case, and what that means. Its own lines may quote the passphrase.
 _CAUSES = {
     b"incorrect passphrase": "the passphrase is wrong",
@@ -92,7 +95,7 @@ def relayed(
     source: Source, stopped: threading.Event, clock: Clock, open_seconds: float
 ) -> Iterator[Relay]:
     """The relay connects once. Whoever opened the source decides when to try again."""
-    url = source.source
+    url = _MICROSECONDS.sub(r"\1", source.source)
     if source.url_option("conntimeo") is None:
         url += f"{'&' if '?' in url else '?'}conntimeo={round(1000 * clock.timeout(open_seconds))}"
     command = [relay_program(source), "-q", "-a:no", "-loglevel:warn", url, "file://con"]

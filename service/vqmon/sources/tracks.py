@@ -11,6 +11,7 @@ from av.stream import Discard, Disposition, Stream
 
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
+from vqmon.sources.errors import NoVideoError
 from vqmon.sources.limits import oversize
 from vqmon.sources.parameters import CodecParameters
 from vqmon.sources.programs import Program, programs_of
@@ -61,7 +62,7 @@ def choose_video(source: Source, container: InputContainer) -> Chosen:
     """The largest that moves, unless the source says which. Cover art is no video."""
     videos = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not videos:
-        raise SourceError("No video stream")
+        raise NoVideoError("No video stream")
     programs = []
     if container.format.name == "mpegts" and (videos[1:] or source.program):
         programs = programs_of(container)

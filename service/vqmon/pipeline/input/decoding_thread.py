@@ -78,11 +78,11 @@ class DecodingThread:
         for packet in packets:
             if self._closed:
                 return
-            if packet and packet.ticks is not None:
+            if packet and packet.ticks is not None and not packet.is_hidden:
                 stamp = packet.ticks * float(packet.connection.time_base)
                 self.last_stamp = max(self.last_stamp, stamp)
             if self._only_counting and packet:
-                self.undecoded += not packet.data.is_discard
+                self.undecoded += not (packet.data.is_discard or packet.is_hidden)
                 self.decoder.packet_bytes += packet.data.size
             else:
                 yield packet

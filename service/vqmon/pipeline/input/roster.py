@@ -16,6 +16,7 @@ from vqmon.model.spec import MOST_RENDITIONS, Spec
 from vqmon.pipeline.input.stream import Stream
 from vqmon.pipeline.options import RunOptions
 from vqmon.sources.ladder import Ladder
+from vqmon.sources.manifests.rungs import Rung
 from vqmon.sources.resolve import Opener
 
 _log = logging.getLogger(__name__)
@@ -38,6 +39,8 @@ class Roster:
         # these, so they are replaced and never changed.
         self.sources: dict[str, Source] = {}
         self.failures: dict[str, VqmonError] = {}
+        # Those that a manifest gave.
+        self.rungs: dict[str, Rung] = {}
         self._openers: list[Opener] = []
         self._errors: dict[str, str | None] = {}
         self._closed = threading.Event()
@@ -111,8 +114,13 @@ class Roster:
         return opener
 
     def _variants(self, name: str, ladder: Ladder, max_age: float) -> dict[str, Opener]:
-        new = ladder.new_renditions(max_age)
-        return self._admitted({self._spec.variant_name(name, own): new[own] for own in new})
+        found = ladder.new_renditions(max_age)
+        new = {self._spec.variant_name(name, own): found[own] for own in found}
+        openers = self._admitted({own: new[own].opener for own in new})
+        with self._lock:
+            self.rungs = self.rungs | {own: new[own].rung for own in new}
+            self._openers += openers.values()
+        return openers
 
     def _admitted(self, openers: dict[str, Opener]) -> dict[str, Opener]:
         with self._lock:

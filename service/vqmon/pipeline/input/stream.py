@@ -106,7 +106,7 @@ class Stream:
     @property
     def error(self) -> str | None:
         """Why a live one gives no video just now, if that is known."""
-        trouble = self.delivery.error or self._decoder.refusal
+        trouble = self.delivery.error or self.delivery.segment_error or self._decoder.refusal
         if self.live is None:
             return None
         return self.live.failure or (trouble and f"{self.source.shown}: {trouble}")

@@ -12,6 +12,7 @@ from vqmon.model.alarms import REFERENCE
 from vqmon.model.records import EvidenceRecord, Handover, Record, RenditionStatus, Status
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.comparison import Comparison
+from vqmon.pipeline.monitor.ladders import Ladders
 from vqmon.pipeline.monitor.previews import Previews
 from vqmon.pipeline.monitor.symptoms import Symptoms
 from vqmon.pipeline.monitor.watch import Watch
@@ -33,6 +34,9 @@ class Monitor:
         if reference := comparison.reference:
             self._watches[REFERENCE] = Watch(reference, is_reference=True)
         self._symptoms = Symptoms(comparison.spec, comparison.lanes, self._watches)
+        self._ladders = Ladders(
+            comparison.spec, comparison.roster, self._watches, options.handover, options.clock
+        )
         self._previews = Previews(options.preview_requests, comparison.background, options.clock)
         self._evidence_thread = Background(comparison.wake, 1, "evidence")
         self._evidence: deque[Future[EvidenceRecord]] = deque()
@@ -54,8 +58,8 @@ class Monitor:
                 case Turn(frame, metric, reason) if len(self._evidence) < _MOST_WAITING_EVIDENCE:
                     make = partial(evidence_of, frame, metric, reason, self._arrival_of(frame))
                     self._evidence.append(self._evidence_thread.run(make))
-        for lane in self._comparison.lanes.values():
-            lane.see_signals()
+        for name, lane in self._comparison.lanes.items():
+            lane.see_signals(is_absent=self._watches[name].is_absent)
             yield from (found.record(self._clock.utc()) for found in lane.take_events())
         while self._evidence and self._evidence[0].done():
             yield self._evidence.popleft().result()
@@ -65,11 +69,14 @@ class Monitor:
         self._watch_streams()
         status = self._comparison.status()
         symptoms, flags = self._symptoms.read(status, self._clock.now())
+        self._ladders.review()
+        live, retired = self._comparison.roster.live_manifests, self._ladders.retired
+        listed = [own for own in status.renditions if own.name not in retired]
         return status.model_copy(
             update={
-                "renditions": [_with(own, flags[own.name]._asdict()) for own in status.renditions],
-                "symptoms": symptoms,
-                "handover": Handover(self._comparison.roster.live_manifests, self._low_alerts()),
+                "renditions": [_with(own, flags[own.name]._asdict()) for own in listed],
+                "symptoms": self._ladders.with_own(symptoms, status.error),
+                "handover": Handover(live, self._low_alerts(), tuple(retired.items())),
             }
         )
 
@@ -89,7 +96,8 @@ class Monitor:
             reference.read_on()
         for name, lane in lanes.items():
             if name not in self._watches:
-                self._watches[name] = Watch(lane.stream, is_reference=False)
+                rung = self._comparison.roster.rungs.get(name)
+                self._watches[name] = Watch(lane.stream, rung, is_reference=False)
             if is_alone:
                 # With no reference to pair it with, it is still decoded and checked.
                 self._watches[name].read_on()

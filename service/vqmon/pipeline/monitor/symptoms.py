@@ -59,10 +59,6 @@ class Symptoms:
             of_pictures, flags[own.name] = self._of_pictures(own)
             found += of_pictures
             found += self._of_comparison(own, now)
-        for name, source in self._spec.renditions.items():
-            if source.track == "all" and not any(self._spec.is_variant(n, name) for n in flags):
-                said = status.error or "its manifest has not come"
-                found.append(Symptom("no_signal", name, 0, said))
         found += self._of_overload(sum(own.frames_skipped for own in status.renditions), now)
         return found, flags
 

@@ -9,10 +9,11 @@ from vqmon.model.defects import DefectKind
 from vqmon.model.gates import EVENTS, INTACT, Gate
 from vqmon.model.records import RenditionStatus, Status
 from vqmon.model.spec import Spec
+from vqmon.sources.delivery import NoticeKind
 
 _OF_ALERTS = ("quality_low", "quality_restored")
 _OF_MONITORS = ("signal_lost", "signal_restored", "restarted")
-_OF_MANIFESTS = ("segment_failed", "segment_late", "discontinuity", "ad_break")
+_OF_MANIFESTS = ("ad_break", *get_args(NoticeKind))
 _OF_CONTENT = ("alignment_lost", "frames_reordered")
 _OF_PAIRS = (
     *_OF_CONTENT,

@@ -6,6 +6,7 @@ certificates are always verified, and secret headers go to their own origin alon
 
 import contextlib
 import re
+from email.utils import mktime_tz, parsedate_tz
 from typing import NamedTuple
 from urllib.parse import urljoin
 
@@ -15,14 +16,16 @@ from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.source import Source
 from vqmon.sources.access import Access
+from vqmon.sources.errors import MissingError
 from vqmon.sources.http.transport import client_for
+from vqmon.sources.manifests.origin import SPARE_BYTES, TIMEOUT_SECONDS
 
-TIMEOUT_SECONDS = 10
 _MOST_REDIRECTS = 5
 # An origin that sends a byte now and then never times out, so a whole transfer has a limit too.
 _LONGEST_TRANSFER_TIMEOUTS = 4
 _CONTENT_RANGE = re.compile(r"bytes (\d{1,18})-\d+/(\d{1,18}|\*)")
 _PASSING_STATUSES = (408, 429)
+_MISSING_STATUSES = (404, 410)
 
 
 class PassingError(SourceError):
@@ -36,6 +39,7 @@ class Answer(NamedTuple):
     # Where in the whole its body starts, and the size of the whole, if that is known.
     start: int
     size: int | None
+    is_part: bool = False
 
 
 class HttpClient:
@@ -53,12 +57,17 @@ class HttpClient:
         try:
             for _ in range(_MOST_REDIRECTS + 1):
                 response = self._client.send(self._request(url, wanted, timeout), stream=True)
+                if wanted and _is_part_of_compressed(response):
+                    # An object store's range counts the stored bytes, and not those they stand for.
+                    response.close()
+                    response = self._client.send(self._request(url, None, timeout), stream=True)
                 if response.is_success:
                     return _answer(response, url)
                 _discard(response)
                 if not response.has_redirect_location:
                     passing = response.is_server_error or response.status_code in _PASSING_STATUSES
-                    kind = PassingError if passing else SourceError
+                    missing = response.status_code in _MISSING_STATUSES
+                    kind = PassingError if passing else MissingError if missing else SourceError
                     raise kind(f"the server answered {response.status_code}")
                 url = urljoin(url, response.headers["Location"])
         except httpx.TransportError as error:
@@ -85,11 +94,18 @@ class HttpClient:
             if len(data) > most_bytes:
                 raise SourceError(f"it is larger than the limit, {most_bytes:,} bytes")
             # A 206 may hold less than was asked for. Then the rest is asked for.
-            is_part = answer.response.status_code == httpx.codes.PARTIAL_CONTENT
+            is_part = answer.is_part
+            if stop and reached == answer.size and stop - reached <= SPARE_BYTES:
+                return bytes(data), answer.url
             if reached == stop or (not stop and (not is_part or end is None or reached >= end)):
                 return bytes(data), answer.url
             if not is_part or reached == at:
                 raise PassingError("the server sent less than was asked for")
+
+    def date_at(self, url: str, timeout: float) -> float | None:
+        with contextlib.closing(self.get(url, None, timeout).response) as response:
+            parts = parsedate_tz(response.headers.get("Date", ""))
+        return mktime_tz(parts) if parts else None
 
     def _request(self, url: str, wanted: str | None, timeout: float) -> httpx.Request:
         home, target = httpx.URL(self._source.source), httpx.URL(url)
@@ -108,13 +124,19 @@ def cause_of(error: httpx.HTTPError) -> str:
     return str(error) or type(error).__name__
 
 
+def _is_part_of_compressed(response: httpx.Response) -> bool:
+    is_compressed = response.headers.get("Content-Encoding", "identity").lower() != "identity"
+    return is_compressed and response.status_code == httpx.codes.PARTIAL_CONTENT
+
+
 def _answer(response: httpx.Response, url: str) -> Answer:
-    if response.status_code == httpx.codes.PARTIAL_CONTENT:
+    if response.status_code == httpx.codes.PARTIAL_CONTENT and not _is_part_of_compressed(response):
         parts = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", "").strip())
         if parts is None:
             response.close()
             raise PassingError("the server sent a part, and did not say which")
-        return Answer(response, url, int(parts[1]), None if parts[2] == "*" else int(parts[2]))
+        size = None if parts[2] == "*" else int(parts[2])
+        return Answer(response, url, int(parts[1]), size, is_part=True)
     length = response.headers.get("Content-Length", "")
     known = length.isdigit() and "Content-Encoding" not in response.headers
     return Answer(response, url, 0, int(length) if known else None)

@@ -134,7 +134,7 @@ class Download(io.RawIOBase):
 
     @property
     def _is_part(self) -> bool:
-        return self._answer is not None and self._answer.response.status_code == 206
+        return self._answer is not None and self._answer.is_part
 
     def _request(self) -> None:
         self._hang_up()

@@ -1,59 +1,37 @@
 """Gets one segment after another: tries again, times it, and says what went wrong."""
 
+import functools
+import math
 import threading
 import zlib
-from collections.abc import Callable
-from typing import TypeVar
 
-from vqmon.base.backoff import Backoff
 from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
 from vqmon.model.records import Segments
 from vqmon.model.source import Source
 from vqmon.sources.access import RefusedError
 from vqmon.sources.delivery import Delivery
-from vqmon.sources.manifests.cursor import Step
+from vqmon.sources.errors import MissingError, NoVideoError
+from vqmon.sources.manifests.cursor import KNOWN_SEGMENTS, Step
 from vqmon.sources.manifests.demuxing import Demuxer, Piece
 from vqmon.sources.manifests.listing import Segment
-from vqmon.sources.manifests.loading import Loader
-from vqmon.sources.manifests.origin import Origin
+from vqmon.sources.manifests.loading import Loaded, Loader
+from vqmon.sources.manifests.patience import LIVE_TRIES, RECORDING_TRIES, patiently
+from vqmon.sources.manifests.route import HASTY_SECONDS, Route
 
-_T = TypeVar("_T")
-
-# A live stream moves on, so it gets fewer tries than a recording.
-LIVE_TRIES, _RECORDING_TRIES = 3, 4
-_LONGEST_PAUSE_SECONDS = 1
 # Any origin needs a moment, however short a segment is.
 _LEAST_LATE_SECONDS = 0.5
-# So many segments' checksums are kept, to tell a restart from a cache's old copy.
-_KEPT_CHECKSUMS = 64
-
-
-def patiently(
-    attempt: Callable[[], _T],
-    tries: int,
-    stopped: threading.Event,
-    clock: Clock,
-    least_seconds: float = 0,
-) -> _T:
-    backoff, started = Backoff(_LONGEST_PAUSE_SECONDS), clock.now()
-    while True:
-        try:
-            return attempt()
-        except RefusedError:
-            raise
-        except SourceError:
-            tries -= 1
-            had_enough = tries <= 0 and clock.now() - started >= least_seconds
-            if had_enough or clock.wait(stopped, backoff.next_pause()):
-                raise
+# A segment that is late is still worth having.
+_TIMEOUT_SECONDS = 30
+# Timestamps that go back further than this are a new clock, and no spare's copy of the past.
+_MOST_REPEATED_SECONDS = 30
 
 
 class SegmentFetcher:
     def __init__(
         self,
         source: Source,
-        origin: Origin,
+        route: Route,
         delivery: Delivery,
         stopped: threading.Event,
         clock: Clock,
@@ -61,100 +39,154 @@ class SegmentFetcher:
         live: bool,
     ) -> None:
         self._delivery, self._stopped, self._clock, self._live = delivery, stopped, clock, live
+        self._route = route
         self._counts = delivery.segments = delivery.segments or Segments()
-        self._loader, self.demuxer = Loader(origin), Demuxer(source)
+        self._loader, self.demuxer = Loader(route.origin, delivery), Demuxer(source, delivery)
+        # By their places.
         self._checksums: dict[float, int] = {}
-        # How many have failed since the last that came, and why the latest did.
+        # How many have failed since the last that came.
         self.failures = 0
-        self.failure: str | None = None
-        # What the next good segment inherits from those that failed.
+        # What the next good segment inherits from those that gave no video.
         self._lost_seconds = 0.0
-        self._restarted = self._discontinuity = False
+        self._restarted = self._may_repeat = self._catches_up = self._discontinuity = False
+        self._without_video: Segment | None = None
 
-    def piece(self, step: Step, packet: int, *, by_clock: bool = False) -> Piece | None:
-        """None for a gap, or a live segment that failed. `packet` is the next packet's number."""
+    def piece(self, step: Step, *, by_clock: bool = False) -> Piece | None:
+        """None for a gap, a repeat, or a live segment that failed."""
         segment, name = step.segment, step.segment.media.name
         self._restarted |= step.restarted
+        self._catches_up |= step.catches_up
+        self._may_repeat = step.may_repeat if step.restarted else self._may_repeat
         self._discontinuity |= segment.discontinuity
         if step.missed_seconds:
             missed = f"those before {name} left the manifest before they were fetched"
-            self._fail(missed, step.missed_seconds, packet)
-        is_first, started = self.demuxer.connection is None, self._clock.now()
+            self._fail(missed, step.missed_seconds)
+        is_first = self.demuxer.connection is None
         if segment.is_gap:
             # A packager that has just started may pad its playlist with gaps, as MediaMTX does.
             if not (self._live and (is_first or self._restarted)):
-                self._fail(f"{name}: the manifest marks it as a gap", segment.seconds, packet)
+                self._fail(f"{name}: the manifest marks it as a gap", segment.seconds)
             return None
-        tries = LIVE_TRIES if self._live else _RECORDING_TRIES
-        # By the clock, a segment may be due a little before its packager has written it.
-        wait = segment.seconds if by_clock else 0
         try:
-            piece = patiently(
-                lambda: self._attempt(segment), tries, self._stopped, self._clock, wait
-            )
+            # By the clock, a segment may be due a little before its packager has written it.
+            piece, took = self._from_any_host(step, wait=segment.seconds if by_clock else 0)
         except SourceError as error:
-            if not self._live or (is_first and isinstance(error, RefusedError)):
-                raise type(error)(f"{name}: {error}") from None
-            self._fail(f"{name}: {error}", segment.seconds, packet)
+            self._see_error(segment, error)
             return None
-        if not is_first and (why := self._why_discontinuous(piece)):
-            self._delivery.tell("discontinuity", f"{name}: {why}", packet)
-        self._count(segment, self._clock.now() - started, packet)
-        self.failures, self.failure, self._lost_seconds = 0, None, 0
-        self._restarted = self._discontinuity = False
+        self._count(segment, took)
+        if piece and piece.video:
+            self._see_video(segment, piece, is_first=is_first)
+        elif not self._may_repeat and not (piece and piece.finished):
+            self._without_video, self._delivery.segment_error = segment, f"{name}: it has no video"
         return piece
 
-    def has_changed(self, segment: Segment) -> bool:
-        """Whether it has other bytes than the one that was fetched at its position, if one was."""
-        if segment.position not in self._checksums:
-            return False
+    def has_changed(self, segment: Segment, place: float) -> bool | None:
+        """Whether it has other bytes than the one that was fetched at that place, if one was."""
+        if place not in self._checksums:
+            return None
         try:
             self._loader.forget()
-            return (
-                zlib.crc32(self._loader.fetch(segment.media)) != self._checksums[segment.position]
-            )
+            data = self._loader.fetch(segment.media, HASTY_SECONDS)
         except SourceError:
-            return False
+            return None
+        return zlib.crc32(data) != self._checksums[place]
 
-    def _attempt(self, segment: Segment) -> Piece:
+    def _from_any_host(self, step: Step, wait: float) -> tuple[Piece | None, float]:
+        """Also the seconds that the host took which gave it."""
+        tries, errors = LIVE_TRIES if self._live else RECORDING_TRIES, list[SourceError]()
+        hasty = self._route.has_spare and self._live
+        timeout = max(HASTY_SECONDS, step.segment.seconds) if hasty else _TIMEOUT_SECONDS
+        for host, copy in self._route.copies(step.segment):
+            attempt = functools.partial(self._attempt, copy, step.place, timeout)
+            seconds = (wait / 2, HASTY_SECONDS) if self._route.has_spare else (wait, math.inf)
+            started = self._clock.now()
+            try:
+                piece = patiently(attempt, tries, self._stopped, self._clock, seconds)
+            except SourceError as error:
+                errors, wait = [*errors, error], 0
+                continue
+            cause = errors[0] if errors else "it is not listed"
+            self._route.keep(host, f"{step.segment.media.name}: {cause}")
+            return piece, self._clock.now() - started
+        raise errors[0]
+
+    def _attempt(self, segment: Segment, place: float, timeout: float) -> Piece | None:
         if self._restarted or self._discontinuity:
             self._loader.forget()
         try:
-            loaded = self._loader.load(segment)
-            piece = self.demuxer.demux(
-                loaded,
-                discontinuity=self._discontinuity,
-                restarted=self._restarted,
-                lost_seconds=self._lost_seconds,
-            )
+            loaded = self._loader.load(segment, timeout)
+            piece = None if self._repeats(segment, loaded) else self._demuxed(segment, loaded)
         except SourceError:
             self._loader.forget()
             raise
         if self._live:
-            self._checksums.pop(segment.position, None)
-            self._checksums[segment.position] = zlib.crc32(loaded.media)
-            if len(self._checksums) > _KEPT_CHECKSUMS:
+            self._checksums[place] = zlib.crc32(loaded.media)
+            if len(self._checksums) > KNOWN_SEGMENTS:
                 del self._checksums[next(iter(self._checksums))]
         return piece
 
-    def _why_discontinuous(self, piece: Piece) -> str | None:
-        if self._restarted:
-            return "the packager started again"
-        return "the manifest marks one" if self._discontinuity else piece.change
+    def _repeats(self, segment: Segment, loaded: Loaded) -> bool:
+        if not self._may_repeat:
+            return False
+        lead = self.demuxer.lead_of(loaded)
+        if lead is not None and -_MOST_REPEATED_SECONDS < lead < -segment.seconds / 2:
+            self._discontinuity = False
+            return True
+        self._may_repeat = False
+        if lead is not None and abs(lead) <= segment.seconds / 2:
+            # It goes on from the last, so only the names and the numbers were new.
+            self._restarted = False
+        return False
 
-    def _count(self, segment: Segment, took: float, packet: int) -> None:
+    def _demuxed(self, segment: Segment, loaded: Loaded) -> Piece | None:
+        try:
+            return self.demuxer.demux(
+                loaded,
+                segment.clip,
+                discontinuity=self._discontinuity,
+                restarted=self._restarted or self._catches_up,
+                lost_seconds=self._lost_seconds,
+            )
+        except NoVideoError:
+            return None
+
+    def _see_video(self, segment: Segment, piece: Piece, *, is_first: bool) -> None:
+        # Sound that outlasts the picture is no fault, unless it leaves a hole in the picture.
+        if (empty := self._without_video) and piece.lead_seconds > empty.seconds / 2:
+            self._fail(f"{empty.media.name}: it has no video", piece.lead_seconds)
+        why = "the manifest marks one" if self._discontinuity else piece.change
+        why = "the packager started again" if self._restarted else why
+        if why and not is_first:
+            self._delivery.tell("discontinuity", f"{segment.media.name}: {why}")
+        self.failures, self._lost_seconds = 0, 0
+        self._without_video = self._delivery.segment_error = None
+        self._restarted = self._catches_up = self._discontinuity = False
+
+    def _see_error(self, segment: Segment, error: SourceError) -> None:
+        said, is_first = f"{segment.media.name}: {error}", self.demuxer.connection is None
+        if segment.is_doubtful and isinstance(error, MissingError) and not is_first:
+            self._delivery.warn("end", [f"a last segment is missing: {said}"])
+            if segment.clip is None and segment.seconds:
+                # No rounding explains a whole segment.
+                self._fail(said, segment.seconds)
+        elif not self._live or (is_first and isinstance(error, RefusedError)):
+            raise type(error)(said) from None
+        else:
+            self._fail(said, segment.seconds)
+
+    def _count(self, segment: Segment, took: float) -> None:
         counts = self._counts
         counts.download_seconds += took
         counts.media_seconds += segment.seconds
-        if took > max(segment.seconds, _LEAST_LATE_SECONDS):
+        if took > max(segment.seconds, _LEAST_LATE_SECONDS) and not segment.clip:
             counts.late += 1
             said = f"it took {took:.1f} s, and lasts {segment.seconds:.1f} s"
-            self._delivery.tell("segment_late", f"{segment.media.name}: {said}", packet)
+            self._delivery.tell("segment_late", f"{segment.media.name}: {said}")
         else:
             counts.ok += 1
 
-    def _fail(self, detail: str, seconds: float, packet: int) -> None:
+    def _fail(self, detail: str, seconds: float) -> None:
         self._counts.failed += 1
         self._lost_seconds += seconds
-        self.failures, self.failure = self.failures + 1, detail
-        self._delivery.tell("segment_failed", detail, packet, seconds)
+        self.failures, self._delivery.segment_error = self.failures + 1, detail
+        self._delivery.tell("segment_failed", detail, seconds)

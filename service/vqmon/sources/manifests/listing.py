@@ -1,46 +1,37 @@
-"""What a manifest says, in one form for HLS and DASH, and the limits on it."""
+"""What a manifest says, in one form for HLS and DASH."""
 
 import codecs
-import math
 import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
-from urllib.parse import urljoin, urlsplit
 
 from vqmon.errors import SourceError
+from vqmon.sources.manifests.resources import Resource
 
-MOST_MANIFEST_BYTES = 32 << 20
-MOST_SEGMENT_BYTES = 256 << 20
-MOST_SEGMENTS = 200_000
-MOST_VARIANTS = 256
-_LONGEST_URL = 8192
-_LONGEST_SEGMENT_SECONDS = 86_400
 # Enough to get past an XML declaration and a packager's comments.
 HEAD_BYTES = 2048
 
 
-class Key(NamedTuple):
-    """For AES-128."""
+class Timespan(NamedTuple):
+    """In seconds."""
 
-    url: str
-    iv: bytes
+    start: float
+    end: float
 
 
-class Resource(NamedTuple):
-    url: str
-    span: range | None = None
-    key: Key | None = None
+class Clip(NamedTuple):
+    """The part of a segment that its period shows, in seconds from the segment's start."""
 
-    @property
-    def name(self) -> str:
-        """The file's own name, which holds no token."""
-        name = urlsplit(self.url).path.rpartition("/")[2][:100]
-        return name if self.span is None else f"{name} from byte {self.span.start}"
+    start: float
+    end: float
+    # Where its start is only reckoned from a usual length: about which timestamps it spans.
+    nominal: Timespan | None = None
+    # Frames that end within this much after `end` are shown too, if no later ones follow.
+    slack_seconds: float = 0
 
 
 class Segment(NamedTuple):
-    # Its place, which is the same in every version of a live manifest: a sequence number in HLS,
-    # and a time in DASH. The next segment's position is this one's end.
+    # A sequence number in HLS, and a time in DASH. The next segment's position is this one's end.
     position: float
     end: float
     seconds: float
@@ -51,6 +42,11 @@ class Segment(NamedTuple):
     is_gap: bool = False
     # How long an ad break lasts from this segment's start. 0 ends one, and None says nothing.
     cue_seconds: float | None = None
+    # When it starts, in seconds since 1970.
+    date: float | None = None
+    clip: Clip | None = None
+    # Nothing but a rounded duration says that it exists.
+    is_doubtful: bool = False
 
     @property
     def middle(self) -> float:
@@ -58,7 +54,7 @@ class Segment(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """The segments of one variant."""
+    """The segments of one variant, on one host."""
 
     segments: Sequence[Segment]
     ended: bool
@@ -66,20 +62,26 @@ class Listing(NamedTuple):
     target_seconds: float
     # About how many seconds a step of 1 in position is.
     unit_seconds: float = 1
-    # Positions start anew when this changes.
+    # Positions count from this date.
     epoch: float | None = None
     # The segments follow from the time of day, and no packager has said that they exist.
     by_clock: bool = False
+    # What is not valid or not followed, and does not stop us.
+    flaws: tuple[str, ...] = ()
 
 
 class Variant(NamedTuple):
-    # Tells it from the others in its manifest: its playlist's path, or its id.
+    # Its playlist's path, or its id. A packager may change it.
     key: str
     width: int
     height: int
     bandwidth: int
-    # Of its playlist, in HLS.
-    url: str = ""
+    codec: str = ""
+    # In HLS: its own playlist and then its spares', and the variables that they may import.
+    playlists: tuple[Resource, ...] = ()
+    variables: tuple[tuple[str, str], ...] = ()
+    # How many variants before it are its spares.
+    rank: int = 0
 
 
 def kind_of(head: bytes) -> Literal["hls", "dash"] | None:
@@ -96,36 +98,9 @@ def text_of(data: bytes) -> str:
     return data.decode("utf-16" if wide else "utf-8-sig", "replace")
 
 
-def joined(base: str, reference: str) -> str:
-    """The text is never quoted in an error, as it may hold a token."""
-    try:
-        url = urljoin(base, reference.strip())
-        _ = urlsplit(url).port
-    except ValueError:
-        raise SourceError("the manifest has an entry that is not a URL") from None
-    if len(url) > _LONGEST_URL:
-        raise SourceError(f"the manifest has a URL longer than the limit, {_LONGEST_URL}")
-    return url
-
-
-def checked_seconds(seconds: float) -> float:
-    if not (math.isfinite(seconds) and 0 <= seconds <= _LONGEST_SEGMENT_SECONDS):
-        raise SourceError("the manifest gives a segment a duration that cannot be")
-    return seconds
-
-
-def checked_span(start: int, length: int) -> range:
-    if start < 0 or length <= 0 or start >= 1 << 60:
-        raise SourceError("the manifest has a byte range that cannot be")
-    if length > MOST_SEGMENT_BYTES:
-        raise SourceError(f"a segment is larger than the limit, {MOST_SEGMENT_BYTES:,} bytes")
-    return range(start, start + length)
-
-
-def check_count(count: float, most: int, what: str) -> None:
-    if count > most:
-        raise SourceError(f"the manifest has more {what} than the limit, {most:,}")
-
-
 def drm_error(name: str) -> SourceError:
     return SourceError(f"it is protected by DRM ({name[:60]}). Watch a clear or AES-128 copy")
+
+
+def unsupported(feature: str) -> SourceError:
+    return SourceError(f"the manifest uses {feature[:80]}, which is not supported")

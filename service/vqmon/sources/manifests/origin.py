@@ -7,6 +7,11 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from vqmon.errors import SourceError
+from vqmon.sources.errors import MissingError
+
+TIMEOUT_SECONDS = 10
+# Some packagers write a range's length for its last byte. A file that lacks more has been cut off.
+SPARE_BYTES = 1
 
 
 class Origin(Protocol):
@@ -14,6 +19,9 @@ class Origin(Protocol):
         self, url: str, span: range | None, most_bytes: int, timeout: float = ...
     ) -> tuple[bytes, str]:
         """All of a resource, or a span of it, and its URL after any redirects."""
+
+    def date_at(self, url: str, timeout: float) -> float | None:
+        """The time that its server tells, in seconds since 1970."""
 
     def close(self) -> None: ...
 
@@ -39,10 +47,14 @@ class LocalFiles:
                 file.seek(wanted.start)
                 data = file.read(len(wanted))
         except (OSError, ValueError) as error:
-            raise SourceError(getattr(error, "strerror", None) or "not a usable path") from None
-        if span is not None and len(data) < len(span):
+            kind = MissingError if isinstance(error, FileNotFoundError) else SourceError
+            raise kind(getattr(error, "strerror", None) or "not a usable path") from None
+        if span is not None and len(data) < len(span) - SPARE_BYTES:
             raise SourceError("the file is shorter than the manifest says")
         return data, url
+
+    def date_at(self, url: str, timeout: float) -> None:
+        """A file has no server."""
 
     def close(self) -> None:
         """Nothing stays open."""

@@ -6,105 +6,103 @@ import threading
 
 from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
-from vqmon.sources.manifests import hls
-from vqmon.sources.manifests.dash import Mpd
-from vqmon.sources.manifests.listing import (
-    MOST_MANIFEST_BYTES,
-    MOST_SEGMENT_BYTES,
-    Listing,
-    Resource,
-    Variant,
-    kind_of,
-    text_of,
-)
+from vqmon.sources.manifests.dash.mpd import Mpd
+from vqmon.sources.manifests.dash.periods import HomePeriod
+from vqmon.sources.manifests.dash.timeserver import TimeServer
+from vqmon.sources.manifests.dash.xlink import MOST_LINKS
+from vqmon.sources.manifests.document import Document
+from vqmon.sources.manifests.hls.master import Master, is_master, master_of
+from vqmon.sources.manifests.hls.media import listing_of
+from vqmon.sources.manifests.hls.tags import Variables
+from vqmon.sources.manifests.limits import MOST_SEGMENT_BYTES
+from vqmon.sources.manifests.listing import Listing, Variant, kind_of, text_of
 from vqmon.sources.manifests.origin import Origin
+from vqmon.sources.manifests.resources import Resource
+from vqmon.sources.manifests.rungs import Rung, Rungs
 
 # What a media playlist that stands alone has in place of variants.
 _ONLY = Variant("", 0, 0, 0)
-
-
-class Document:
-    """A manifest at a URL. It is parsed again only when it has changed."""
-
-    def __init__(self, origin: Origin, url: str, clock: Clock) -> None:
-        self._origin, self._first_url, self._clock = origin, url, clock
-        self._url = url
-        self._data: bytes | None = None
-        self._parsed: Listing | list[Variant] | Mpd = []
-        self._read_at = -math.inf
-        self._lock = threading.Lock()
-
-    def accept(self, data: bytes, url: str) -> None:
-        if (data, url) != (self._data, self._url):
-            kind = kind_of(data)
-            if kind is None:
-                raise SourceError("it is not an HLS or DASH manifest, or it is half-written")
-            self._parsed = hls.parse(text_of(data), url) if kind == "hls" else Mpd(data, url)
-        self._data, self._url, self._read_at = data, url, self._clock.now()
-
-    def read(self, max_age: float) -> Listing | list[Variant] | Mpd:
-        """It stays with the server that it was redirected to, until that one fails."""
-        with self._lock:
-            if self._data is None or self._clock.now() - self._read_at >= max_age:
-                try:
-                    self.accept(*self._origin.fetch(self._url, None, MOST_MANIFEST_BYTES))
-                except SourceError:
-                    self._url = self._first_url
-                    raise
-            return self._parsed
+_NOT_A_MANIFEST = "it is not an HLS or DASH manifest, or it is half-written"
+_MOST_LINK_BYTES, _LINK_TIMEOUT_SECONDS = 1 << 20, 3
 
 
 class Presentation:
     def __init__(self, origin: Origin, url: str, data: bytes, final_url: str, clock: Clock) -> None:
         self.origin, self._clock = origin, clock
-        self._root, self._name = Document(origin, url, clock), Resource(url).name
+        # An ad server would choose other ads each time that it is asked.
+        self._link = functools.lru_cache(maxsize=MOST_LINKS)(self._fetch_link)
+        self._index = functools.lru_cache(maxsize=64)(self._fetch_index)
+        self._root = Document(origin, Resource(url), clock, self._parse)
         self._root.accept(data, final_url)
-        self._playlists: dict[Variant, Document] = {}
-        # The variants whose playlists failed. The master may have a new URL for them.
-        self._failed: set[Variant] = set()
-        self._index = functools.lru_cache(maxsize=64)(self._read_index)
+        self._time, self._home, self._rungs = TimeServer(origin, clock), HomePeriod(), Rungs()
+        self._lock = threading.Lock()
 
-    def variants(self, max_age: float = math.inf) -> list[Variant]:
-        root = self._root.read(max_age)
-        if isinstance(root, Listing):
-            return [_ONLY]
-        return root.variants if isinstance(root, Mpd) else root
+    @property
+    def flaws(self) -> tuple[str, ...]:
+        """Those that no listing has."""
+        root = self._root.read(math.inf)
+        own = root.flaws if isinstance(root, Master) else ()
+        return *own, *self._root.flaws, *self._time.flaws
 
-    def find(self, variant: Variant) -> Variant | None:
-        """The same variant in the latest manifest, where its URL or its bandwidth may differ."""
-        alike = [other for other in self.variants() if other.height == variant.height]
-        by_key = (other for other in alike if other.key == variant.key)
-        return next(by_key, None) or next(
-            (o for o in alike if o.bandwidth == variant.bandwidth), None
-        )
+    def rungs(self, max_age: float = math.inf) -> list[Rung]:
+        """Those that it lists now."""
+        with self._lock:
+            root, now = self._root.read(max_age), self._clock.now()
+            if isinstance(root, Mpd):
+                home = self._home.among(root.periods, root.time_at(self._time.now(root.timings)))
+                variants = [own.variant for own in home.representations]
+                self._rungs.see(variants, now, of_ad=home.is_ad)
+            else:
+                self._rungs.see(root.variants if isinstance(root, Master) else [_ONLY], now)
+            return self._rungs.listed
 
-    def listing(self, variant: Variant, max_age: float) -> Listing:
-        is_master = isinstance(self._root.read(math.inf), list)
-        try:
-            is_due = variant in self._failed or not is_master
-            root = self._root.read(max_age if is_due else math.inf)
-        except SourceError as error:
-            raise type(error)(f"{self._name}: {error}") from None
-        if isinstance(root, Listing):
-            return root
+    def hosts(self, variant: Variant) -> int:
+        """How many have it: its own, and its spares."""
+        root = self._root.read(math.inf)
+        return root.hosts(variant) if isinstance(root, Mpd) else len(variant.playlists) or 1
+
+    def listing(self, variant: Variant, host: int) -> Listing:
+        """For a variant that has no playlist of its own, as of the last call to `rungs`."""
+        root = self._root.read(math.inf)
+        if isinstance(root, Master):
+            raise SourceError("the manifest has just become a master playlist")
         if isinstance(root, Mpd):
-            return root.listing(variant, self._clock.utc().timestamp(), self._index)
-        if variant not in self._playlists:
-            url = (self.find(variant) or variant).url
-            self._playlists[variant] = Document(self.origin, url, self._clock)
-        try:
-            found = self._playlists[variant].read(max_age)
-            if not isinstance(found, Listing):
+            return root.listing(variant, host, self._time.now(root.timings), self._index)
+        return root
+
+    def playlist(self, variant: Variant, host: int) -> Document[Listing]:
+        def parse(data: bytes, url: str) -> Listing:
+            if (kind := kind_of(data)) is None:
+                raise SourceError(_NOT_A_MANIFEST)
+            if kind == "dash" or is_master(text := text_of(data)):
                 raise SourceError("it is not a media playlist, and masters cannot be nested")
-        except SourceError as error:
-            self._failed.add(variant)
-            del self._playlists[variant]
-            raise type(error)(f"{Resource(variant.url).name}: {error}") from None
-        self._failed.discard(variant)
+            return listing_of(text, Variables(url, variant.variables))
+
+        own = variant.playlists[host % len(variant.playlists)]
+        return Document(self.origin, own, self._clock, parse)
+
+    def _parse(self, data: bytes, url: str) -> Listing | Master | Mpd:
+        if (kind := kind_of(data)) is None:
+            raise SourceError(_NOT_A_MANIFEST)
+        if kind == "dash":
+            return Mpd(data, url, self._read_link)
+        text = text_of(data)
+        return master_of(text, url) if is_master(text) else listing_of(text, Variables(url))
+
+    def _read_link(self, url: str) -> bytes:
+        if isinstance(found := self._link(url), SourceError):
+            raise type(found)(str(found))
         return found
 
-    def _read_index(self, url: str, span: range) -> bytes:
+    def _fetch_link(self, url: str) -> bytes | SourceError:
+        """A failure is kept too, or it would hold up every poll."""
         try:
-            return self.origin.fetch(url, span, MOST_SEGMENT_BYTES)[0]
+            return self.origin.fetch(url, None, _MOST_LINK_BYTES, _LINK_TIMEOUT_SECONDS)[0]
         except SourceError as error:
-            raise type(error)(f"{Resource(url).name}: {error}") from None
+            return type(error)(str(error))
+
+    def _fetch_index(self, index: Resource) -> bytes:
+        try:
+            return self.origin.fetch(index.url, index.span, MOST_SEGMENT_BYTES)[0]
+        except SourceError as error:
+            raise type(error)(f"{index._replace(span=None).name}: {error}") from None

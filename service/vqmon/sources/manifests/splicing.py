@@ -34,19 +34,33 @@ class Splicer:
     def add(self, piece: Piece, *, in_break: bool = False) -> Iterator[Packet]:
         if self._held and piece.finished is not None:
             self._held = self._held._replace(data=piece.finished)
-        yield from self._release() if piece.joins else self.flush()
+        if not piece.joins:
+            yield from self.flush()
+        elif piece.video or not piece.unfinished:
+            yield from self._release()
         connection = piece.connection
         if self._piece is None or connection is not self._piece.connection:
             self._subscriptions.connect(connection)
         arrived = self._clock.now()
         self._piece, self._arrived, self._in_break = piece, arrived, in_break
         self._deliver(self._others(piece))
+        track = connection.video
         packets = [
-            Packet(n, data, piece.ticks_of(data), arrived, connection, connection.video, in_break)
+            Packet(
+                n,
+                data,
+                piece.ticks_of(data),
+                arrived,
+                connection,
+                track,
+                in_break,
+                piece.hides(data),
+            )
             for n, data in enumerate(piece.video, self.number)
         ]
         self.number += len(packets)
-        self._held = packets.pop() if piece.unfinished else None
+        if packets and piece.unfinished:
+            self._held = packets.pop()
         yield from map(self._shared, packets)
 
     def flush(self) -> Iterator[Packet]:
@@ -67,7 +81,7 @@ class Splicer:
     def _shared(self, packet: Packet) -> Packet:
         """The video's own track may have subscribers too."""
         if packet.track.index in self._subscriptions.wanted:
-            _, data, ticks, arrived, connection, track, in_break = packet
+            _, data, ticks, arrived, connection, track, in_break, _ = packet
             self._subscriptions.deliver(track, data, ticks, arrived, connection, in_break=in_break)
         return packet
 
@@ -97,6 +111,8 @@ class Splicer:
         assert piece is not None
         tracks = {track.id: track for track in self._subscriptions.wanted.values()}
         for id_, data in demuxed:
+            if piece.hides(data):
+                continue
             self._subscriptions.deliver(
                 tracks[id_],
                 data,

@@ -46,6 +46,7 @@ _KINDS: dict[AlarmKind, _Kind] = {
     "quality_low": _Kind("warning", 3, _SPOILT, ("losing_video",)),
     "picture_fault": _Kind("warning", 10, _SPOILT, ("losing_video",)),
     "colour_fault": _Kind("warning", 10, _SPOILT, ("losing_video",)),
+    "ladder_changed": _Kind("warning", 0),
     "not_measured": _Kind("warning", 10),
     "overloaded": _Kind("warning", 30),
 }
@@ -62,6 +63,7 @@ class AlarmBoard:
 
     def __init__(self, monitor: str, spec: ServiceSpec, standing: Iterable[Alarm] = ()) -> None:
         self._monitor, self._spec = monitor, spec
+        self._ladders = [name for name, own in spec.renditions.items() if own.track == "all"]
         self._active: dict[_Key, Alarm] = {(a.kind, a.rendition): a for a in standing}
         # Since when each symptom has been there, and since when each alarm's has been gone.
         self._ripe_since: dict[_Key, float] = {}
@@ -114,6 +116,10 @@ class AlarmBoard:
         rule: AlarmRule = getattr(self._spec.alarms, kind)
         return rule
 
+    def _ladders_of(self, name: str | None) -> list[str]:
+        """The one that a rendition is a rung of, if it is."""
+        return [ladder for ladder in self._ladders if name and self._spec.is_variant(name, ladder)]
+
     def _by_key(self, symptoms: Sequence[Symptom]) -> dict[_Key, Symptom]:
         """Two alerts of one rendition make one symptom."""
         merged: dict[_Key, Symptom] = {}
@@ -134,6 +140,8 @@ class AlarmBoard:
         usual, name = _KINDS[symptom.kind], symptom.rendition
         causes: list[_Key] = [(kind, name) for kind in usual.causes]
         causes += [(kind, REFERENCE) for kind in usual.reference_causes if name != REFERENCE]
+        if symptom.kind in _OFF_THE_AIR or "no_signal" in usual.causes:
+            causes += [(kind, ladder) for kind in _OFF_THE_AIR for ladder in self._ladders_of(name)]
         if any(cause in ripe or cause in self._active for cause in causes):
             return False
         # A delayed rendition still shows a cause after its alarm clears, so the delay starts again.
@@ -143,7 +151,7 @@ class AlarmBoard:
     def _cannot_tell(self, key: _Key, ripe: dict[_Key, Symptom]) -> bool:
         """The fault cannot be seen just now, and no other alarm has taken this one's place yet."""
         kind, name = key
-        veils: list[_Key] = [("no_signal", name)]
+        veils: list[_Key] = [("no_signal", own) for own in (name, *self._ladders_of(name))]
         if kind in (*_NEED_SCORES, "not_aligned"):
             veils += [("no_signal", REFERENCE), ("not_aligned", name)]
         if any(veil in self._active for veil in veils if veil != key):

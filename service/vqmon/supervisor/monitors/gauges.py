@@ -67,9 +67,9 @@ class Gauges:
             totals |= {(c, name): getattr(stream, c) for c in _COUNTED if c in vars(stream)}
             if stream.segments:
                 totals |= {(f"segments_{counter}", name): n for counter, n in stream.segments}
-        for rendition in status.renditions:
-            if status.state != "scoring" or not (rendition.up and rendition.aligned):
-                self.scores.pop(rendition.name, None)
+        scoring = {r.name for r in status.renditions if r.up and r.aligned}
+        for name in self.scores.keys() - (scoring if status.state == "scoring" else set()):
+            del self.scores[name]
         for key, total in totals.items():
             self.counters[key] += max(total - self._reported.get(key, 0), 0)
             self._reported[key] = max(total, self._reported.get(key, 0))

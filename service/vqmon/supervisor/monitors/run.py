@@ -60,10 +60,13 @@ class MonitorRun:
         """Until a ladder's variants are known, it stands for them under its own name."""
         spec, status, names = self.journal.spec, self.gauges.status, []
         present = [rendition.name for rendition in status.renditions] if status else []
+        present = present or [
+            own
+            for own in self._numbering.renditions
+            if own not in dict(self.journal.handover.retired)
+        ]
         for name, source in spec.renditions.items():
-            variants = [
-                own for own in present or self._numbering.renditions if spec.is_variant(own, name)
-            ]
+            variants = [own for own in present if spec.is_variant(own, name)]
             names += variants if source.track == "all" and variants else [name]
         return names
 
@@ -81,7 +84,7 @@ class MonitorRun:
         """While it is stopped. Its alarms end, as they were about the old sources and rules."""
         journal = self.journal
         self._tell(self.board.close())
-        journal.note_handover(journal.handover._replace(low_alerts=()))
+        journal.note_handover(journal.handover._replace(low_alerts=(), retired=()))
         journal.spec, self.gauges, self.board = spec, Gauges(), AlarmBoard(journal.row.name, spec)
         self._watched_at = time.monotonic()
 

@@ -27,6 +27,7 @@ ALERT_NAMES: dict[AlarmKind, str] = {
     "not_measured": "VqmonNotMeasured",
     "picture_fault": "VqmonPictureFault",
     "colour_fault": "VqmonColourFault",
+    "ladder_changed": "VqmonLadderChanged",
 }
 
 

@@ -5,7 +5,7 @@ import { field, metricField, show } from "./forms.js";
 import { keyOf, metricIn, metricsOf, pathOf } from "./health.js";
 import { spaced } from "./words.js";
 
-const ALARMS = ["no_signal", "unstable", "black", "freeze", "picture_fault", "colour_fault", "losing_video", "slow_delivery", "not_aligned", "quality_low", "not_measured", "overloaded"];
+const ALARMS = ["no_signal", "unstable", "black", "freeze", "picture_fault", "colour_fault", "losing_video", "slow_delivery", "ladder_changed", "not_aligned", "quality_low", "not_measured", "overloaded"];
 const NEW_SPEC = { reference: null, distorted: {}, metrics: ["fast_ms_ssim"] };
 const MANIFEST = /\.(m3u8?|mpd)([?#]|$)/i;
 

@@ -1,17 +1,16 @@
 """Reads an MPD's XML, and the types of its attributes."""
 
 import re
-from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from vqmon.errors import SourceError
-from vqmon.sources.manifests.listing import MOST_SEGMENTS, check_count
+from vqmon.sources.manifests.limits import MOST_SEGMENTS, check_count
 
 _MOST_DEPTH = 32
 _MOST_ELEMENTS = 4 * MOST_SEGMENTS
 _DURATION = re.compile(
-    "P(?:#Y)?(?:#M)?(?:#D)?(?:T(?:#H)?(?:#M)?(?:#S)?)?".replace("#", r"(\d{1,12}(?:\.\d*)?)")
+    "P(?:#Y)?(?:#M)?(?:#D)?(?:T(?:#H)?(?:#M)?(?:#S)?)?".replace("#", r"(\d{1,12}(?:\.\d*)?|\.\d+)")
 )
 _UNIT_SECONDS = (365 * 86_400, 30 * 86_400, 86_400, 3600, 60, 1)
 
@@ -54,13 +53,23 @@ def seconds(element: Element, name: str) -> float | None:
     """An attribute such as PT1M30S."""
     if name not in element.attrib:
         return None
-    parts = _DURATION.fullmatch(element.attrib[name].strip())
+    parts = _DURATION.fullmatch(element.attrib[name].strip().upper())
     if parts is None:
         raise SourceError(f"the MPD's {name} is not a duration")
     return sum(float(n or 0) * unit for n, unit in zip(parts.groups(), _UNIT_SECONDS, strict=True))
 
 
-def moment(element: Element, name: str) -> float:
-    """Seconds since 1970. A time with no zone is in UTC."""
-    at = datetime.fromisoformat(element.attrib[name].strip())
-    return (at if at.tzinfo else at.replace(tzinfo=UTC)).timestamp()
+def optional_seconds(element: Element, name: str) -> float | None:
+    """For an attribute that we can do without."""
+    try:
+        return seconds(element, name)
+    except SourceError:
+        return None
+
+
+def descriptors(element: Element) -> list[Element]:
+    return [*element.findall("EssentialProperty"), *element.findall("SupplementalProperty")]
+
+
+def scheme(descriptor: Element) -> str:
+    return descriptor.get("schemeIdUri", "").strip()

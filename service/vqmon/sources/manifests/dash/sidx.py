@@ -2,9 +2,10 @@
 
 import struct
 from collections.abc import Callable
+from typing import NamedTuple
 
 from vqmon.errors import SourceError
-from vqmon.sources.manifests import listing
+from vqmon.sources.manifests import limits
 
 _MOST_DEPTH = 4
 # Each index within an index costs a request.
@@ -14,36 +15,40 @@ _LARGEST_BYTES = 64 + 12 * 65_535
 _IS_INDEX = 1 << 31
 
 
-def read_index(
-    read: Callable[[range], bytes], span: range, most: int
-) -> list[tuple[range, float]] | None:
-    """Each segment's bytes and seconds. None if there is another kind of index, as in WebM."""
-    parts: list[tuple[range, float]] = []
+class Part(NamedTuple):
+    span: range
+    # In seconds, by the file's own timestamps.
+    start: float
+    seconds: float
+
+
+def read_index(read: Callable[[range], bytes], span: range, most: int) -> list[Part] | None:
+    """None if there is another kind of index, as in WebM."""
+    parts: list[Part] = []
     indexes = 0
 
     def walk(span: range, depth: int) -> bool:
         nonlocal indexes
         indexes += 1
-        listing.check_count(depth, _MOST_DEPTH, "levels of index")
-        listing.check_count(indexes, _MOST_INDEXES, "indexes")
+        limits.check_count(depth, _MOST_DEPTH, "levels of index")
+        limits.check_count(indexes, _MOST_INDEXES, "indexes")
         data = read(span[:_LARGEST_BYTES])
         if data[4:8] != b"sidx":
             return False
         size, version, scale = struct.unpack_from(">I4xB3x4xI", data)
-        head = struct.Struct(">8xQ2xH" if version else ">4xI2xH")
-        gap, count = head.unpack_from(data, 20)
+        head = struct.Struct(">QQ2xH" if version else ">II2xH")
+        time, gap, count = head.unpack_from(data, 20)
         at = span.start + size + gap
         for n in range(count):
             reference, ticks = struct.unpack_from(">II", data, 20 + head.size + 12 * n)
             length = reference & ~_IS_INDEX
             if not reference & _IS_INDEX:
-                parts.append(
-                    (listing.checked_span(at, length), listing.checked_seconds(ticks / scale))
-                )
-                listing.check_count(len(parts), most, "segments")
+                seconds = limits.checked_seconds(ticks / scale)
+                parts.append(Part(limits.checked_span(at, length), time / scale, seconds))
+                limits.check_count(len(parts), most, "segments")
             elif not walk(range(at, at + max(length, 1)), depth + 1):
                 raise struct.error
-            at += length
+            at, time = at + length, time + ticks
         return True
 
     try:

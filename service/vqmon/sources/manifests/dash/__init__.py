@@ -1,0 +1,1 @@
+"""DASH manifests, by DASH-IF's timing model."""

@@ -1,0 +1,1 @@
+"""HLS playlists, as RFC 8216 and its second edition define them."""
