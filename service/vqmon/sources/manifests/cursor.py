@@ -5,6 +5,7 @@ and ties each listing to it by the names or the dates of the segments that it kn
 """
 
 import bisect
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,7 +15,9 @@ from vqmon.sources.manifests.listing import Listing, Segment
 # RFC 8216 has a player start so many segments from the end.
 _FROM_THE_END = 3
 # Healthy caches in front of one packager differ by less than this many segments.
-_STALE_SEGMENTS = 2
+_STALE_SEGMENTS = 1.5
+# Positions that differ by less are the same.
+_ROUNDING = 0.01
 # A cache that still gets new copies is no further behind than this.
 _MOST_LAG_SECONDS = 60
 KNOWN_SEGMENTS = 600
@@ -46,7 +49,7 @@ class _Known(NamedTuple):
 class _Relapse(NamedTuple):
     """Listings that lie behind the cursor, with no other between them."""
 
-    first_end: float
+    least_end: float
     # The first had only a few segments, as a packager has that has just started.
     was_young: bool
     seconds: float
@@ -82,28 +85,44 @@ class Cursor:
         new = [segment for segment in listing.segments if segment.middle + shift > last.end]
         if tie is not None and listing.segments[-1].end + shift > (last.start + last.end) / 2:
             return self._go_on(listing, new, shift, now)
+        if tie is None and listing.host != self._listing.host:
+            return self._start_anew(listing, now)
         if new and self._age(listing) >= 0:
             if self._follows_on(listing, new[0], now):
                 return self._go_on(listing, new, shift, now)
             return self._start_anew(listing, now)
-        return self._start_anew(listing, now) if self._has_restarted(listing, shift) else []
+        return self._start_anew(listing, now) if self._has_restarted(listing, tie) else []
 
     def _go_on(self, listing: Listing, new: list[Segment], shift: float, now: float) -> list[Step]:
         relapse, self._relapse = self._relapse, None
-        if relapse and relapse.seconds > (_STALE_SEGMENTS - 0.5) * listing.target_seconds:
+        if relapse and relapse.seconds > _STALE_SEGMENTS * listing.target_seconds:
             self.stale_seconds = relapse.seconds
         was_ended, self._listing = self._listing.ended, listing
+        new = self._up_to_doubt(listing, new, shift, now)
         if not new:
             return []
         gap = new[0].position + shift - self._known[-1].end
         missed = gap * listing.unit_seconds if gap > (new[0].end - new[0].position) / 2 else 0
-        catches_up = missed > now - self._moved_at
+        catches_up = new[0] is listing.segments[0] and missed > now - self._moved_at
         first, *rest = self._move(listing, new, shift, now)
         if catches_up:
             self.stale_seconds = missed + sum(segment.seconds for segment in new)
             return [first._replace(catches_up=True), *rest]
         restarted = was_ended and not listing.ended
         return [first._replace(restarted=restarted, missed_seconds=missed), *rest]
+
+    def _up_to_doubt(
+        self, listing: Listing, new: list[Segment], shift: float, now: float
+    ) -> list[Segment]:
+        """An old copy may list a period and lack the end of the one before, so a hole must last."""
+        has_waited = now - self._moved_at > _STALE_SEGMENTS * listing.target_seconds
+        end = self._known[-1].end - shift
+        for n, segment in enumerate(new):
+            is_inner = segment.discontinuity and segment is not listing.segments[0]
+            if is_inner and segment.position > end + _ROUNDING and (n or not has_waited):
+                return new[:n]
+            end = segment.end
+        return new
 
     def _start_anew(self, listing: Listing, now: float) -> list[Step]:
         restarted, segments = bool(self._known), listing.segments
@@ -115,7 +134,7 @@ class Cursor:
             )
         # A spare has gone on while the first host stood still, and what repeats is left out later.
         has_waited = may_repeat and now - self._moved_at > _STALE_SEGMENTS * listing.target_seconds
-        count = _FROM_THE_END + _STALE_SEGMENTS * has_waited
+        count = _FROM_THE_END + math.ceil(_STALE_SEGMENTS) * has_waited
         first, *rest = self._move(listing, segments, shift, now)[-count:]
         return [first._replace(restarted=restarted, may_repeat=may_repeat), *rest]
 
@@ -201,15 +220,18 @@ class Cursor:
         missed = (first.position + self._shift - self._known[-1].end) * listing.unit_seconds
         return missed <= now - self._moved_at + _MOST_LAG_SECONDS
 
-    def _has_restarted(self, listing: Listing, shift: float) -> bool:
+    def _has_restarted(self, listing: Listing, tie: float | None) -> bool:
         """A listing that goes back may also be a cache's old copy, which has the same bytes."""
         newest, last = listing.segments[-1], self._known[-1]
+        shift = self._shift if tie is None else tie
         seconds = abs(last.end - newest.end - shift) * listing.unit_seconds
-        if (age := self._age(listing)) < 0:
+        if (age := self._age(listing)) < 0 and tie is None:
             seconds = (last.date or 0) - (newest.date or 0)
         is_first, is_young = self._relapse is None, self._is_young(listing) and age >= 0
         relapse = self._relapse or _Relapse(newest.end, is_young, seconds)
-        self._relapse = relapse._replace(seconds=max(seconds, relapse.seconds))
+        self._relapse = _Relapse(
+            min(newest.end, relapse.least_end), relapse.was_young, max(seconds, relapse.seconds)
+        )
         if is_first and not is_young and age <= 0:
             # The next poll will most likely show what it is, with no segment to fetch.
             return False
@@ -219,5 +241,5 @@ class Cursor:
         has_revived = self._listing.ended and not listing.ended
         if differs or (differs is None and (age > 0 or has_revived)) or (is_far and is_young):
             return True
-        grown = (newest.end - relapse.first_end) * listing.unit_seconds
-        return (is_far or relapse.was_young) and grown > (_STALE_SEGMENTS - 0.5) * newest.seconds
+        grown = (newest.end - relapse.least_end) * listing.unit_seconds
+        return (is_far or relapse.was_young) and grown > _STALE_SEGMENTS * newest.seconds

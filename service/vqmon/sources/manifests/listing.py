@@ -47,6 +47,8 @@ class Segment(NamedTuple):
     clip: Clip | None = None
     # Nothing but a rounded duration says that it exists.
     is_doubtful: bool = False
+    # How far it reaches past its period's end. Live, it can be had only that much later.
+    overhang_seconds: float = 0
 
     @property
     def middle(self) -> float:
@@ -68,6 +70,8 @@ class Listing(NamedTuple):
     by_clock: bool = False
     # What is not valid or not followed, and does not stop us.
     flaws: tuple[str, ...] = ()
+    # 0 for the variant's own, and then its spares.
+    host: int = 0
 
 
 class Variant(NamedTuple):

@@ -72,7 +72,7 @@ class Route:
             self._tell_of_changes()
         self._failures, self._given = 0, self._host
         self._delivery.warn("manifest", [*self._presentation.flaws, *listing.flaws])
-        return listing
+        return listing._replace(host=self._host)
 
     def leave_if_overtaken(self, cause: str) -> None:
         """For a listing that stands still. The master may have a new URL, or a spare may go on."""

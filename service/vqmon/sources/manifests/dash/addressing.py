@@ -108,6 +108,7 @@ class Addressing:
             init,
             date=self._epoch + shown.start,
             clip=clip,
+            overhang_seconds=start + seconds - shown.end,
             is_doubtful=self.is_by_clock and start + seconds > end - _ROUNDING_SECONDS,
         )
 
@@ -177,7 +178,7 @@ class Addressing:
             if end < math.inf:
                 count = min(count, math.ceil((end - time) / ticks))
             if live and length == math.inf and live.end < math.inf:
-                # A segment can be had once it has ended. The last one ends with its period.
+                # A segment can be had once it has ended.
                 is_over = live.end >= self._period.end
                 due = math.floor((self._ticks_at(live.end) - time) / ticks)
                 count = count if is_over else min(count, due)

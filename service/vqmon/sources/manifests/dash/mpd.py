@@ -1,6 +1,7 @@
 """A DASH manifest, and what it lists at a given time."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -80,7 +81,7 @@ class Mpd:
         window = None if now is None else Timespan(min(now, self._end) - depth, now)
         segments, by_clock = self._segments(variant, host, window, read, flaws)
         if now is not None and not ended:
-            due = [segment for segment in segments if segment.end <= now]
+            due = list(itertools.takewhile(lambda s: s.end + s.overhang_seconds <= now, segments))
             if segments and segments[0].position > now and self._has_begun(segments):
                 flaws.append(_WRONG_CLOCK)
                 by_clock = True

@@ -35,7 +35,7 @@ def listing_of(text: str, variables: Variables) -> Listing:
     reader.check_end(text, ended=ended)
     segments = reader.cues.placed(reader.segments)
     lengths = [segment.seconds for segment in segments]
-    usual = math.fsum(lengths) / len(lengths) if lengths else 1
+    usual = math.fsum(lengths) / len(lengths) if any(lengths) else 1
     target = checked_seconds(max([reader.target_seconds or max(lengths, default=0), *lengths[-1:]]))
     return Listing(segments, ended, target, unit_seconds=usual, flaws=tuple(reader.flaws))
 
