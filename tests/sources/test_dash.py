@@ -176,6 +176,19 @@ def test_a_period_of_other_rungs_changes_the_ladder_only_once_it_outlasts_any_br
     assert found == [[144, 72]] * 3 + [[108]]
 
 
+def test_the_ladder_follows_the_programme_into_its_later_periods():
+    def later(*heights):
+        return period("", 'id="b" start="PT60S"', heights)
+
+    first, clock = period("", 'id="a"', (144, 72)), DatedClock()
+    clock.seconds = 1070
+    presentation = presented(f"<MPD {LIVE}>{first}</MPD>", clock=clock)
+    for periods in (first, first + later(144, 72), later(144, 72), later(72)):
+        presentation.origin.files["index"] = f"<MPD {LIVE}>{periods}</MPD>"
+        heights = [rung.variant.height for rung in presentation.rungs(0)]
+    assert heights == [72]
+
+
 def test_a_ladder_that_is_joined_in_an_ad_is_the_programmes():
     ad = period(events(event(0, xml(_OUT))), 'id="ad" start="PT2S"', (108,))
     clock = DatedClock()

@@ -13,6 +13,8 @@ from vqmon.pipeline.monitor.watch import Watch
 
 # A ladder that has lacked a rung for this long is taken to have been changed on purpose.
 _MISSED_SECONDS = 600
+# Once a stall is over, each rung learns of that at its next poll, and must then fetch a segment.
+_RECOVERY_SECONDS = 5
 
 
 class Ladders:
@@ -64,9 +66,8 @@ class Ladders:
         if names[1:] and (still_is or all(own.delivery.is_stalled for own in streams)):
             self._stalled.add(ladder)
             self._stalled_at[ladder] = now
-        # A rung's own count of its outages lasts this long.
-        is_recent = now - self._stalled_at.get(ladder, -math.inf) < OUTAGE_WINDOW_SECONDS
-        kinds = {"no_signal": ladder in self._stalled, "unstable": is_recent}
+        since = now - self._stalled_at.get(ladder, -math.inf)
+        kinds = {"no_signal": since < _RECOVERY_SECONDS, "unstable": since < OUTAGE_WINDOW_SECONDS}
         shared = [own for own in symptoms if own.rendition in names and kinds.get(own.kind)]
         longest = {
             own.kind: own

@@ -71,9 +71,17 @@ class HomePeriod:
         elif home is None or (programme and (home.is_ad or is_replaced)):
             home = max(programme or begun, key=seconds)
         else:
-            home = next((period for period in periods if period.id == home.id), home)
+            # The programme may go on in a new period after each break.
+            heirs = [
+                own for own in programme if own.id == home.id or _heights(own) == _heights(home)
+            ]
+            home = heirs[-1] if heirs else home
         self._period, self._listed = home, listed
         return home
+
+
+def _heights(period: Period) -> list[int]:
+    return sorted(own.variant.height for own in period.representations)
 
 
 def _timed(root: Element) -> list[tuple[Element, Timespan]]:
