@@ -100,6 +100,8 @@ def test_a_segment_of_sound_alone_is_harmless(top, four, origin, sound, place):
 def test_sound_alone_in_a_pictures_place_is_a_loss(top, four, origin, sound):
     alone = compare(None, playlist(origin, [four[0], sound, *four[2:]]), metrics=["nrss"])
     assert events(alone) == [("segment_failed", 25, None), ("frames_dropped", 25, 25)]
+    cut_short = compare(None, playlist(origin, [*four[:2], sound, sound]), metrics=["nrss"])
+    assert cut_short.warnings == ["In the rendition, several segments in a row have no video"]
     with pytest.raises(vqmon.SourceError, match="it has no video"):
         compare(top.path, playlist(origin, [sound] * 2))
 

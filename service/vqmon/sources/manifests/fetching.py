@@ -77,7 +77,7 @@ class SegmentFetcher:
         if piece and piece.video:
             self._see_video(segment, piece, is_first=is_first)
         elif not self._may_repeat and not (piece and piece.finished):
-            self._without_video, self._delivery.segment_error = segment, f"{name}: it has no video"
+            self._see_no_video(segment)
         return piece
 
     def has_changed(self, segment: Segment, place: float) -> bool | None:
@@ -161,6 +161,12 @@ class SegmentFetcher:
         self.failures, self._lost_seconds = 0, 0
         self._without_video = self._delivery.segment_error = None
         self._restarted = self._catches_up = self._discontinuity = False
+
+    def _see_no_video(self, segment: Segment) -> None:
+        if self._without_video:
+            self._delivery.warn("video", ["several segments in a row have no video"])
+        self._without_video, self.failures = segment, self.failures + 1
+        self._delivery.segment_error = f"{segment.media.name}: it has no video"
 
     def _see_error(self, segment: Segment, error: SourceError) -> None:
         said, is_first = f"{segment.media.name}: {error}", self.demuxer.connection is None

@@ -79,8 +79,8 @@ class SegmentFollower:
                     self._delivery.next_packet = splicer.number
                 else:
                     yield from splicer.flush()
-                    if self.live and not self._endless and fetcher.failures >= _MOST_FAILURES:
-                        break
+                if self.live and not self._endless and fetcher.failures >= _MOST_FAILURES:
+                    break
             yield from splicer.flush()
             self._end()
 

@@ -63,11 +63,10 @@ class Route:
             is_passing = self._failures == 1 and self._clock.now() - started < HASTY_SECONDS
             if is_passing and not isinstance(error, RefusedError):
                 raise
-            for host, listing in self._of_spares(max_age):  # noqa: B007
-                self.keep(host, str(error))
-                break
-            else:
+            if (spare := next(self._of_spares(max_age), None)) is None:
                 raise
+            host, listing = spare
+            self.keep(host, str(error))
         finally:
             self._tell_of_changes()
         self._failures, self._given = 0, self._host
@@ -110,7 +109,7 @@ class Route:
         return other
 
     def _from_present(self) -> list[int]:
-        hosts = range(max(self._hosts, self._host + 1))
+        hosts = range(max(self._hosts, self._host + 1, self._given + 1))
         return [*hosts[self._host :], *hosts[: self._host]]
 
     def _versions(self, host: int) -> Iterator[Listing]:
@@ -189,6 +188,8 @@ def _twin(segment: Segment, own: Listing, other: Listing) -> Segment | None:
         place += segments[0].position - own.segments[0].position
     at = bisect.bisect_right(segments, place, key=lambda s: s.end)
     placed = next((s for s in segments[at : at + 1] if s.position <= place), None)
+    if placed and abs(placed.seconds - segment.seconds) > segment.seconds / 4:
+        placed = None
     if own.ended or (placed and placed.media.name == segment.media.name):
         return placed
     named = [s for s in segments if s.media.name == segment.media.name]

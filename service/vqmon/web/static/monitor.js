@@ -76,16 +76,18 @@ export async function monitorView(main, signal, name) {
   function redraw() {
     frames = frames.filter((frame) => frame.arrived > now() - (zoom ? KEPT_SECONDS : RANGES.Live + 10));
     const own = new Map([...Map.groupBy(frames, (frame) => frame.rendition)].map(([rendition, some]) => [rendition, placed(some)]));
-    const live = (r) => (own.get(r.name) ?? []).filter((f) => metric in f.scores).map((f) => ({ x: f.x, y: f.scores[metric] }));
-    const stored = (r) => (past.series.find((one) => one.rendition === r.name && one.metric === metric)?.points ?? [])
+    const live = (name) => (own.get(name) ?? []).filter((f) => metric in f.scores).map((f) => ({ x: f.x, y: f.scores[metric] }));
+    const stored = (name) => (past.series.find((one) => one.rendition === name && one.metric === metric)?.points ?? [])
       .map((point) => ({ x: secondsOf(point.at), y: point.mean, low: point.min, high: point.max }));
     const from = now() - RANGES[range];
     const recent = [...events.values()].filter((event) => secondsOf(event.at) + (event.duration_seconds ?? 0) > (zoom?.from ?? from) || event.kind === "ad_break");
     const xOf = (event) => placeOf(event, own.get(event.rendition));
     const standing = new Set(monitor.alarms.map(({ id }) => id));
     const breaks = recent.filter((e) => e.kind === "ad_break" && (e.duration_seconds != null || isLatest(e)));
+    // A rung that has left its ladder keeps its line.
+    const names = new Set([...monitor.renditions.map((r) => r.name), ...past.series.map((one) => one.rendition), ...own.keys()]);
     draw({
-      series: monitor.renditions.map((r) => ({ name: r.name, points: (range === "Live" ? live : stored)(r) })),
+      series: [...names].map((name) => ({ name, points: (range === "Live" ? live : stored)(name) })),
       marks: recent.filter(isFault).slice(-100).map((event) => ({ x: xOf(event), label: spaced(event.kind) })),
       bands: [
         ...breaks.map((e) => ({ from: xOf(e), to: xOf(e) + (e.duration_seconds ?? Infinity), tone: "break", label: "ad break" })),
