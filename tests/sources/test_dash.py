@@ -161,6 +161,14 @@ def test_only_a_cue_for_a_break_marks_one(stream, expected):
     assert in_break(listing.segments) == expected
 
 
+def test_a_break_ends_when_the_programme_comes_back_early():
+    short = 'duration="PT2S"'
+    ad = period(events(event(0, xml(_OUT), 'duration="300"')), short, (108,))
+    periods = period("", short), ad, period("", short, (90,)), period("", short)
+    (listing,) = listings(f"<MPD>{''.join(periods)}</MPD>")
+    assert in_break(listing.segments) == [1, 2]
+
+
 def test_a_period_of_other_rungs_changes_the_ladder_only_once_it_outlasts_any_break():
     first, later = period("", 'id="a"', (144, 72)), period("", 'id="b" start="PT60S"', (108,))
     clock = DatedClock()

@@ -101,9 +101,26 @@ def test_sound_alone_in_a_pictures_place_is_a_loss(top, four, origin, sound):
     alone = compare(None, playlist(origin, [four[0], sound, *four[2:]]), metrics=["nrss"])
     assert events(alone) == [("segment_failed", 25, None), ("frames_dropped", 25, 25)]
     cut_short = compare(None, playlist(origin, [*four[:2], sound, sound]), metrics=["nrss"])
-    assert cut_short.warnings == ["In the rendition, several segments in a row have no video"]
+    assert cut_short.warnings == [
+        "In the rendition, the video ends 2.0 s sooner than the manifest says"
+    ]
     with pytest.raises(vqmon.SourceError, match="it has no video"):
         compare(top.path, playlist(origin, [sound] * 2))
+
+
+def test_with_no_reference_a_hole_a_repeat_and_a_wrong_size_are_told(four, origin):
+    def alone(url):
+        return compare_at_once(None, url, metrics=["nrss"])
+
+    (hole,) = alone(playlist(origin, [four[0], *four[2:]])).events
+    assert (hole.kind, hole.detail) == ("discontinuity", "1.ts: its timestamps jump by 1.0 s")
+    twice = alone(playlist(origin, [*four[:2], four[1], four[3]]))
+    assert events(twice) == [("segment_failed", 50, None), ("frames_dropped", 50, 25)]
+    with pytest.raises(vqmon.SourceError, match=r"1\.ts: it is empty"):
+        alone(playlist(origin, [four[0], b""]))
+    playlist(origin, four)
+    origin.files["master"] = "#EXTM3U\n#EXT-X-STREAM-INF:RESOLUTION=1920x1080\nindex\n"
+    assert "a height of 1080, and the video has 144" in alone(f"{origin.url}/master").warnings[0]
 
 
 def test_a_variant_of_sound_with_no_codecs_is_no_rendition(top, four, origin, sound):
@@ -215,7 +232,8 @@ def test_a_reference_of_periods_is_counted_and_decoded_again_by_what_they_show(t
 
 def test_a_segment_that_only_a_rounded_length_calls_for_may_be_missing(top, dash):
     assert_intact(compare_at_once(top.path, dash((4.1, 'duration="10">'))), warnings=1)
-    assert_intact(compare(top.path, dash((9, 'duration="10" endNumber="4">'))))
+    assert_intact(compare(top.path, dash((4.9, 'duration="10" endNumber="4">'))))
+    assert "end 5.0 s sooner" in compare(top.path, dash(part(0, 9))).warnings[0]
     alone = compare_at_once(None, dash((5, 'duration="10">')), metrics=["nrss"])
     assert (alone.frames_scored, alone.events[0].kind) == (100, "segment_failed")
 

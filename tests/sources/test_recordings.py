@@ -344,6 +344,8 @@ def test_an_ad_break_is_no_fault(ads, top, origin, cues, back_at):
         (e.kind, e.frame, e.duration_seconds) for e in rendition.events if e.kind != "discontinuity"
     ]
     assert (others, rendition.frames_unaligned) == ([("ad_break", 50, 3)], 0)
+    replaced = [d.detail for d in rendition.defects if d.time == 2]
+    assert replaced == ["an ad break has replaced 3 s of the reference"] * (back_at == 5)
 
 
 def test_a_marked_break_that_the_reference_has_too_is_scored(top, four, origin):

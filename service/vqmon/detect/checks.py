@@ -23,6 +23,9 @@ _LOSS_SECONDS, _LOSS_WINDOW_SECONDS = 3, 30
 _OUTAGES, OUTAGE_WINDOW_SECONDS, _LONG_OUTAGE_SECONDS = 3, 120, 30
 # Delivery is slow with so many of the last so many segments late.
 _LATE_SEGMENTS, _SEGMENT_WINDOW = 3, 10
+# It is also slow if, over this time, it brings less than this share of real time, and falls short
+# by more segments than caches and polling account for.
+_PACE_SECONDS, _LEAST_PACE, _UNEVEN_SEGMENTS = (30, 120), 0.8, 4
 # Connecting and probing may take this long, and the first keyframe so much longer.
 _CONNECTING_SECONDS, _KEYFRAME_SECONDS = 5, 10
 
@@ -161,13 +164,41 @@ class SignalCheck:
             yield Symptom("slow_delivery", name, 0 if late >= _LATE_SEGMENTS else None, said)
 
 
+class PaceCheck:
+    """A packager that makes its segments too slowly starves players, though each comes fast."""
+
+    def __init__(self) -> None:
+        # When segments came, and the counts after them.
+        self._arrivals: deque[tuple[float, Segments]] = deque()
+
+    def start_anew(self) -> None:
+        self._arrivals.clear()
+
+    def symptoms(self, name: str, now: float, counts: Segments) -> Iterator[Symptom]:
+        arrivals = self._arrivals
+        if arrivals and counts.failed != arrivals[-1][1].failed:
+            self.start_anew()
+        if not arrivals or counts.media_seconds != arrivals[-1][1].media_seconds:
+            arrivals.append((now, counts.model_copy()))
+        while arrivals[-1][0] - arrivals[0][0] > _PACE_SECONDS[1]:
+            arrivals.popleft()
+        (start, before), (end, after) = arrivals[0], arrivals[-1]
+        seconds, video = end - start, after.media_seconds - before.media_seconds
+        each = video / max(after.ok + after.late - before.ok - before.late, 1)
+        if seconds > _PACE_SECONDS[0] and video < min(
+            _LEAST_PACE * seconds, seconds - _UNEVEN_SEGMENTS * each
+        ):
+            said = f"only {video:.0f} s of video came in the last {seconds:.0f} s"
+            yield Symptom("slow_delivery", name, 0, said)
+
+
 class StreamChecks:
     def __init__(self, keep_seconds: float, delivery: Delivery, *, is_reference: bool) -> None:
         self._delivery = delivery
         self.pictures = PictureChecks(keep_seconds)
         self.excuses = Excuses(keep_seconds) if is_reference else None
         self.losses = LossCheck(delivery)
-        self._signal = SignalCheck()
+        self._signal, self._pace = SignalCheck(), PaceCheck()
 
     def see(self, frame: FrameInfo) -> None:
         for check in (self.pictures, self.excuses, self.losses):
@@ -178,6 +209,7 @@ class StreamChecks:
     def see_absence(self, heard: float) -> None:
         """Its manifest does not list it, so no video is due."""
         self._signal.excuse()
+        self._pace.start_anew()
         self.losses.see_outage(heard)
 
     def delivery_symptoms(
@@ -188,7 +220,9 @@ class StreamChecks:
             return
         if self._delivery.segments:
             yield from self._signal.see_segments(name, self._delivery.segments)
+            yield from self._pace.symptoms(name, now, self._delivery.segments)
         if silent:
+            self._pace.start_anew()
             self.losses.see_outage(heard)
         elif lost := self.losses.seconds:
             said = f"damage or loss in {lost} of the last {_LOSS_WINDOW_SECONDS} s"

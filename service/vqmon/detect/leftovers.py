@@ -38,6 +38,9 @@ class Leftovers:
         self._run: _Run | None = None
         self._first: Observation | None = None
         self._last: Observation | None = None
+        # The first frame of an ad that has come since the last pair, and what ads have replaced.
+        self._ad: FrameInfo | None = None
+        self._replaced: list[Defect] = []
 
     def see(self, seen: Observation) -> None:
         frame = seen.distorted
@@ -47,8 +50,12 @@ class Leftovers:
             run.is_still = run.is_still and is_same_picture(frame, run.first)
             return
         self._end_run(seen if seen.reference else None)
-        if seen.reference:
-            self._first, self._last = self._first or seen, seen
+        if seen.reference is None:
+            self._ad = self._ad or frame
+            return
+        if self._ad:
+            self._see_return(self._ad, seen)
+        self._first, self._last, self._ad = self._first or seen, seen, None
 
     def defects(self, wanted: Span, shown: Span | None, *, is_rounded: bool) -> list[Defect]:
         """The part of the reference that was asked for, and that which the pairs span.
@@ -68,7 +75,16 @@ class Leftovers:
                 time = seen.distorted.time + (seen.period if which == "last" else 0)
                 detail = f"it lacks the reference's {which} {seconds:.3g} s"
                 missing.append(Defect(kind="missing_frames", detail=detail, time=round(time, 6)))
-        return [*self._extra, *missing]
+        return [*self._extra, *self._replaced, *missing]
+
+    def _see_return(self, ad: FrameInfo, seen: Observation) -> None:
+        before, after = self._last and self._last.reference, seen.reference
+        if before and after and len(self._replaced) < _MOST_RUNS:
+            seconds = after.time - before.time - max(seen.period, seen.reference_period)
+            if seconds > _slack(seen):
+                detail = f"an ad break has replaced {seconds:.3g} s of the reference"
+                time = round(ad.time, 6)
+                self._replaced.append(Defect(kind="missing_frames", detail=detail, time=time))
 
     def _end_run(self, after: Observation | None) -> None:
         run, self._run = self._run, None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import av
 
@@ -110,6 +110,11 @@ class Connection:
     @property
     def codec(self) -> str:
         return self.video.codec
+
+    @property
+    def height(self) -> int:
+        """Of the video, as it starts. 0 if that is not known yet."""
+        return cast("av.VideoCodecContext", self.video.parameters.new_context()).height
 
     @property
     def time_base(self) -> Fraction:

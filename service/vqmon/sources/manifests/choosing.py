@@ -2,9 +2,6 @@
 
 import math
 import threading
-from typing import cast
-
-import av
 
 from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
@@ -32,8 +29,7 @@ def height_of(source: Source, presentation: Presentation, rung: Rung, clock: Clo
         # Either end of a recording may have sound alone, and a live stream's oldest may be gone.
         for segment in segments[len(segments) // 2 :][:1] + segments[:1]:
             if piece := fetcher.piece(Step(segment)):
-                context = piece.connection.video.parameters.new_context()
-                return cast("av.VideoCodecContext", context).height
+                return piece.connection.height
     except SourceError:
         return 0
     return None if segments and rung.variant.key and not rung.variant.codec else 0

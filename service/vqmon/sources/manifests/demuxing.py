@@ -28,6 +28,7 @@ from vqmon.sources.tracks import choose_video
 TICKS_PER_SECOND = 90_000
 # Between two segments, timestamps are believed if they step by this much, beyond what was lost.
 _BELIEVABLE_SECONDS = -0.5, 10.0
+_WRAP_SECONDS = 2**33 / TICKS_PER_SECOND
 
 
 class Piece(NamedTuple):
@@ -49,8 +50,9 @@ class Piece(NamedTuple):
     finished: "av.Packet[Any] | None"
     # By its own timestamps, what its period shows.
     shown: Timespan = ALL
-    # How long after the last piece's end it starts.
+    # By its own timestamps, how long after the last piece's end it starts, and how long it lasts.
     lead_seconds: float = 0
+    seconds: float = 0
 
     def ticks_of(self, data: "av.Packet[Any]") -> int | None:
         ticks = _own_ticks(data)
@@ -113,7 +115,7 @@ class Demuxer:
         if restarted:
             self._shift, self._end = 0, None
         visible = [own for own in piece.video if not piece.hides(own)]
-        lead = self._place(visible, connection, lost_seconds, anew=discontinuity)
+        lead, seconds = self._place(visible, connection, lost_seconds, anew=discontinuity)
         joins = connection is self.connection and self._shift == shift_before and not lost_seconds
         is_ts = connection.container == "mpegts" and not clip
         piece = piece._replace(
@@ -122,6 +124,7 @@ class Demuxer:
             unfinished=is_ts and may_end_inside_pes(data, connection.video.id),
             finished=self._finished_by(data, connection) if joins else None,
             lead_seconds=lead,
+            seconds=seconds,
         )
         self.connection = connection
         self._unfinished = _Unfinished(data, len(packets)) if piece.unfinished else None
@@ -137,6 +140,8 @@ class Demuxer:
         return None
 
     def _whole(self, loaded: Loaded, *, follows_on: bool) -> bytes:
+        if not loaded.media:
+            raise SourceError("it is empty")
         if loaded.init:
             return loaded.init + loaded.media
         data, stray = self._mender.mended(loaded.media, follows_on=follows_on)
@@ -189,25 +194,25 @@ class Demuxer:
         lost_seconds: float,
         *,
         anew: bool,
-    ) -> float:
+    ) -> tuple[float, float]:
         """Where timestamps jump or wrap, a segment goes right after the last and what was lost.
 
-        Gives the seconds by which it then starts later than that.
+        Gives its `lead_seconds` and its `seconds`.
         """
         times = sorted(ticks for ticks in map(_own_ticks, packets) if ticks is not None)
         if not times:
-            return 0
+            return 0, 0
         lead = 0.0
         if self._end is not None:
             step = (times[0] + self._shift - self._end) / TICKS_PER_SECOND
             least, most = _BELIEVABLE_SECONDS
             if anew or not least < step < most + 2 * lost_seconds:
                 self._shift = self._end + round(lost_seconds * TICKS_PER_SECOND) - times[0]
-            else:
-                lead = step - lost_seconds
+            if not anew:
+                lead = (step + _WRAP_SECONDS / 2) % _WRAP_SECONDS - _WRAP_SECONDS / 2 - lost_seconds
         usual = round(TICKS_PER_SECOND / (connection.frame_rate or 25))
         self._end = times[-1] + self._shift + (times[-1] - times[-2] if times[1:] else usual)
-        return lead
+        return lead, (self._end - self._shift - times[0]) / TICKS_PER_SECOND
 
 
 def _identity(video: av.VideoStream) -> tuple[object, ...]:

@@ -25,6 +25,14 @@ _LEAST_LATE_SECONDS = 0.5
 _TIMEOUT_SECONDS = 30
 # Timestamps that go back further than this are a new clock, and no spare's copy of the past.
 _MOST_REPEATED_SECONDS = 30
+# A manifest's durations and a segment's timestamps differ by less than this.
+_JUMP_SECONDS = 0.5
+# Sound often starts sooner or ends later than the picture, but not by more than this.
+_SOUND_ALONE_SECONDS = 1.5
+
+
+class _SameBytesError(SourceError):
+    """A packager that is stuck, or a cache, gives one segment under the next one's name."""
 
 
 class SegmentFetcher:
@@ -50,6 +58,9 @@ class SegmentFetcher:
         self._lost_seconds = 0.0
         self._restarted = self._may_repeat = self._catches_up = self._discontinuity = False
         self._without_video: Segment | None = None
+        # Since the last frame, the seconds that the manifest has listed, with no fault to show.
+        self._blank_seconds = 0.0
+        self._last_checksum: int | None = None
 
     def piece(self, step: Step, *, by_clock: bool = False) -> Piece | None:
         """None for a gap, a repeat, or a live segment that failed."""
@@ -73,12 +84,18 @@ class SegmentFetcher:
         except SourceError as error:
             self._see_error(segment, error)
             return None
-        self._count(segment, took)
+        self._count(segment, took, by_clock=by_clock)
         if piece and piece.video:
             self._see_video(segment, piece, is_first=is_first)
         elif not self._may_repeat and not (piece and piece.finished):
             self._see_no_video(segment)
         return piece
+
+    def end(self) -> None:
+        """The manifest has no more."""
+        if self._blank_seconds > _SOUND_ALONE_SECONDS:
+            said = f"the video ends {self._blank_seconds:.1f} s sooner than the manifest says"
+            self._delivery.warn("video", [said])
 
     def has_changed(self, segment: Segment, place: float) -> bool | None:
         """Whether it has other bytes than the one that was fetched at that place, if one was."""
@@ -115,12 +132,17 @@ class SegmentFetcher:
             self._loader.forget()
         try:
             loaded = self._loader.load(segment, timeout)
+            checksum = zlib.crc32(loaded.media)
+            if checksum == self._last_checksum and not (self._restarted or self._discontinuity):
+                raise _SameBytesError("it has the same bytes as the segment before")
             piece = None if self._repeats(segment, loaded) else self._demuxed(segment, loaded)
         except SourceError:
             self._loader.forget()
             raise
+        if piece and piece.video:
+            self._last_checksum = checksum
         if self._live:
-            self._checksums[place] = zlib.crc32(loaded.media)
+            self._checksums[place] = checksum
             if len(self._checksums) > KNOWN_SEGMENTS:
                 del self._checksums[next(iter(self._checksums))]
         return piece
@@ -152,19 +174,25 @@ class SegmentFetcher:
 
     def _see_video(self, segment: Segment, piece: Piece, *, is_first: bool) -> None:
         # Sound that outlasts the picture is no fault, unless it leaves a hole in the picture.
-        if (empty := self._without_video) and piece.lead_seconds > empty.seconds / 2:
-            self._fail(f"{empty.media.name}: it has no video", piece.lead_seconds)
-        why = "the manifest marks one" if self._discontinuity else piece.change
+        empty, lead, why = self._without_video, piece.lead_seconds, piece.change
+        if empty and lead > empty.seconds / 2:
+            self._fail(f"{empty.media.name}: it has no video", lead)
+        elif empty and self._blank_seconds > _SOUND_ALONE_SECONDS:
+            said = f"segments of {self._blank_seconds:.1f} s have no video"
+            self._delivery.warn("video", [said])
+        elif not -self._lost_seconds - _JUMP_SECONDS < lead < self._blank_seconds + _JUMP_SECONDS:
+            why = why or f"its timestamps jump by {lead:.1f} s"
+        why = "the manifest marks one" if self._discontinuity else why
         why = "the packager started again" if self._restarted else why
         if why and not is_first:
             self._delivery.tell("discontinuity", f"{segment.media.name}: {why}")
         self.failures, self._lost_seconds = 0, 0
+        self._blank_seconds = max(segment.seconds - piece.seconds, 0)
         self._without_video = self._delivery.segment_error = None
         self._restarted = self._catches_up = self._discontinuity = False
 
     def _see_no_video(self, segment: Segment) -> None:
-        if self._without_video:
-            self._delivery.warn("video", ["several segments in a row have no video"])
+        self._blank_seconds += segment.seconds
         self._without_video, self.failures = segment, self.failures + 1
         self._delivery.segment_error = f"{segment.media.name}: it has no video"
 
@@ -175,18 +203,21 @@ class SegmentFetcher:
             if segment.clip is None and segment.seconds:
                 # No rounding explains a whole segment.
                 self._fail(said, segment.seconds)
+        elif isinstance(error, _SameBytesError):
+            self._fail(said, segment.seconds)
         elif not self._live or (is_first and isinstance(error, RefusedError)):
             raise type(error)(said) from None
         else:
             self._fail(said, segment.seconds)
 
-    def _count(self, segment: Segment, took: float) -> None:
+    def _count(self, segment: Segment, took: float, *, by_clock: bool) -> None:
         counts = self._counts
         counts.download_seconds += took
         counts.media_seconds += segment.seconds
         if took > max(segment.seconds, _LEAST_LATE_SECONDS) and not segment.clip:
             counts.late += 1
             said = f"it took {took:.1f} s, and lasts {segment.seconds:.1f} s"
+            said += ". It was asked for by the clock, so check the clocks too" * by_clock
             self._delivery.tell("segment_late", f"{segment.media.name}: {said}")
         else:
             counts.ok += 1

@@ -20,13 +20,15 @@ from vqmon.sources.manifests.patience import LIVE_TRIES, patiently
 from vqmon.sources.manifests.polling import Poller
 from vqmon.sources.manifests.route import Route
 from vqmon.sources.manifests.splicing import Splicer
-from vqmon.sources.packets import Bookmark, Packet
+from vqmon.sources.packets import Bookmark, Connection, Packet
 from vqmon.sources.subscriptions import Subscriptions
 
 # A live comparison that has an end gives up after so many failed segments in a row.
 _MOST_FAILURES = 10
 # How soon a retired rung is seen to be back.
 _RETIRED_SECONDS = 0.5
+# A manifest may give the coded height, such as 1088.
+_HEIGHT_SHARE = 0.1
 
 
 class SegmentFollower:
@@ -58,6 +60,9 @@ class SegmentFollower:
         self._fetcher = SegmentFetcher(source, route, delivery, stopped, clock, live=self.live)
         cursor = Cursor(self._fetcher.has_changed)
         self._poller = Poller(route, listing, cursor, delivery, stopped, clock)
+        # A first period may be an ad, so the manifest's height is checked until one has it.
+        self._unproven_height = route.height
+        self._described: Connection | None = None
         # For each segment of a recording so far, the number of its first packet.
         self._starts = array("q")
 
@@ -109,6 +114,12 @@ class SegmentFollower:
         connection.live, connection.choice = self.live, self._choice or connection.choice
         connection.burst_seconds = max(listing.target_seconds, 1)
         connection.patience_seconds = math.inf
+        if (stated := self._unproven_height) and connection is not self._described:
+            self._described, height = connection, connection.height
+            is_true = not height or abs(height / stated - 1) < _HEIGHT_SHARE
+            self._unproven_height = 0 if is_true else stated
+            said = f"the manifest gives a height of {stated}, and the video has {height}"
+            self._delivery.warn("size", [] if is_true else [said])
         if self.declared_rate is None and connection.frame_rate:
             self.declared_rate = connection.frame_rate
             seconds = 0 if self.live else sum(segment.seconds for segment in listing.segments)
@@ -116,6 +127,7 @@ class SegmentFollower:
 
     def _end(self) -> None:
         """Failed segments are its end's cause, unless the manifest went on to say that it ended."""
+        self._fetcher.end()
         error, failure = self._delivery.error, self._delivery.segment_error
         if connection := self._fetcher.demuxer.connection:
             connection.failure = error or (None if self._poller.listing.ended else failure)

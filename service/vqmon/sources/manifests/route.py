@@ -51,6 +51,11 @@ class Route:
         return self._hosts > 1
 
     @property
+    def height(self) -> int:
+        """As the manifest gives it, or 0."""
+        return self._rung.variant.height
+
+    @property
     def is_retired(self) -> bool:
         return self._of_ladder and self._rung.is_retired(self._clock.now())
 

@@ -92,6 +92,9 @@ class Mpd:
             dates = (Timespan(epoch + start, epoch + end) for start, end in self._breaks)
             segments = with_breaks(segments, dates)
         longest = max((segment.seconds for segment in segments), default=0)
+        stated = self.periods[-1].time.end
+        if now is None and segments and longest < (short := stated - segments[-1].end) < math.inf:
+            flaws.append(f"the MPD's segments end {short:.1f} s sooner than it says")
         return Listing(segments, ended, longest, 1, self._epoch, by_clock, tuple(flaws))
 
     def _has_begun(self, segments: list[Segment]) -> bool:

@@ -1,6 +1,8 @@
 """An MPD's periods, and which of their representations are renditions."""
 
+import bisect
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -46,7 +48,10 @@ def periods_of(root: Element) -> tuple[list[Period], list[Timespan]]:
         )
         for element, time in timed
     ]
-    return [period for period in periods if period.representations], breaks
+    periods = [period for period in periods if period.representations]
+    returns = [*_returns(periods), math.inf]
+    ends = (returns[bisect.bisect(returns, span.start + _ROUNDING_SECONDS)] for span in breaks)
+    return periods, [Timespan(a, min(b, end)) for (a, b), end in zip(breaks, ends, strict=True)]
 
 
 class HomePeriod:
@@ -78,6 +83,20 @@ class HomePeriod:
             home = heirs[-1] if heirs else home
         self._period, self._listed = home, listed
         return home
+
+
+def _returns(periods: list[Period]) -> Iterator[float]:
+    """When the programme's own representations come back after an ad's, which ends its break."""
+    before: list[Variant] | None = None
+    programme: list[Variant] | None = None
+    for period in periods:
+        variants = [own.variant for own in period.representations]
+        if period.is_ad and variants != before:
+            programme = programme or before
+        elif variants == programme:
+            programme = None
+            yield period.time.start
+        before = variants
 
 
 def _heights(period: Period) -> list[int]:
