@@ -348,6 +348,21 @@ def test_an_ad_break_is_no_fault(ads, top, origin, cues, back_at):
     assert replaced == ["an ad break has replaced 3 s of the reference"] * (back_at == 5)
 
 
+@pytest.mark.slow
+def test_an_ad_at_another_frame_rate_leaves_the_offset_as_it_was(origin, tmp_path):
+    """This pattern nearly repeats, so a search after the break would find the wrong place."""
+    for name, source in (("ref", "testsrc2=160x90:10:40"), ("ad", "life=s=128x72:r=25,trim=0:12")):
+        options = "-pix_fmt yuv420p -c:v libx264 -g 20 -sc_threshold 0 -hls_list_size 0"
+        needs.run(
+            "ffmpeg", *shlex.split(f"-f lavfi -i {source} {options}"), tmp_path / f"{name}.m3u8"
+        )
+    own = [(tmp_path / f"ref{n}.ts").read_bytes() for n in (*range(10), *range(16, 20))]
+    ad = b"".join(path.read_bytes() for path in sorted(tmp_path.glob("ad?.ts")))
+    tags = {10: "#EXT-X-DISCONTINUITY\n#EXT-X-CUE-OUT", 11: "#EXT-X-DISCONTINUITY\n#EXT-X-CUE-IN"}
+    rendition = compare(tmp_path / "ref.m3u8", playlist(origin, [*own[:10], ad, *own[10:]], tags))
+    assert_exact(rendition, [*range(200), *range(320, 400)])
+
+
 def test_a_marked_break_that_the_reference_has_too_is_scored(top, four, origin):
     rendition = compare(top.path, playlist(origin, four, {1: "#EXT-X-CUE-OUT:2"}))
     assert_exact(rendition, range(100))

@@ -246,6 +246,9 @@ def _transitions(
             nudged, tuning.NUDGE_COST * np.abs(nudges) / period + tuning.LEAST_NUDGE_COST, costs
         )
         slips = np.where(nudged, 0, slips)
+    if frame.in_break:
+        # An ad's pairs say nothing of the offset, and at another frame rate they would drag it.
+        offsets = np.where(on_time, paths.offsets[:, None], offsets)
     real = np.isfinite(step.weighing.errors)
     costs[:, ~real] = tuning.JUMP_COST if starting else np.inf
     costs[on_time] = 0
