@@ -102,6 +102,44 @@ _FILTERS = {
     "vibrance": "vibrance=intensity=2*{t}",
     "vignette": "vignette=angle=PI/3*{s}",
 }
+_HELD_OUT_FILTERS = {
+    "bitplanenoise": "bitplanenoise=bitplane=5:filter=1",
+    "blend": "split[a][b];[b]hflip[c];[a][c]blend=all_opacity=1-0.5*{s}",
+    "chromakey": "split[a][b];[a]drawbox=c={colour}:t=fill[c];"
+    "[b]format=yuva420p,chromakey=gray:0.03*{s}[d];[c][d]overlay",
+    "colorhold": "colorhold=color=red:similarity=0.5*{s}",
+    "colormatrix": "colormatrix=bt2020:bt601",
+    "colorspace": "colorspace=all=bt2020:iall=bt601-6-625:trc=linear",
+    "deflate": "deflate,deflate,deflate,deflate,deflate,deflate",
+    "deshake": "deshake=edge=blank",
+    "despill": "despill=mix={x}:expand={s}",
+    "displace": "split=3[a][b][c];[a][b][c]displace",
+    "fftfilt": "fftfilt=dc_Y=128:weight_Y='squish(1-(Y+X)/100)'",
+    "framepack": "fps=25,split[a][b];[a][b]framepack=sbs",
+    "greyedge": "greyedge=difford=1:minknorm=5:sigma=1",
+    "histogram": "split[a][b];[b]histogram,scale=iw/2*{s}:ih/4*{s}[c];[a][c]overlay=W*{x}/2:0",
+    "hsvhold": "hsvhold=hue=360*{x}:sat=0.5:val=0.5:similarity=0.2",
+    "kirsch": "kirsch=planes=1:scale=0.2*{s}",
+    "lumakey": "split[a][b];[a]drawbox=c={colour}:t=fill[c];"
+    "[b]format=yuva420p,lumakey=threshold={x}:tolerance=0.1*{s}[d];[c][d]overlay",
+    "lut": "lut=c0='bitand(val,192)+32'",
+    "maskfun": "maskfun=low=100*{s}:high=255-100*{s}:planes=1:sum=255",
+    "midequalizer": "split[a][b];[b]negate[c];[a][c]midequalizer=planes=1",
+    "multiply": "format=gbrpf32le,split[a][b];[a][b]multiply=scale={s}",
+    "overlay": "split[a][b];[b]scale=iw*0.3*{s}:-2[c];[a][c]overlay=(W-w)*{x}:(H-h)*{y}",
+    "paletteuse": "split[a][b];[b]palettegen=max_colors=6[c];[a][c]paletteuse",
+    "photosensitivity": "photosensitivity=frames=10:threshold=0.1",
+    "pixscope": "scale=1280:720,pixscope=x={x}:y={y}",
+    "stereo3d": "stereo3d=sbsl:arcd",
+    "tile": "tile=2x1:overlap=1:init_padding=1",
+    "tlut2": "tpad=start=1:start_mode=clone,tlut2=c0='clip(x+8*{s}*(x-y),0,255)'",
+    "tmedian": "tpad=start=8:stop=8:start_mode=clone:stop_mode=clone,tmedian=radius=8",
+    "tonemap": "format=gbrpf32le,tonemap=hable:peak=1+4*{s}",
+    "vectorscope": "format=yuv444p,vectorscope=mode=color3",
+    "waveform": "split[a][b];[b]waveform,scale=iw:ih/3*{s}[c];[a][c]overlay=0:H-h",
+    "xfade": "fps=25,split[a][b];[b]vflip[c];[a][c]xfade=wipeleft:duration={s}",
+    "zoompan": "scale=1280:720,zoompan=z=1+0.3*{s}:x=iw*{x}:y=ih*{y}:d=1",
+}
 
 
 def _within(stretch: Stretch, filters: str) -> str:
@@ -199,10 +237,56 @@ _EDITS: dict[str, Callable[[Stretch, random.Random], str]] = {
     "blackout": lambda s, _: _within(s, "drawbox=c=black:t=fill"),
 }
 
+
+def _spliced(*runs: tuple[int, int]) -> str:
+    """These runs of frames, one after another. Each is a first frame and an end."""
+    runs = tuple(run for run in runs if run[0] < run[1])
+    inputs, outputs = ("".join(f"[{side}{n}]" for n in range(len(runs))) for side in "io")
+    chains = "".join(
+        f"[i{n}]trim=start_frame={first}:end_frame={end},setpts=PTS-STARTPTS[o{n}];"
+        for n, (first, end) in enumerate(runs)
+    )
+    return f"split={len(runs)}{inputs};{chains}{outputs}concat={len(runs)},{_RENUMBERED}"
+
+
+def _exchanged(stretch: Stretch) -> str:
+    """Its two halves change places."""
+    first, end, length, *_ = stretch
+    middle = (first + end) // 2
+    return _spliced((0, first), (middle, end), (first, middle), (end, length))
+
+
+def _moved_to_end(stretch: Stretch) -> str:
+    first, end, length, *_ = _short_of_all(stretch)
+    return _spliced((0, first), (end, length), (first, end))
+
+
+def _ramped(stretch: Stretch, rng: random.Random) -> str:
+    """It plays ever more slowly, and then goes on at its own pace."""
+    extra = f"{rng.uniform(0.1, 0.5):.4f}*pow(clip(N-{stretch.first},0,{stretch.frames}),2)"
+    return f"settb=1/90000,setpts='(N+{extra}/{stretch.frames})/{RATE}/TB',fps={RATE}"
+
+
+_HELD_OUT_EDITS: dict[str, Callable[[Stretch, random.Random], str]] = {
+    "boomerang": lambda s, _: _within(s, "split[a][b];[b]reverse[c];[a][c]concat"),
+    "exchanged": lambda s, _: _exchanged(s),
+    "false_start": lambda s, _: _spliced((0, s.frames), (0, s.length)),
+    "flicker": lambda s, rng: _within(
+        s, f"drawbox=c=black:t=fill:enable='not(mod(n,{rng.randint(2, 8)}))'"
+    ),
+    "held_head": lambda s, _: f"tpad=start={s.frames}:start_mode=clone",
+    "moved_to_end": lambda s, _: _moved_to_end(s),
+    "ramp": _ramped,
+    "scattered_cuts": lambda s, _: f"{_kept(s, 'gt(random(0),0.3)')},{_RENUMBERED}",
+    "slide_show": lambda s, rng: f"{_kept(s, f'not(mod(n,{rng.randint(8, 20)}))')},fps={RATE}",
+    "stutter": lambda s, rng: _within(s, f"loop={rng.randint(2, 5)}:{min(s.frames, 3)}:0"),
+    "teaser": lambda s, _: _spliced((s.first, s.end), (0, s.length)),
+    "twice": lambda s, _: _within(s, "split[a][b];[a][b]interleave"),
+}
+
 # Each gives a filter graph.
-KINDS = {name: _filtered(template) for name, template in _FILTERS.items()} | _EDITS
-# The test suite has cases like these, so they cannot be held out.
-_TESTED = {"blackout", "cut", "drawbox", "faster", "freeze", "head", "inserted", "judder", "loss"}
-_TESTED |= {"lutyuv", "monochrome", "pause", "stall", "swapped", "swapuv", "tail", "wrong_chunk"}
-# No threshold or rule may be chosen by how these turn out.
-HELD_OUT = frozenset(random.Random(0).sample(sorted(KINDS.keys() - _TESTED), -(-len(KINDS) // 3)))
+KINDS = {name: _filtered(template) for name, template in (_FILTERS | _HELD_OUT_FILTERS).items()}
+KINDS |= _EDITS | _HELD_OUT_EDITS
+# No threshold or rule may be chosen by how these turn out. Once one has been, they join the others,
+# and new kinds take their place.
+HELD_OUT = frozenset(_HELD_OUT_FILTERS | _HELD_OUT_EDITS)

@@ -88,8 +88,9 @@ def broken(kind: str, seed: int, folder: Path) -> Title:
     return Title(master, encode, facts, is_visible)
 
 
-def _ffmpeg(source: Path, graph: str, options: str, target: Path) -> Path:
-    command = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-threads", "1", "-i", source]
+def _ffmpeg(source: Path, graph: str, options: str, target: Path, first: int = 0) -> Path:
+    command = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-threads", "1"]
+    command += ["-ss", str(first / RATE)] * (first > 0) + ["-i", source]
     command += ["-filter_complex", graph, "-an", "-fps_mode", "passthrough", *options.split()]
     done = subprocess.run([*command, "-threads", "1", target], capture_output=True, text=True)
     if done.returncode:
@@ -97,8 +98,17 @@ def _ffmpeg(source: Path, graph: str, options: str, target: Path) -> Path:
     return target
 
 
-def _lossless(target: Path, source: Path, graph: str) -> Path:
-    return _ffmpeg(source, graph, "-c:v ffvhuff -enc_time_base 1/90000", target)
+def _lossless(target: Path, source: Path, graph: str, first: int = 0) -> Path:
+    return _ffmpeg(source, graph, "-c:v ffvhuff -enc_time_base 1/90000", target, first)
+
+
+def _scaled(name: str, width: int, height: int, folder: Path) -> Path:
+    """A whole clip. The titles beside this `folder` share it, as decoding is much of their cost."""
+    path = folder.with_name(f"{name}-{height}.nut")
+    if not path.exists():
+        graph = f"settb=1/{RATE},setpts=N,fps={RATE},scale={width}:{height},setsar=1,format=yuv420p"
+        _lossless(folder / "scaled.nut", needs.data("clips") / name, graph).replace(path)
+    return path
 
 
 def _master(
@@ -106,11 +116,8 @@ def _master(
 ) -> tuple[Path, dict[str, str], tuple[int, int]]:
     (name, length), (width, height) = rng.choice(_CLIPS), rng.choice(_SIZES)
     first = rng.randint(0, max(length - FRAMES, 0))
-    graph = (
-        f"trim=start_frame={first}:end_frame={first + FRAMES},settb=1/{RATE},setpts=N,fps={RATE},"
-        f"scale={width}:{height},setsar=1,{filters},format=yuv420p"
-    )
-    master = _lossless(folder / "master.nut", needs.data("clips") / name, graph)
+    graph = f"trim=end_frame={FRAMES},settb=1/{RATE},setpts=N,fps={RATE},{filters},format=yuv420p"
+    master = _lossless(folder / "master.nut", _scaled(name, width, height, folder), graph, first)
     return master, {"clip": f"{name} from {first}, {height}p"}, (width, height)
 
 
