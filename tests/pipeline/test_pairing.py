@@ -94,3 +94,21 @@ def test_each_stream_keeps_only_what_the_pairing_may_still_need(pairs_of, stream
     assert matches(pairs_of(x, y, each=tidy, max_offset_seconds=1)) == list(range(200))
     # The reference keeps the search's 1 s and 5 s to spare, and the rendition 8 frames.
     assert kept[180] == (pytest.approx(30, abs=1), 172)
+
+
+def test_bars_are_sought_only_once_a_slow_reference_has_caught_up(stream, background):
+    frames = clips.colourful(20, 320, 180)
+    x, y, said = stream(clips.filtered(frames, "pad=364:180:22:0")), stream(frames), []
+    pairing = Pairing(Spec(reference="x", distorted="y"), x, y, background, said.append, 0)
+
+    def feed(own, end):
+        own.demand().want(end)
+        wait_for(lambda: own.feed() and own.window.has(end))
+
+    feed(y, 16)
+    feed(x, 1)
+    pairing.advance()
+    assert said == []
+    feed(x, 16)
+    pairing.advance()
+    assert said[0].startswith("By the bars")

@@ -165,6 +165,14 @@ class Pairing:
         is_held_up = self._live and (self._aligner.searching or self._stream.window.silent)
         return not (self.exhausted or is_held_up)
 
+    @property
+    def _is_fed(self) -> bool:
+        """Each file has brought what was ordered. Until then, what its window holds is chance."""
+        sides = (self._stream, self._of_stream), (self._reference, self._of_reference)
+        return all(
+            own.live or own.window.has(demand.end) for own, demand in sides if own and demand
+        )
+
     def _new_aligner(self) -> Aligner:
         spec, x, y = self._spec, self._of_reference, self._of_stream
         if x is None or self._reference is None:
@@ -194,7 +202,7 @@ class Pairing:
         if self._is_all_decided or (registrar and registrar.is_looking):
             return False
         is_unlocked = self._aligner.searching or self._is_lost
-        if registrar and self._spec.align == "content" and is_unlocked:
+        if registrar and self._spec.align == "content" and is_unlocked and self._is_fed:
             registrar.search_for_bars(self._decided_end)
         self._keep(pairs := self._aligner.advance())
         return self._register() or bool(pairs)

@@ -89,7 +89,9 @@ class Registrar:
             y.ended and self._next_search == tuning.PROBE_FRAMES
         )
         has_crop = any(source.crop for source in self._sources)
-        if not (self._by_content and is_due and x.end and y.end) or has_crop:
+        # With fewer, the reference may lack the frames that the rendition's are held against.
+        has_frames = x.has(tuning.PROBE_FRAMES) and x.end and y.end
+        if not (self._by_content and is_due and has_frames) or has_crop:
             return
         self._next_search = y.end + tuning.PROBE_FRAMES
         format_ = y[y.end - 1].format
