@@ -321,3 +321,8 @@ def test_plain_encodes_are_left_alone(crf, tmp_path):
 def test_hard_plain_encodes_of_the_car_park_are_left_alone(crf, seed, tmp_path):
     outcome = registrations.trial(registrations.plain, "car park", crf, seed, tmp_path)
     assert registrations.false_findings(outcome.rendition) == []
+
+
+@pytest.mark.slow
+def test_a_starved_encoders_lag_does_not_pass_for_deinterlacing(tmp_path):
+    assert registrations.trial(registrations.woven, "detail", 40, 1_200_295, tmp_path).is_exact

@@ -224,7 +224,8 @@ class Overlay:
         """From the woven pictures, at 0, to the deinterlaced ones.
 
         Compression takes out combing, which favours the deinterlaced ones at full size. It lags
-        behind motion, which favours the woven ones at half size, though least in a first frame.
+        behind motion, which misleads at half size, though least in a first frame. A keyframe
+        does not lag at all, so a look that begins with one goes by it alone.
         """
 
         def errors(woven: Sample, whole: Sample, share: int) -> list[float]:
@@ -237,7 +238,10 @@ class Overlay:
             np.array([errors(*both, share) for both in zip(as_is, deinterlaced, strict=True)])
             for share in (1, 2)
         )
-        return float(np.mean([lean(*own) for own in (full.sum(0), half.sum(0), half[0])]))
+        frame = self._specimens.pairs[0].frame
+        is_keyframe = frame.packet == frame.keyframe.number
+        telling = (full[0], half[0]) if is_keyframe else (full.sum(0), half.sum(0), half[0])
+        return float(np.mean([lean(*own) for own in telling]))
 
     def _shift(self, ways: Sequence[Sequence[Sample]], ratio: float) -> Shift:
         found = min(
