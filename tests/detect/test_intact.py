@@ -327,3 +327,29 @@ def test_a_job_has_the_same_verdict(server, frames, master, tmp_path):
     (rendition,) = job["report"]["renditions"]
     assert [d["kind"] for d in rendition["defects"]] == ["colour_fault", "missing_frames"]
     assert (rendition["intact"], rendition["speed"], rendition["passed"]) == (False, 1, False)
+
+
+@matrix(("luma", "colour", "kind"), [(4, 0, "picture_fault"), (0, 5, "colour_fault")])
+def test_a_faint_fault_is_found_by_its_jump(frames, judged, luma, colour, kind):
+    side = "if(lt(X,W/2),1,-1)"
+    fault = f"geq=lum='lum(X,Y)+{luma}*{side}':cb='cb(X,Y)+{colour}*{side}':cr='cr(X,Y)':i=n"
+    assert defects(judged(spoilt(frames, 30, 33, fault), crf=12)) == [(kind, 30, 3)]
+    # A difference that is steady may be a scaler's.
+    assert judged(filtered(frames, fault), crf=12).intact
+
+
+def test_a_sudden_drop_in_quality_is_no_fault(frames, master, tmp_path):
+    options = {"crf": "18", "x264-params": f"zones=40,{LENGTH},q=36"}
+    path = clips.write(tmp_path / "a.mp4", frames, codec="libx264", options=options, rate=RATE)
+    assert compare(master, path).defects == []
+
+
+@pytest.mark.slow
+def test_noise_over_fine_texture_shows_where_the_reference_is_smooth(tmp_path):
+    texture = filtered(clips.read(needs.data("clips/detail_1080p60.mp4"), 20), "scale=480:270")
+    noisy = filtered(texture, "noise=alls=70:allf=t")
+    rendition = compare(
+        clips.write(tmp_path / "m.mkv", texture, rate=RATE),
+        h264(tmp_path / "a.mp4", filtered(noisy, "scale=240:136"), 28, rate=RATE),
+    )
+    assert [defect.kind for defect in rendition.defects] == ["picture_fault"]

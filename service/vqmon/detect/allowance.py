@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vqmon.base.arrays import Floats
 from vqmon.media.difference import Difference, Errors
 
 # For one region.
@@ -26,6 +27,9 @@ _SPREAD_FLOORS = Errors(luma=5, colour=3, added_detail=3.5, added_noise=7)
 _SPREAD_LOSSES = Errors(luma=0.55, colour=0.55, added_detail=0.7, added_noise=0.3)
 # For the whole picture's means, which compression keeps better than anything else.
 _LUMA_FLOOR, _LUMA_LOSSES, _COLOUR_FLOOR = 5.0, 0.15, 3.2
+# Noise raises the loss as well, but shows where the reference is smoothest, which an encoder leaves
+# smooth. For the median detail that is added in that share of the regions.
+_SMOOTH_SHARE, _SMOOTH_FLOOR, _SMOOTH_LOSSES, _SMOOTH_CONTRASTS = 0.25, 2.2, 0.3, 0.2
 # A wrong picture has lost the reference's detail too. So a loss is believed only up to the first of
 # these, or up to the second where the right pictures before it have led there.
 _USUAL_LOSS, _STARVED_LOSS, _LOSS_GROWTH = 12.0, 24.0, 1.25
@@ -35,7 +39,7 @@ _STARVED_GAIN = 3.5
 _NARROW_PIXELS = 256
 
 Regions = NDArray[np.bool_]
-_COLOUR = Errors._fields.index("colour")
+_COLOUR, _DETAIL = map(Errors._fields.index, ("colour", "added_detail"))
 
 _FLOORS, _LOSSES, _CONTRASTS = (
     np.array(own, np.float32)[:, None, None]
@@ -59,11 +63,12 @@ def believed_loss(own: float, recent: float, size: tuple[int, int]) -> float:
 
 def excess_of(difference: Difference, loss: float) -> Excess | None:
     """None if compression that takes out `loss` explains the difference."""
-    loss += (_STARVED_GAIN - 1) * max(loss - _USUAL_LOSS, 0)
+    loss = _with_starving(loss)
     luma, u, v = difference.means
     spread = Errors(*_beyond(difference.spreads, _SPREAD_FLOORS, _SPREAD_LOSSES, loss))
     of_colour = bool(spread.colour) or u * u + v * v > _COLOUR_FLOOR**2
     of_luma = any(spread._replace(colour=False)) or abs(luma) > _LUMA_FLOOR + _LUMA_LOSSES * loss
+    of_luma = of_luma or _is_noisy(difference, loss)
     if not (
         of_colour or of_luma or any(_beyond(difference.peaks, _SPOT_FLOORS, _SPOT_LOSSES, loss))
     ):
@@ -84,6 +89,40 @@ def excess_of(difference: Difference, loss: float) -> Excess | None:
     if in_luma and rest.colour and not any(rest._replace(colour=False)):
         return Excess(of_logo, np.ones_like(regions))
     return Excess(regions, None)
+
+
+def explained_by(loss: float) -> list[float]:
+    """What a loss adds to each limit: those for one region, and then those for all."""
+    loss = _with_starving(loss)
+    return [share * loss for share in _SPOT_LOSSES + _SPREAD_LOSSES]
+
+
+def excess_beyond(difference: Difference, spot_limits: Floats, spread: Errors) -> Excess | None:
+    """By other limits for one region. `spread` says which measures are wrong over all of them."""
+    spots = difference.errors > spot_limits[:, None, None] + _CONTRASTS * difference.contrast
+    is_over = spots.sum(axis=(1, 2)) >= _FEWEST_REGIONS
+    regions: Regions = np.logical_or.reduce(spots)
+    if not any(spread):
+        return Excess(regions, None) if is_over.any() else None
+    in_luma = any(spread._replace(colour=False)) or np.delete(is_over, _COLOUR).any()
+    regions = regions if is_over.any() else np.ones_like(regions)
+    return Excess(regions, None) if in_luma else Excess(None, regions)
+
+
+def _with_starving(loss: float) -> float:
+    return loss + (_STARVED_GAIN - 1) * max(loss - _USUAL_LOSS, 0)
+
+
+def _is_noisy(difference: Difference, loss: float) -> bool:
+    limit = _SMOOTH_FLOOR + _SMOOTH_LOSSES * loss
+    # Noise is everywhere, so this spares most pairs the rest.
+    if difference.spreads.added_detail <= limit:
+        return False
+    contrast = difference.contrast.ravel()
+    count = int(_SMOOTH_SHARE * contrast.size)
+    smooth = np.argpartition(contrast, count)[:count]
+    added = difference.errors[_DETAIL].ravel()[smooth] - _SMOOTH_CONTRASTS * contrast[smooth]
+    return bool(2 * np.count_nonzero(added > limit) > count)
 
 
 def _beyond(errors: Errors, floors: Errors, losses: Errors, loss: float) -> list[bool]:

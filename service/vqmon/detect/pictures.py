@@ -9,6 +9,7 @@ from vqmon.align import tuning
 from vqmon.detect.allowance import believed_loss, excess_of
 from vqmon.detect.colour import colour_fault_of, has_no_colour
 from vqmon.detect.coverage import Span
+from vqmon.detect.jumps import Jumps
 from vqmon.detect.observation import Observation, event_at
 from vqmon.detect.region import WHOLE, Region
 from vqmon.media.difference import Difference
@@ -68,6 +69,7 @@ class PictureDetector:
         self._excused: deque[Span] = deque()
         # The loss of the latest pictures that were right, and their time.
         self._loss, self._loss_time = 0.0, 0.0
+        self._jumps = Jumps()
 
     def excuse(self, span: Span) -> None:
         """Another event accounts for the pictures of this time."""
@@ -82,7 +84,7 @@ class PictureDetector:
         age = abs(frame.time - self._loss_time)
         recent = self._loss * 0.5 ** (age / _LOSS_HALF_LIFE_SECONDS)
         loss = believed_loss(difference.loss, recent, frame.format.visible_size)
-        if excess := excess_of(difference, loss):
+        if excess := excess_of(difference, loss) or self._jumps.excess_of(seen, difference, loss):
             for regions, of_colour in zip(excess, (False, True), strict=True):
                 if regions is not None:
                     region = Region.around(difference.turn.apply(regions))
