@@ -63,6 +63,13 @@ def test_a_restart_shows_in_the_numbers_the_bytes_or_the_dates():
     assert followed(window(0, 9, date=50), window(0, 4, date=90)) == "restart unsure 2 3 4"
 
 
+def test_a_restart_after_new_numbers_shows_in_the_bytes_of_a_known_name():
+    later = window(5, 10, sequence=20)
+    cursor = Cursor(lambda segment, _: segment.position == 0)
+    steps = [cursor.advance(listing, 0) for listing in (window(0, 5), later, window(0, 0))]
+    assert steps[-1][0].restarted
+
+
 def test_a_restart_with_the_very_same_bytes_shows_as_it_grows():
     again = [window(0, n) for n in range(4)]
     assert followed(window(4, 9), *again, changed=False) == "restart 0 1 2 3"

@@ -20,7 +20,7 @@ _LENIENCY = 2.0
 # It is losing video with damage or loss in so many of the last so many seconds.
 _LOSS_SECONDS, _LOSS_WINDOW_SECONDS = 3, 30
 # It is unstable with so many outages in this time. A longer outage is a plain lack of signal.
-_OUTAGES, OUTAGE_WINDOW_SECONDS, _LONG_OUTAGE_SECONDS = 3, 120, 30
+_OUTAGES, _OUTAGE_WINDOW_SECONDS, _LONG_OUTAGE_SECONDS = 3, 120, 30
 # Delivery is slow with so many of the last so many segments late.
 _LATE_SEGMENTS, _SEGMENT_WINDOW = 3, 10
 # It is also slow if, over this time, it brings less than this share of real time, and falls short
@@ -141,7 +141,7 @@ class SignalCheck:
         if silent and not self._was_silent:
             outages.append(now)
         self._was_silent = silent
-        while outages and outages[0] < now - OUTAGE_WINDOW_SECONDS:
+        while outages and outages[0] < now - _OUTAGE_WINDOW_SECONDS:
             outages.popleft()
         is_unstable = len(outages) >= _OUTAGES
         if heard is None:
@@ -153,7 +153,7 @@ class SignalCheck:
             said = "packets come, but no picture can be decoded"
             yield Symptom("no_signal", name, now - self._blind_since - _KEYFRAME_SECONDS, said)
         elif len(outages) >= _OUTAGES - 1:
-            said = f"the signal was lost {len(outages)} times in {OUTAGE_WINDOW_SECONDS} s"
+            said = f"the signal was lost {len(outages)} times in {_OUTAGE_WINDOW_SECONDS} s"
             yield Symptom("unstable", name, 0 if is_unstable else None, said)
 
     def see_segments(self, name: str, counts: Segments) -> Iterator[Symptom]:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 
 from vqmon.base.clock import Clock
-from vqmon.detect.checks import OUTAGE_WINDOW_SECONDS
 from vqmon.model.alarms import Symptom
 from vqmon.model.records import Handover
 from vqmon.model.spec import Spec
@@ -32,6 +31,8 @@ class Ladders:
         # For each ladder, when all its rungs last stood still, and which ladders still do.
         self._stalled_at: dict[str, float] = {}
         self._stalled: set[str] = set()
+        # Those whose rungs such stalls have all made unstable.
+        self._unstable: set[str] = set()
 
     def review(self) -> None:
         now, rungs = self._clock.now(), self._roster.rungs
@@ -66,8 +67,14 @@ class Ladders:
         if names[1:] and (still_is or all(own.delivery.is_stalled for own in streams)):
             self._stalled.add(ladder)
             self._stalled_at[ladder] = now
-        since = now - self._stalled_at.get(ladder, -math.inf)
-        kinds = {"no_signal": since < _RECOVERY_SECONDS, "unstable": since < OUTAGE_WINDOW_SECONDS}
+        # Their third outage makes them unstable one after another, within a poll.
+        unstable = [s.seconds for s in symptoms if s.kind == "unstable" and s.rendition in names]
+        goes_on = ladder in self._unstable and None not in unstable
+        self._unstable.discard(ladder)
+        if len(unstable) == len(names) and (goes_on or ladder in self._stalled):
+            self._unstable.add(ladder)
+        is_recent = now - self._stalled_at.get(ladder, -math.inf) < _RECOVERY_SECONDS
+        kinds = {"no_signal": is_recent, "unstable": ladder in self._unstable}
         shared = [own for own in symptoms if own.rendition in names and kinds.get(own.kind)]
         longest = {
             own.kind: own

@@ -235,7 +235,8 @@ class Cursor:
         if is_first and not is_young and age <= 0:
             # The next poll will most likely show what it is, with no segment to fetch.
             return False
-        overlap = self._overlap(listing, shift)
+        named = (known for known in reversed(self._known) if known.name == newest.media.name)
+        overlap = self._overlap(listing, shift) or next(((newest, own) for own in named), None)
         differs = self._differs(*overlap) if overlap else None
         is_far = differs is None and seconds > _MOST_LAG_SECONDS
         has_revived = self._listing.ended and not listing.ended

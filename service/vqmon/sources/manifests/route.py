@@ -81,11 +81,15 @@ class Route:
     def leave_if_overtaken(self, cause: str) -> None:
         """For a listing that stands still. The master may have a new URL, or a spare may go on."""
         self._renew()
-        before = dict(self._listings)
+        before, present = dict(self._listings), self._host
         for host, listing in self._of_spares(0):
             if _reach(listing) > min(_reach(before[self._given]), _reach(before.get(host))):
-                return self.keep(host, cause)
-        return None
+                with contextlib.suppress(SourceError):
+                    # A packager that both hosts share may have just come back.
+                    if _reach(self._read(present, 0)) > _reach(before[self._given]):
+                        return
+                self.keep(host, cause)
+                return
 
     def copies(self, segment: Segment) -> Iterator[tuple[int, Segment]]:
         """A segment of the last listing on each host that has it, the present one first."""
