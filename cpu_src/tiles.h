@@ -123,6 +123,9 @@ struct alignas(64) TileOf {
       const Sample* soon = rows[mirrored(area.top + r + kAhead, rows.height)];
       for (int c = first; c < last; c += 64 / sizeof(Sample)) __builtin_prefetch(soon + c);
       __builtin_prefetch(soon + last - 1);
+      // A decoded frame comes from memory, so the next tile's samples are sent for now.
+      const int next_end = std::min(last + kTileColumns, rows.width);
+      for (int c = last; c < next_end; c += 64 / sizeof(Sample)) __builtin_prefetch(in + c, 0, 2);
       int c = first;
 #pragma GCC unroll 4
       for (; c + kEach <= last; c += kEach) store(out + (c - start), many(in + c));
