@@ -156,7 +156,8 @@ def test_a_manifest_that_stands_still_gives_one_alarm_and_none_after(
     )
 
 
-def test_a_sequence_that_falls_back_is_no_event(watching):
-    *_, feed = watching({7: "renumbered"}, track=0)
-    seen = until_second(feed, 10, ["main"])
-    assert (paired(seen, "main", 10), kinds(seen, "main")) == (frames_but(10), ["alignment_locked"])
+def test_a_sequence_that_falls_back_and_a_master_that_hangs_are_no_events(watching):
+    ladder, _, feed = watching({7: "renumbered"}, listed=["144p"])
+    ladder.faults["master.m3u8"] = [6.0]
+    seen = until_second(feed, 10, ["144p"])
+    assert (paired(seen, "144p", 10), kinds(seen, "144p")) == (frames_but(10), ["alignment_locked"])

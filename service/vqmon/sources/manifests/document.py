@@ -43,6 +43,9 @@ class Document(Generic[_T]):
         self._next = location if location and self._read_at >= self._rests_until else Resource(url)
 
     def read(self, max_age: float, timeout: float = TIMEOUT_SECONDS) -> _T:
+        if self._answer is not None and max_age == math.inf:
+            # Whoever is content with any copy does not wait for another's request.
+            return self._parsed
         with self._lock:
             try:
                 if self._answer is None or self._clock.now() - self._read_at >= max_age:

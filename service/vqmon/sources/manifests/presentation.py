@@ -46,8 +46,9 @@ class Presentation:
 
     def rungs(self, max_age: float = math.inf) -> list[Rung]:
         """Those that it lists now."""
+        self._root.read(max_age)
         with self._lock:
-            root, now = self._root.read(max_age), self._clock.now()
+            root, now = self._root.read(math.inf), self._clock.now()
             if isinstance(root, Mpd):
                 home = self._home.among(root.periods, root.time_at(self._time.now(root.timings)))
                 variants = [own.variant for own in home.representations]

@@ -133,10 +133,13 @@ class Route:
                 yield host, self._read(host, max_age)
 
     def _read_renewed(self, max_age: float) -> Listing:
+        started = self._clock.now()
         try:
             return self._read(self._host, max_age)
         except SourceError:
-            if not self._renew():
+            # The master may be on the host that hangs, and a spare is then the quicker way.
+            hangs = self.has_spare and self._clock.now() - started >= HASTY_SECONDS
+            if hangs or not self._renew():
                 raise
         return self._read(self._host, max_age)
 
