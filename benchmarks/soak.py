@@ -28,7 +28,7 @@ class Fault(NamedTuple):
 
 _LOST = ["segment_failed", "frames_dropped"]
 _OUTAGE = ["signal_lost", "signal_restored"]
-_OFF_THE_AIR = ("no_signal", "unstable")
+_OFF_THE_AIR = ("no_signal",)
 FAULTS = {
     "503": Fault([[503, 503]], []),
     "reset": Fault([["reset"]], []),
@@ -73,6 +73,12 @@ def _schedule(names: list[str], seconds: int, luck: random.Random) -> dict[int, 
 
 def _is_true(alarm: dict, thrown: dict[int, str], started: float) -> bool:
     since = datetime.fromisoformat(alarm["since"]).timestamp() - started
+    if alarm["kind"] == "unstable":
+        # It is true of a rung that has had three outages, and of a ladder whose every rung has.
+        recent = [FAULTS[n] for at, n in thrown.items() if 0 < since - at < 120 + _SLACK_SECONDS]
+        outages = Counter(rung for f in recent if "signal_lost" in f.events for rung in f.rungs)
+        rungs = SIZES if alarm["rendition"] == "main" else [alarm["rendition"]]
+        return all(outages[rung] >= 3 for rung in rungs)
     for second, name in thrown.items():
         fault = FAULTS[name]
         if -_SLACK_SECONDS < since - second < len(fault.script) + _SLACK_SECONDS:
