@@ -137,8 +137,8 @@ class Lane:
         """For sources that come back after an outage. An absent rendition has no signal to lose."""
         last = self.pairing.last
         for side, stream in reversed(self._sides.items()):
-            if stream.window.silent and side == "reference":
-                # No pair will come to its notices.
+            if stream.window.silent:
+                # No pair will come to its notices, which may say why.
                 self._see_notices(side)
             if is_absent and side == "rendition":
                 if stream.window.silent and last is not self._settled:
