@@ -80,6 +80,9 @@ class Route:
 
     def leave_if_overtaken(self, cause: str) -> None:
         """For a listing that stands still. The master may have a new URL, or a spare may go on."""
+        if not self._playlists:
+            # All of an MPD's hosts share that one manifest.
+            return
         self._renew()
         before, present = dict(self._listings), self._host
         for host, listing in self._of_spares(0):
