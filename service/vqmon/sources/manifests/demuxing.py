@@ -59,9 +59,9 @@ class Piece(NamedTuple):
         return None if ticks is None else ticks + self.shift
 
     def hides(self, data: "av.Packet[Any]") -> bool:
-        if self.shown is ALL or (ticks := _own_ticks(data)) is None:
+        if self.shown is ALL or (seconds := _seconds_of(data)) is None:
             return False
-        return not self.shown.start <= ticks / TICKS_PER_SECOND < self.shown.end
+        return not self.shown.start <= seconds < self.shown.end
 
 
 class _Unfinished(NamedTuple):

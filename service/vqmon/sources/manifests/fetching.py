@@ -198,17 +198,16 @@ class SegmentFetcher:
 
     def _see_error(self, segment: Segment, error: SourceError) -> None:
         said, is_first = f"{segment.media.name}: {error}", self.demuxer.connection is None
+        is_refused = is_first and isinstance(error, RefusedError)
         if segment.is_doubtful and isinstance(error, MissingError) and not is_first:
             self._delivery.warn("end", [f"a last segment is missing: {said}"])
             if segment.clip is None and segment.seconds:
                 # No rounding explains a whole segment.
                 self._fail(said, segment.seconds)
-        elif isinstance(error, _SameBytesError):
+        elif isinstance(error, _SameBytesError) or (self._live and not is_refused):
             self._fail(said, segment.seconds)
-        elif not self._live or (is_first and isinstance(error, RefusedError)):
-            raise type(error)(said) from None
         else:
-            self._fail(said, segment.seconds)
+            raise type(error)(said) from None
 
     def _count(self, segment: Segment, took: float, *, by_clock: bool) -> None:
         counts = self._counts

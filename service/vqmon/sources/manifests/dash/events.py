@@ -39,17 +39,17 @@ def _cues(period: Element, start: float) -> Iterator[tuple[float, float]]:
 
 def _cue(event: Element, seconds: float) -> float | None:
     if (insert := event.find(".//SpliceInsert")) is not None:
-        if _is_set(insert, "spliceEventCancelIndicator"):
+        if xml.is_true(insert, "spliceEventCancelIndicator"):
             return None
         ticks = next((number(e.get("duration")) for e in insert.iter("BreakDuration")), None)
-        return scte35.of_insert(is_out=_is_set(insert, "outOfNetworkIndicator"), ticks=ticks)
+        return scte35.of_insert(is_out=xml.is_true(insert, "outOfNetworkIndicator"), ticks=ticks)
     if descriptors := event.findall(".//SegmentationDescriptor"):
         # Some packagers put the type on the UPID within.
         return scte35.of_segmentations(
             (whole(part.get("segmentationTypeId")), number(own.get("segmentationDuration")))
             for own in descriptors
             for part in own.iter()
-            if not _is_set(own, "segmentationEventCancelIndicator")
+            if not xml.is_true(own, "segmentationEventCancelIndicator")
         )
     if (
         text := event.findtext(".//Binary")
@@ -59,7 +59,3 @@ def _cue(event: Element, seconds: float) -> float | None:
         return scte35.of_base64(text)
     # With no message to say otherwise, an event that lasts is a break.
     return None if event.find(".//SpliceInfoSection/*") is not None else seconds or None
-
-
-def _is_set(element: Element, name: str) -> bool:
-    return element.get(name, "").strip().lower() in ("true", "1")

@@ -36,7 +36,7 @@ def query_of(levels: Sequence[Element], url: str, request: str) -> tuple[Paramet
             continue
         if info.tag == "ExtHttpHeaderInfo" or "header" in info.attrib or "href" in info.attrib:
             raise unsupported(f"{info.tag} with a header or a link")
-        home = urlsplit(url)[:2] if _is_true(info, "sameOriginOnly") else None
+        home = urlsplit(url)[:2] if xml.is_true(info, "sameOriginOnly") else None
         parameters += [Parameter(text, home) for text in _filled(info, url).split("&") if text]
         check_count(len(parameters), _MOST_PARAMETERS, "URL parameters")
     return tuple(parameters)
@@ -50,7 +50,7 @@ def _infos(level: Element) -> Iterator[Element]:
 
 
 def _filled(info: Element, url: str) -> str:
-    own = urlsplit(url).query if _is_true(info, "useMPDUrlQuery") else ""
+    own = urlsplit(url).query if xml.is_true(info, "useMPDUrlQuery") else ""
     query = "&".join(filter(None, (own, info.get("queryString"))))
     given = {name: value for part in query.split("&") for name, _, value in [part.partition("=")]}
 
@@ -62,7 +62,3 @@ def _filled(info: Element, url: str) -> str:
 
     template = _BARE.sub(r"\1=\g<0>", info.get("queryTemplate", ""))
     return expanded(template, _PLACEHOLDER, value_of)
-
-
-def _is_true(element: Element, name: str) -> bool:
-    return element.get(name, "").strip() in ("true", "1")

@@ -67,6 +67,10 @@ def optional_seconds(element: Element, name: str) -> float | None:
         return None
 
 
+def is_true(element: Element, name: str) -> bool:
+    return element.get(name, "").strip().lower() in ("true", "1")
+
+
 def descriptors(element: Element) -> list[Element]:
     return [*element.findall("EssentialProperty"), *element.findall("SupplementalProperty")]
 
