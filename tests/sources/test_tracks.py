@@ -44,7 +44,7 @@ def programme(short, tmp_path_factory):
 
 def speaking(language, **limits):
     def choose(tracks):
-        return next((track for track in tracks if track.language == language), None)
+        return [track for track in tracks if track.language == language]
 
     return Subscription(choose, keep_seconds=60, **limits)
 
@@ -202,7 +202,7 @@ def test_fragmented_mp4_segments_give_a_second_track(programme, tmp_path):
     needs.run("ffmpeg", "-i", programme["mp4"], *shlex.split(options), tmp_path / "a.m3u8")
     parts = [tmp_path / "init.mp4", *sorted(tmp_path.glob("*.m4s"))]
     (whole := tmp_path / "whole.mp4").write_bytes(b"".join(part.read_bytes() for part in parts))
-    sound = Subscription(lambda tracks: tracks[1], keep_seconds=60)
+    sound = Subscription(lambda tracks: [tracks[1]], keep_seconds=60)
     assert found(read(tmp_path / "a.m3u8", sound)[1]) == original(whole, 1)
 
 
@@ -210,14 +210,14 @@ def test_fragmented_mp4_segments_give_a_second_track(programme, tmp_path):
 def test_the_video_may_have_subscribers_too(programme, origin, segmented):
     path = programme["ts"]
     url = playlist(origin, cut(path.read_bytes(), VIDEO_PID, inside=True))
-    again = Subscription(lambda tracks: tracks[0], keep_seconds=60)
+    again = Subscription(lambda tracks: [tracks[0]], keep_seconds=60)
     video, copy = read(url if segmented else path, again)
     assert copy == video
 
 
 def test_a_reader_that_is_late_or_fails_loses_only_its_own_packets(programme):
     path, late = programme["ts"], speaking("fra", most_bytes=2000)
-    failing = Subscription(lambda tracks: tracks[9], keep_seconds=60)
+    failing = Subscription(lambda tracks: [tracks[9]], keep_seconds=60)
     with intake_of(path, late, failing) as intake:
         assert found(intake.video.packets()) == original(path, 0)
     french, kept = original(path, 2), list(late.packets())

@@ -32,6 +32,7 @@ Align = StrEnum("Align", "content timestamps order")
 Planes = StrEnum("Planes", "y yuv")
 Range = StrEnum("Range", "limited full")
 Match = StrEnum("Match", "content tags")
+Audio = StrEnum("Audio", "auto off")
 Scan = StrEnum("Scan", "progressive tff bff telecine")
 Matrix = StrEnum("Matrix", "bt601 bt709 bt2020")
 Format = StrEnum("Format", "table json csv")
@@ -48,6 +49,7 @@ _FINAL = "Overrides the tags and the search."
 _GRAIN = "Whether AV1's synthesised grain is applied. By default it is."
 _IN = "Where the programme starts in the file, as after a slate."
 _OUT = "Where it ends, from the file's first frame."
+_SOUND = "Which sound track: a number from 0, or a language."
 _PROGRAM = "Of a transport stream: its number or its service name."
 
 
@@ -130,6 +132,14 @@ def compare(
     freeze_seconds: Annotated[
         float, Option(help="With no reference, a still this long is a freeze.")
     ] = defaults.FREEZE_SECONDS,
+    audio: Annotated[Audio, Option(help="off reads no sound.")] = Audio[defaults.AUDIO],
+    sync_limits_seconds: Annotated[
+        tuple[float, float],
+        Option(metavar="EARLY LATE", help="The lip-sync errors between which sound is in sync."),
+    ] = defaults.SYNC_LIMITS_SECONDS,
+    loudness_target_lufs: Annotated[
+        float | None, Option(help="Such as -23. Sound that misses it gets a warning.")
+    ] = None,
     raw: Annotated[
         str | None, Option(metavar="WxH:FORMAT[@RATE]", help="The layout of raw video.")
     ] = None,
@@ -154,6 +164,8 @@ def compare(
     distorted_track: Annotated[
         str | None, Option(metavar="N|all", help="The same; or all the variants of a manifest.")
     ] = None,
+    reference_audio_track: Annotated[str | None, Option(metavar="TRACK", help=_SOUND)] = None,
+    distorted_audio_track: Annotated[str | None, Option(metavar="TRACK", help=_SOUND)] = None,
     reference_program: Annotated[str | None, Option(metavar="PROGRAM", help=_PROGRAM)] = None,
     distorted_program: Annotated[str | None, Option(metavar="PROGRAM", help=_PROGRAM)] = None,
     reference_in_seconds: Annotated[float | None, Option(help=_IN)] = None,
@@ -189,6 +201,7 @@ def compare(
             "crop": reference_crop,
             "range": reference_range,
             "track": reference_track,
+            "audio_track": reference_audio_track,
             "program": reference_program,
             "scan": reference_scan,
             "matrix": reference_matrix,
@@ -200,6 +213,7 @@ def compare(
             "crop": distorted_crop,
             "range": distorted_range,
             "track": distorted_track,
+            "audio_track": distorted_audio_track,
             "program": distorted_program,
             "scan": distorted_scan,
             "matrix": distorted_matrix,
@@ -225,6 +239,9 @@ def compare(
         freeze_seconds=freeze_seconds,
         match=match.value,
         scale=scale,
+        audio=audio,
+        sync_limits_seconds=sync_limits_seconds,
+        loudness_target_lufs=loudness_target_lufs,
     )
     outputs = command.Outputs(format_, output, report, worst_frames, worst_count)
     raise typer.Exit(command.main(spec, backend.value, outputs, server))

@@ -38,6 +38,9 @@ def compare(
     freeze_seconds: float = defaults.FREEZE_SECONDS,
     match: Literal["content", "tags"] = defaults.MATCH,
     scale: str | None = None,
+    audio: Literal["auto", "off"] = defaults.AUDIO,
+    sync_limits_seconds: tuple[float, float] = defaults.SYNC_LIMITS_SECONDS,
+    loudness_target_lufs: float | None = None,
     gates: Sequence[str] = (),
     allow: Sequence[str] = (),
     alerts: Sequence[Mapping[str, Any]] = (),
@@ -63,6 +66,10 @@ def compare(
             believes the metadata.
         scale: A size such as "1920x1080" at which both sides are scored. By default, the
             reference's.
+        audio: "auto" checks the sound, where there is any, and "off" reads none.
+        sync_limits_seconds: The least and the most lip-sync error that is in sync. Late sound is
+            positive.
+        loudness_target_lufs: A rendition whose loudness misses it gets a warning.
         gates: Conditions such as "intact" or "720p:vmaf.p5>=80", which decide the report's
             `passed`.
         allow: Kinds of defect that leave a rendition intact, such as ["frame_rate"].
@@ -96,6 +103,9 @@ def compare(
         freeze_seconds=freeze_seconds,
         match=match,
         scale=scale,
+        audio=audio,
+        sync_limits_seconds=sync_limits_seconds,
+        loudness_target_lufs=loudness_target_lufs,
         gates=[gates] if isinstance(gates, str) else gates,
         allow=[allow] if isinstance(allow, str) else allow,
         alerts=alerts,

@@ -21,6 +21,11 @@ AlarmKind = Literal[
     "picture_fault",
     "colour_fault",
     "ladder_changed",
+    "audio_missing",
+    "silence",
+    "out_of_sync",
+    "audio_fault",
+    "loudness",
 ]
 Severity = Literal["warning", "critical"]
 Health = Literal["ok", "warning", "critical"]
@@ -37,6 +42,8 @@ class Symptom(NamedTuple):
     # How long it has lasted. None if it is enough to keep an alarm up, and not to raise one.
     seconds: float | None
     detail: str
+    # No reference shows that it is a fault, so it is given as long as a reference's.
+    may_be_content: bool = False
 
 
 class Alarm(BaseModel):
@@ -81,3 +88,8 @@ class AlarmRules(Strict):
     picture_fault: AlarmRule = AlarmRule()
     colour_fault: AlarmRule = AlarmRule()
     ladder_changed: AlarmRule = AlarmRule()
+    audio_missing: PictureAlarmRule = PictureAlarmRule()
+    silence: PictureAlarmRule = PictureAlarmRule()
+    out_of_sync: AlarmRule = AlarmRule()
+    audio_fault: AlarmRule = AlarmRule()
+    loudness: AlarmRule = AlarmRule()

@@ -9,4 +9,7 @@ MAX_OFFSET_SECONDS: Final = 30
 MATCH: Final = "content"
 PLANES: Final = "y"
 FREEZE_SECONDS: Final = 2
+AUDIO: Final = "auto"
+# EBU R37: the sound may be 40 ms early, and 60 ms late.
+SYNC_LIMITS_SECONDS: Final = (-0.04, 0.06)
 WORST_FRAMES: Final = 5

@@ -21,6 +21,10 @@ EventDefectKind = Literal[
     "alignment_lost",
     "signal_lost",
     "segment_failed",
+    "audio_missing",
+    "silence",
+    "out_of_sync",
+    "audio_fault",
 ]
 DefectKind = Literal[
     EventDefectKind,

@@ -29,6 +29,16 @@ FIELDS = (
     "width",
     "height",
 )
+AUDIO_FIELDS = (
+    "loudness_lufs",
+    "loudness_range_lu",
+    "true_peak_dbtp",
+    "offset_seconds",
+    "worst_offset_seconds",
+    "channels",
+    "sample_rate",
+)
+AUDIO = "audio"
 EVENTS = "events"
 INTACT = "intact"
 _OPERATORS = {
@@ -47,7 +57,7 @@ class Gate(NamedTuple):
     text: str
     # Which renditions it is for. A * stands for any text.
     pattern: str
-    # The key of a score, EVENTS, or None for INTACT or one of the FIELDS.
+    # The key of a score, AUDIO, EVENTS, or None for INTACT or one of the FIELDS.
     metric: str | None
     figure: str
     comparison: str
@@ -89,8 +99,12 @@ def parse_gate(text: str, keys: Collection[str]) -> Gate:
         if figure not in get_args(EventKind):
             kinds = ", ".join(get_args(EventKind))
             raise UsageError(f"The gate {text!r} needs a kind of event after events: {kinds}")
+    elif name == AUDIO:
+        if figure not in AUDIO_FIELDS:
+            fields = ", ".join(AUDIO_FIELDS)
+            raise UsageError(f"The gate {text!r} needs a figure after audio: {fields}")
     elif name not in keys:
-        known = ", ".join([*keys, INTACT, *FIELDS, "events.KIND"])
+        known = ", ".join([*keys, INTACT, *FIELDS, "events.KIND", "audio.FIGURE"])
         raise UsageError(
             f"The gate {text!r} needs {name}, which is not computed. "
             f"Add that metric, or gate on one of {known}"

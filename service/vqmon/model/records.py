@@ -9,6 +9,7 @@ from vqmon.errors import VqmonError
 from vqmon.model.alarms import Symptom
 from vqmon.model.defects import Defect
 from vqmon.model.fields import Side, optional
+from vqmon.model.sound import Audio, AudioRecord, RenditionAudio
 
 EventKind = Literal[
     "frames_dropped",
@@ -35,6 +36,10 @@ EventKind = Literal[
     "stale_manifest",
     "ladder_changed",
     "failover",
+    "audio_missing",
+    "silence",
+    "out_of_sync",
+    "audio_fault",
 ]
 State = Literal["connecting", "aligning", "scoring", "reconnecting"]
 
@@ -115,10 +120,12 @@ class StreamInfo(BaseModel):
     bits_per_second: int | None = None
     duration_seconds: float | None = Field(None, description="How much video was read")
     transfer: str | None = Field(None, description="The transfer function: SDR, PQ or HLG")
+    audio: Audio | None = Field(None, description="Null with no sound")
 
 
 class RenditionInfo(StreamInfo):
     name: str
+    audio: RenditionAudio | None = Field(None, description="Null with no sound")
     aligned: bool = False
     frames_scored: int = 0
     frames_skipped: int = Field(0, description="Left out by vqmon, under overload")
@@ -218,4 +225,4 @@ class Preview(NamedTuple):
     jpeg: bytes
 
 
-Record = FrameRecord | EventRecord | EvidenceRecord | Preview | Status
+Record = FrameRecord | EventRecord | AudioRecord | EvidenceRecord | Preview | Status

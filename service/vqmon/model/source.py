@@ -44,6 +44,7 @@ _HARMLESS_OPTIONS = frozenset(
 Scan = Literal["progressive", "tff", "bff", "telecine"]
 Matrix = Literal["bt601", "bt709", "bt2020"]
 
+_Language = Annotated[str, StringConstraints(pattern=r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8}){0,4}$")]
 _HeaderName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_-]{1,100}$")]
 _HeaderValue = Annotated[str, StringConstraints(pattern=r"^[ -~]*$", max_length=8192)]
 
@@ -66,6 +67,7 @@ class Source:
         in_seconds: Where the programme starts in a file, as after a slate. Times and frame
             numbers count from there.
         out_seconds: Where it ends, in seconds from the file's first frame.
+        audio_track: Which sound track: a number from 0, or a language such as "en".
     """
 
     source: Annotated[str, Field(min_length=1, max_length=4096, repr=False)]
@@ -103,6 +105,18 @@ class Source:
         float | None,
         Field(gt=0, allow_inf_nan=False, description="Where it ends, from the file's first frame"),
     ] = None
+    audio_track: Annotated[
+        Annotated[int, Field(ge=0)] | _Language | None,
+        Field(description="Which sound track: a number from 0, or a language"),
+    ] = None
+
+    @field_validator("audio_track", mode="wrap")
+    @classmethod
+    def _check_audio_track(cls, track: object, check: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return check(track)
+        except ValidationError:
+            raise ValueError("give a number from 0, or a language such as en or fra") from None
 
     @field_validator("track", mode="wrap")
     @classmethod

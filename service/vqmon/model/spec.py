@@ -19,7 +19,7 @@ from vqmon.metrics.registry import CHROMA_SUFFIXES, NEED_NO_REFERENCE, metric_of
 from vqmon.model import defaults
 from vqmon.model.defects import DefectKind
 from vqmon.model.fields import Strict
-from vqmon.model.gates import Gate, check_names, parse_gate
+from vqmon.model.gates import AUDIO, Gate, check_names, parse_gate
 from vqmon.model.source import LIVE_SCHEMES, STANDARD_INPUT, Source, redacted
 
 MOST_RENDITIONS = 32
@@ -31,6 +31,7 @@ ONLY_FILES_REACH_FAR = (
 )
 _SIZE = re.compile(r"([1-9][0-9]{0,4})x([1-9][0-9]{0,4})")
 _LARGEST_SIDE = 8192
+_MOST_SYNC_SECONDS = 5
 _TAGS = ("<text>", "<source>", "<ladder>")
 
 
@@ -105,6 +106,14 @@ class Spec(Strict):
     )
     scale: str | None = Field(
         None, description="The size at which both sides are scored: 1920x1080"
+    )
+    audio: Literal["auto", "off"] = Field(defaults.AUDIO, description="off reads no sound")
+    sync_limits_seconds: tuple[float, float] = Field(
+        defaults.SYNC_LIMITS_SECONDS,
+        description="The least and the most lip-sync error that is in sync. Late sound is positive",
+    )
+    loudness_target_lufs: float | None = Field(
+        None, ge=-70, lt=0, description="Such as -23. Sound that misses it gets an alarm or warning"
     )
     gates: list[str] = Field([], max_length=64)
     allow: list[DefectKind] = Field(
@@ -225,6 +234,17 @@ class Spec(Strict):
             )
         return scale
 
+    @field_validator("sync_limits_seconds")
+    @classmethod
+    def _check_sync_limits(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        early, late = limits
+        if not (-_MOST_SYNC_SECONDS <= early < late <= _MOST_SYNC_SECONDS):
+            raise ValueError(
+                "give the earliest and then the latest, such as -0.04 and 0.06, in seconds from "
+                f"-{_MOST_SYNC_SECONDS} to {_MOST_SYNC_SECONDS}. Early sound is negative"
+            )
+        return limits
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         metrics = [selection.metric for selection in self.selections]
@@ -261,6 +281,8 @@ class Spec(Strict):
         is_live = any(source.scheme in LIVE_SCHEMES for source in self.sources)
         if is_live and self.max_offset_seconds > MOST_HELD_SECONDS:
             raise UsageError(ONLY_FILES_REACH_FAR)
+        if self.audio == "off" and self.loudness_target_lufs is not None:
+            raise UsageError("loudness_target_lufs needs the sound, and audio is off")
         self._check_gates()
         return self
 
@@ -270,6 +292,8 @@ class Spec(Strict):
         if all(source.track != "all" for source in self.sources):
             check_names(gates, self.renditions)
         for gate in gates:
+            if gate.metric == AUDIO and self.audio == "off":
+                raise UsageError(f"The gate {gate.text!r} needs the sound, and audio is off")
             if gate.figure == "duration_seconds" and self.duration_seconds is not None:
                 raise UsageError(
                     f"The gate {gate.text!r} needs the whole rendition, and with "

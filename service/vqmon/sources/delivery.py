@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from vqmon.model.records import Segments
+from vqmon.sources.sounds import ListedSound
 
 # A recording is read only a little ahead, and a live stream's notices are taken within a minute.
 _KEPT_NOTICES = 10_000
@@ -47,6 +48,10 @@ class Delivery:
         self.has_left = False
         # The number of the packet that comes next, which gives a notice its place.
         self.next_packet = 0
+        # The sound tracks that the manifest lists for its variant, from before its first packet.
+        self.sounds: tuple[ListedSound, ...] = ()
+        # The manifest says in any way that the variant has sound.
+        self.promises_sound = False
         self._warnings: dict[str, Sequence[str]] = {}
         self._notices: deque[Notice] = deque(maxlen=_KEPT_NOTICES)
         self._count = 0

@@ -153,6 +153,8 @@ class Packet(NamedTuple):
     in_break: bool = False
     # It lies outside its period, and is decoded only because later frames refer to it.
     is_hidden: bool = False
+    # The seconds that lead from a video packet's `ticks` to the clock of its manifest's sound.
+    manifest_shift: float = 0
 
     @property
     def bookmark(self) -> Bookmark:

@@ -1,6 +1,6 @@
 """Gives a source's tracks to those who read them beside the video."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import av
@@ -12,11 +12,11 @@ from vqmon.sources.tracks import Track
 # This holds six minutes of AC-3 at 640 kb/s. Each packet also costs about 1 kB beyond its data.
 _MOST_BYTES, _MOST_PACKETS = 32 << 20, 30_000
 
-Choose = Callable[[Sequence[Track]], Track | None]
+Choose = Callable[[Sequence[Track]], Iterable[Track]]
 
 
 class Subscription(PacketLog):
-    """One reader's log of one track. It fills as the video is read, and never holds that up."""
+    """One reader's log of some tracks. It fills as the video is read, and never holds that up."""
 
     def __init__(
         self, choose: Choose, *, keep_seconds: float, most_bytes: int = _MOST_BYTES
@@ -25,7 +25,7 @@ class Subscription(PacketLog):
         super().__init__(keep_seconds, most_bytes, _MOST_PACKETS)
         self._choose = choose
         # What was chosen in the latest connection.
-        self.track: Track | None = None
+        self.tracks: tuple[Track, ...] = ()
         self._ended = False
         self._error: Exception | None = None
 
@@ -46,14 +46,22 @@ class Subscription(PacketLog):
         if self._error:
             raise self._error
 
-    def connect(self, tracks: Sequence[Track]) -> Track | None:
+    def take(self) -> list[Packet]:
+        """Those that have come, in place of `packets`. The log keeps them no longer."""
+        with self._changed:
+            taken = list(self._packets)
+            self._packets.clear()
+            self._bytes = 0
+        return taken
+
+    def connect(self, tracks: Sequence[Track]) -> tuple[Track, ...]:
         """An error in choosing is its reader's alone."""
         try:
-            self.track = None if self._ended else self._choose(tracks)
+            self.tracks = () if self._ended else tuple(self._choose(tracks))
         except Exception as error:
-            self.track, self._error = None, error
+            self.tracks, self._error = (), error
             self.finish()
-        return self.track
+        return self.tracks
 
     def finish(self) -> None:
         with self._changed:
@@ -71,7 +79,7 @@ class Subscriptions:
 
     def connect(self, connection: Connection) -> None:
         chosen = [subscription.connect(connection.tracks) for subscription in self._all]
-        self.wanted = {track.index: track for track in chosen if track}
+        self.wanted = {track.index: track for tracks in chosen for track in tracks}
 
     def deliver(
         self,
@@ -84,7 +92,7 @@ class Subscriptions:
         in_break: bool = False,
     ) -> None:
         for log in self._all:
-            if log.track is track:
+            if track in log.tracks:
                 log.append(Packet(log.end, data, ticks, arrived, connection, track, in_break))
 
     def finish(self) -> None:

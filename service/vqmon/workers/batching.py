@@ -11,6 +11,7 @@ from typing import assert_never
 from vqmon.base.tracebacks import internal, traceback_of
 from vqmon.errors import BackendError, VqmonError
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Record, Status
+from vqmon.model.sound import AudioRecord
 from vqmon.pipeline.options import RunOptions, Stop
 from vqmon.pipeline.report.builder import ReportBuilder
 from vqmon.pipeline.run import run
@@ -48,6 +49,8 @@ class _Outbox:
             match record:
                 case FrameRecord() | EventRecord():
                     self._records.append(record)
+                case AudioRecord():
+                    pass
                 case Status():
                     self._status = record
                 case EvidenceRecord() | Preview():

@@ -6,7 +6,7 @@ from typing import NamedTuple, get_args
 
 from vqmon.metrics.registry import metric_of
 from vqmon.model.defects import DefectKind
-from vqmon.model.gates import EVENTS, INTACT, Gate
+from vqmon.model.gates import AUDIO, EVENTS, INTACT, Gate
 from vqmon.model.records import RenditionStatus, Status
 from vqmon.model.spec import Spec
 from vqmon.sources.delivery import NoticeKind
@@ -22,9 +22,11 @@ _OF_PAIRS = (
     "frames_inserted",
     "colour_fault",
     "picture_fault",
+    "out_of_sync",
     "frames_unmatched",
     "reference_frames_unmatched",
 )
+_OF_SOUND = ("audio_missing", "silence", "out_of_sync", "audio_fault")
 _AT_LEAST_ONE = ("width", "height", "bit_depth")
 
 
@@ -47,6 +49,9 @@ def _why_idle(gate: Gate, spec: Spec, status: Status, own: list[RenditionStatus]
     if gate.figure == INTACT:
         allows_all = spec.reference and set(spec.allow) >= set(get_args(DefectKind))
         return "every kind of defect is allowed" if allows_all else None
+    if gate.metric == AUDIO:
+        # It fails where there is no sound.
+        return None
     is_score = gate.metric not in (None, EVENTS) and gate.figure != "count"
     if gate.metric and is_score and not metric_of(gate.metric).can_be(gate.limit):
         # The spec has warned of that limit.
@@ -60,6 +65,8 @@ def _why_zero(figure: str, spec: Spec, status: Status, own: list[RenditionStatus
     has_manifest = any(stream and stream.segments for stream in (status.reference, *own))
     if figure in _OF_ALERTS and not spec.alerts:
         return "no alert is set"
+    if figure in _OF_SOUND and spec.audio == "off":
+        return "audio is off"
     if figure in _OF_MONITORS:
         return "only a monitor has such events"
     if figure in _OF_MANIFESTS and not has_manifest:

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from vqmon.model.defects import Defect
-from vqmon.model.gates import EVENTS, INTACT, Gate, number_text
+from vqmon.model.gates import AUDIO, EVENTS, INTACT, Gate, number_text
 from vqmon.model.report import GateResult, Rendition
+from vqmon.model.sound import Audio
 
 _WHY_NULL = {
     "coverage": "only a reference that is a file has a coverage",
@@ -37,7 +38,8 @@ def _value(
 ) -> float | None:
     if gate.metric == EVENTS:
         return float(sum(event.kind == gate.figure for event in rendition.events))
-    subject = rendition if gate.metric is None else rendition.summary.get(gate.metric)
+    parts: dict[str, object] = {AUDIO: rendition.audio, **rendition.summary}
+    subject = rendition if gate.metric is None else parts.get(gate.metric)
     if subject is None:
         return None
     if gate.metric and gate.window_seconds:
@@ -64,6 +66,8 @@ def _objection(gate: Gate, rendition: Rendition, gates: Sequence[Gate]) -> str |
 
 
 def _shortfall(gate: Gate, value: float | None, rendition: Rendition) -> str | None:
+    if value is None and gate.metric == AUDIO:
+        return _why_no_figure(gate.figure, rendition.audio)
     if value is None:
         return _WHY_NULL.get(gate.figure, "no frame was scored")
     if gate.admits(value):
@@ -71,6 +75,16 @@ def _shortfall(gate: Gate, value: float | None, rendition: Rendition) -> str | N
     if gate.figure == INTACT:
         return f"it has {_in_words([d for d in rendition.defects or () if not d.allowed])}"
     return f"the value is {number_text(value)}"
+
+
+def _why_no_figure(figure: str, audio: Audio | None) -> str:
+    if audio is None:
+        return "it has no sound"
+    if audio.channels is None:
+        return "its sound could not be read"
+    if "offset" in figure:
+        return "its lip-sync error could not be told"
+    return "its sound is silent, or too short to measure"
 
 
 def _in_words(defects: Sequence[Defect]) -> str:

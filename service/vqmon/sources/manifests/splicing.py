@@ -81,7 +81,7 @@ class Splicer:
     def _shared(self, packet: Packet) -> Packet:
         """The video's own track may have subscribers too."""
         if packet.track.index in self._subscriptions.wanted:
-            _, data, ticks, arrived, connection, track, in_break, _ = packet
+            _, data, ticks, arrived, connection, track, in_break, *_ = packet
             self._subscriptions.deliver(track, data, ticks, arrived, connection, in_break=in_break)
         return packet
 

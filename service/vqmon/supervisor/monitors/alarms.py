@@ -34,6 +34,8 @@ class _Kind(NamedTuple):
 
 _OFF_THE_AIR: tuple[AlarmKind, ...] = ("no_signal", "unstable")
 _SPOILT: tuple[AlarmKind, ...] = (*_OFF_THE_AIR, "black", "freeze", "losing_video")
+_NO_SOUND: tuple[AlarmKind, ...] = ("audio_missing", "silence")
+_BROKEN_SOUND: tuple[AlarmKind, ...] = (*_OFF_THE_AIR, *_NO_SOUND, "losing_video")
 _KINDS: dict[AlarmKind, _Kind] = {
     "no_signal": _Kind("critical", 5, (), _OFF_THE_AIR, clear_seconds=10),
     "unstable": _Kind("critical", 0, ("slow_delivery",), _OFF_THE_AIR),
@@ -46,6 +48,11 @@ _KINDS: dict[AlarmKind, _Kind] = {
     "quality_low": _Kind("warning", 3, _SPOILT, ("losing_video",)),
     "picture_fault": _Kind("warning", 10, _SPOILT, ("losing_video",)),
     "colour_fault": _Kind("warning", 10, _SPOILT, ("losing_video",)),
+    "audio_missing": _Kind("critical", 10, _OFF_THE_AIR, _NO_SOUND, reference_after_seconds=20),
+    "silence": _Kind("critical", 10, (*_OFF_THE_AIR, "audio_missing"), reference_after_seconds=20),
+    "out_of_sync": _Kind("warning", 15, (*_SPOILT, *_NO_SOUND), ("losing_video",)),
+    "audio_fault": _Kind("warning", 15, _BROKEN_SOUND, ("losing_video",)),
+    "loudness": _Kind("warning", 15, (*_OFF_THE_AIR, *_NO_SOUND, "audio_fault")),
     "ladder_changed": _Kind("warning", 0),
     "not_measured": _Kind("warning", 10),
     "overloaded": _Kind("warning", 30),
@@ -101,9 +108,12 @@ class AlarmBoard:
         """The monitor is changed or deleted."""
         return [self._clear(key, 0) for key in list(self._active)]
 
-    def after_seconds(self, kind: AlarmKind, rendition: str | None) -> float:
+    def after_seconds(
+        self, kind: AlarmKind, rendition: str | None, *, may_be_content: bool = False
+    ) -> float:
         spec, rule, usual = self._spec, self._rule(kind), _KINDS[kind]
-        if rendition == REFERENCE and isinstance(rule, PictureAlarmRule):
+        is_doubted = may_be_content and rule.after_seconds is None
+        if (rendition == REFERENCE or is_doubted) and isinstance(rule, PictureAlarmRule):
             given = rule.reference_after_seconds
             return (usual.reference_after_seconds or 0) if given is None else given
         if rule.after_seconds is not None:
@@ -146,7 +156,8 @@ class AlarmBoard:
             return False
         # A delayed rendition still shows a cause after its alarm clears, so the delay starts again.
         ages = [now - self._cleared_at[cause] for cause in causes if cause in self._cleared_at]
-        return min([self._lasted(symptom, now), *ages]) >= self.after_seconds(symptom.kind, name)
+        after = self.after_seconds(symptom.kind, name, may_be_content=symptom.may_be_content)
+        return min([self._lasted(symptom, now), *ages]) >= after
 
     def _cannot_tell(self, key: _Key, ripe: dict[_Key, Symptom]) -> bool:
         """The fault cannot be seen just now, and no other alarm has taken this one's place yet."""

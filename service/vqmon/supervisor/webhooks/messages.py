@@ -28,6 +28,11 @@ ALERT_NAMES: dict[AlarmKind, str] = {
     "picture_fault": "VqmonPictureFault",
     "colour_fault": "VqmonColourFault",
     "ladder_changed": "VqmonLadderChanged",
+    "audio_missing": "VqmonAudioMissing",
+    "silence": "VqmonSilence",
+    "out_of_sync": "VqmonOutOfSync",
+    "audio_fault": "VqmonAudioFault",
+    "loudness": "VqmonLoudness",
 }
 
 
