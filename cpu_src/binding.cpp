@@ -7,6 +7,7 @@
 #include <nanobind/stl/vector.h>
 
 #include <algorithm>
+#include <functional>
 #include <stdexcept>
 
 #include "kernels.h"
@@ -271,6 +272,25 @@ auto compare_regions(const Kernels& kernels, const Dense<const int16_t, 2>& x_lu
   return std::tuple(list(summary.peaks), list(summary.spreads), list(summary.means), summary.loss);
 }
 
+void sound_levels(const Kernels& kernels, const Dense<const float, 2>& samples,
+                  const Indices& edges, const std::array<double, 7>& biquads,
+                  const Dense<const float, 2>& interpolator, const Dense<double, 2>& states,
+                  const Dense<float, 3>& out) {
+  const size_t channels = samples.shape(1), ticks = out.shape(0);
+  const int32_t* at = edges.data();
+  require(edges.size() == ticks + 1 && at[0] == 0 &&
+              std::adjacent_find(at, at + ticks + 1, std::greater_equal{}) == at + ticks + 1,
+          "the edges must rise from 0");
+  require(at[ticks] < 1 << 28 && at[ticks] + size_t(kPeakTaps) - 1 <= samples.shape(0),
+          "an edge lies outside the samples");
+  require(interpolator.size() == kPeakPhases * kPeakTaps && states.size() == 4 * channels,
+          "bad filter");
+  require(out.shape(1) == channels && out.shape(2) == 2, "the output has the wrong shape");
+  nb::gil_scoped_release unlocked;
+  kernels.sound_levels(samples.data(), channels, at, ticks, {biquads.data(), interpolator.data()},
+                       states.data(), out.data());
+}
+
 }  // namespace
 
 NB_MODULE(_native, module) {
@@ -295,6 +315,8 @@ NB_MODULE(_native, module) {
       .def("patch_covariance", patch_covariance, nb::arg(), out)
       .def("compare_regions", compare_regions, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
+      .def("sound_levels", sound_levels, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+           nb::arg().noconvert(), out)
       .def("distances", distances);
   module.def("supported", [] {
     nb::list tables;

@@ -13,6 +13,7 @@
 #include "pyramid.h"
 #include "regions.h"
 #include "sharpness.h"
+#include "sound.h"
 
 #define VQMON_QUOTE(name) #name
 #define VQMON_NAME(name) VQMON_QUOTE(name)
@@ -36,6 +37,7 @@ extern const Kernels kernels = {
     sample,
     patch_covariance,
     compare_regions,
+    sound_levels,
 };
 
 }  // namespace vqmon::VQMON_ISA

@@ -65,6 +65,14 @@ struct Sampling {
   const double* weights;
 };
 
+// True peak needs three values between each two samples.
+constexpr int kPeakPhases = 3, kPeakTaps = 12;
+struct SoundFilters {
+  // The shelf's b0, b1, b2, a1 and a2, and the high-pass's a1 and a2.
+  const double* biquads;
+  const float* interpolator;
+};
+
 // A picture as 18x32 regions, each of 4x4 cells of luma, and 2x2 of U and then of V.
 constexpr int kRegionRows = 18, kRegionColumns = 32, kRegions = kRegionRows * kRegionColumns;
 struct Miniature {
@@ -121,6 +129,11 @@ struct Kernels {
   // The fields of `Difference` in media/difference.py.
   void (*compare_regions)(Miniature x, Miniature y, Plane x_luma, Plane y_luma, int bit_depth,
                           RegionSettings settings, RegionGrids& out, RegionSummary& summary);
+  // Each tick's and channel's weighted mean square and true peak. The samples are interleaved, and
+  // begin with kPeakTaps - 1 from before the first tick. `edges` count from that tick. `states`
+  // carries four values for each channel from call to call.
+  void (*sound_levels)(const float* samples, int channels, const int32_t* edges, int ticks,
+                       const SoundFilters& filters, double* states, float* out);
 };
 
 // The tables that this processor can run, fastest first, ending with a null.

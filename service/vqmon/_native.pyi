@@ -86,6 +86,16 @@ class Kernels:
         /,
         out: NDArray[Any],
     ) -> tuple[list[float], list[float], list[float], float]: ...
+    def sound_levels(
+        self,
+        samples: NDArray[Any],
+        edges: NDArray[Any],
+        biquads: Sequence[float],
+        interpolator: NDArray[Any],
+        states: NDArray[Any],
+        /,
+        out: NDArray[Any],
+    ) -> None: ...
     def distances(self, probe: NDArray[Any], others: Sequence[NDArray[Any]], /) -> list[float]: ...
 
 def supported() -> list[Kernels]: ...

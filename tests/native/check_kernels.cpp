@@ -1,6 +1,7 @@
 // Runs every kernel on planes that end exactly where their memory does, for the sanitizers to
 // watch. Prints the results, which test_native.py compares with those of the Python module.
 #include <cstdio>
+#include <cstdlib>
 #include <numeric>
 #include <thread>
 #include <vector>
@@ -62,6 +63,21 @@ double check_regions(const Kernels& kernels, Plane x, Plane y, int bit_depth) {
   kernels.compare_regions({a.data(), chroma.data()}, {b.data(), chroma.data()}, x, y, bit_depth,
                           {1, 7, 0.4f}, grids, summary);
   return summary.spreads[kLumaError];
+}
+
+// Two ticks of `count` samples of full scale in all, through filters that leave them as they are.
+void check_sound(const Kernels& kernels, int count, int channels) {
+  const std::vector<float> samples((kPeakTaps - 1 + count) * channels, -1);
+  const std::vector<float> interpolator(kPeakPhases * kPeakTaps, 0.125);
+  const double biquads[] = {1, 0, 0, 0, 0, -2, 1};
+  const int32_t edges[] = {0, 1, count};
+  std::vector<double> states(4 * channels);
+  std::vector<float> out(2 * 2 * channels);
+  kernels.sound_levels(samples.data(), channels, edges, 2, {biquads, interpolator.data()},
+                       states.data(), out.data());
+  for (size_t i = 0; i < out.size(); ++i) {
+    if (out[i] != (i % 2 ? 1.5f : 1)) std::abort();
+  }
 }
 
 template <class Sample>
@@ -132,6 +148,7 @@ int main() {
       for (int height : {1, 8, 9, 23, 33, width < 1000 ? 177 : 40}) {
         // A new thread has new working memory, with no room to spare.
         std::thread([&] {
+          check_sound(**kernels, width + 1, height);
           check<uint8_t>(**kernels, width, height, 8);
           for (int depth : {10, 12, 16}) check<uint16_t>(**kernels, width, height, depth);
         }).join();

@@ -41,6 +41,10 @@ class Spells:
             self._since = now
         self.note(self._since, now)
 
+    @property
+    def present(self) -> Span | None:
+        return self._present
+
     def take(self) -> Span | None:
         """The present spell. A segment is decoded at once, so a whole one may have just ended."""
         unread, self._unread = self._unread, None

@@ -56,6 +56,7 @@ class _Sent(NamedTuple):
     is_corrupt: bool
     in_break: bool
     is_hidden: bool
+    manifest_shift: float
 
     @property
     def number(self) -> int:
@@ -72,6 +73,7 @@ class _Sent(NamedTuple):
             data.is_corrupt,
             packet.in_break,
             packet.is_hidden,
+            packet.manifest_shift,
         )
 
 
@@ -283,6 +285,7 @@ class Decoder:
             connection=connection,
             step=step,
             stamp=stamp,
+            manifest_shift=packet.manifest_shift,
             arrived=packet.arrived,
             packet=packet.number,
             packet_bytes=packet.bookmark.size,

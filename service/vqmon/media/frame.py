@@ -50,6 +50,8 @@ class FrameInfo:
     # The container's own timestamp, and the seconds since the frame before, if timestamps can tell.
     stamp: float | None = None
     step: float | None = None
+    # What leads from `stamp` to the clock of the sound that its manifest lists apart.
+    manifest_shift: float = 0
     # When its packet came, on the comparison's clock.
     arrived: float = 0.0
     # Frames before this one are missing by no fault of the stream: skipped, or a reconnection.

@@ -192,6 +192,8 @@ class Handover(NamedTuple):
     low_alerts: tuple[tuple[str, int], ...] = ()
     # The renditions that have left their manifests, and when, in seconds since 1970.
     retired: tuple[tuple[str, float], ...] = ()
+    # The streams whose sound has been heard, so that a lack of it is a fault.
+    heard: tuple[str, ...] = ()
 
 
 class Status(BaseModel):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from vqmon.backends.choice import choose
 from vqmon.errors import VqmonError
+from vqmon.model.alarms import REFERENCE
 from vqmon.model.records import ReferenceStatus, RenditionStatus, State, Status
 from vqmon.model.report import in_one_message
 from vqmon.model.spec import Spec
@@ -20,6 +21,7 @@ from vqmon.pipeline.outcomes import Outcome
 from vqmon.pipeline.pairs.pictures import PairPictures
 from vqmon.pipeline.score.measuring import Measurer
 from vqmon.pipeline.score.scorer import Scorer
+from vqmon.pipeline.sound.desk import Desk
 from vqmon.pipeline.stages import Stages
 
 # A pair takes three rounds of ordering and feeding: for its frame, for the reference's, and for the
@@ -46,7 +48,11 @@ class Comparison:
             parts.callback((pictures := PairPictures(reference)).close)
             self.background = Background(wake)
             parts.callback(self.background.close)
-            self._shared = Shared(spec, reference, pictures, measurer, self.background)
+            self.sound = Desk(spec, options, wake)
+            parts.callback(self.sound.close)
+            if reference:
+                self.sound.add(REFERENCE, reference)
+            self._shared = Shared(spec, reference, pictures, measurer, self.background, self.sound)
             self.lanes: dict[str, Lane] = {}
             self._add_lanes()
             self._raise_if_hopeless()
@@ -89,7 +95,7 @@ class Comparison:
         if self.reference and self._is_scored and self._awaits_length:
             self.reference.count_the_rest()
         self._has_moved = moved
-        return outcomes
+        return [*outcomes, *self.sound.step()]
 
     def tidy(self) -> None:
         """What need not be done at every step: takes in new renditions, and lets old frames go."""
@@ -122,6 +128,7 @@ class Comparison:
         for lane in self.lanes.values():
             lane.finish(self._uncounted_as)
             yield from lane.take_events()
+        yield from self.sound.finish()
         self._raise_if_hopeless()
 
     def status(self) -> Status:
@@ -137,7 +144,8 @@ class Comparison:
             progress=sum(shares) / len(shares) if 0 < len(shares) == len(going) else None,
             error=self.roster.error,
             stage_seconds=self._stages.seconds(),
-            reference=ReferenceStatus(**self._meter.read()) if self._meter else None,
+            reference=self._meter
+            and ReferenceStatus(**self._meter.read(), audio=self.sound.state.reference),
             renditions=renditions,
             defects={lane.name: lane.defects for lane in lanes if lane.defects},
             failures=self._failures(),
@@ -214,6 +222,7 @@ class Comparison:
         """Live sources end after what has come, which is still scored. Files end at once."""
         for stream in self.roster.streams:
             stream.stop()
+        self.sound.stop_waiting()
         stopped = [
             lane for lane in self.lanes.values() if reason == "cancelled" or not lane.stream.live
         ]

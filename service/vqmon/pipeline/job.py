@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from vqmon.model.records import EvidenceRecord, Record, Status
 from vqmon.pipeline.comparison import Comparison
 from vqmon.pipeline.options import RunOptions
-from vqmon.pipeline.outcomes import Found, Outcome
+from vqmon.pipeline.outcomes import Found, Heard, Outcome
 from vqmon.pipeline.report.dips import WorstFrames
 from vqmon.pipeline.report.evidence import evidence_of
 from vqmon.pipeline.score.request import Scored
@@ -25,6 +25,8 @@ class Job:
                 yield outcome.record()
             elif isinstance(outcome, Found):
                 yield outcome.record()
+            elif isinstance(outcome, Heard):
+                yield outcome.record
 
     def status(self) -> Status:
         return self._comparison.status()

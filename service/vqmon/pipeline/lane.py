@@ -24,6 +24,7 @@ from vqmon.pipeline.report.hints import alignment_hints
 from vqmon.pipeline.report.ledger import Ledger
 from vqmon.pipeline.score.measuring import Measurer
 from vqmon.pipeline.score.request import Gone, Request, Scored
+from vqmon.pipeline.sound.desk import Desk
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +37,7 @@ class Shared(NamedTuple):
     pictures: PairPictures
     measurer: Measurer
     background: Background
+    sound: Desk
 
 
 class Lane:
@@ -49,7 +51,7 @@ class Lane:
         low_alerts: Collection[int],
     ) -> None:
         """The search for it begins at `offset_seconds`."""
-        spec, reference, self._pictures, measurer, background = shared
+        spec, reference, self._pictures, measurer, background, self._sound = shared
         self.name, self.stream, self._reference = name, stream, reference
         self._spec, self._clock = spec, clock
         self._chroma, self._size = spec.reads_chroma, spec.scale_size
@@ -57,6 +59,7 @@ class Lane:
         if reference:
             self._sides["reference"] = reference
         stream.analyse()
+        self._sound.add(name, stream)
         self.pairing = Pairing(
             spec,
             reference,
@@ -82,7 +85,8 @@ class Lane:
     @property
     def defects(self) -> list[Defect]:
         """Those that no event tells of, once it is finished."""
-        return self._ledger.defects
+        sound = self._sound.state.accounts.get(self.name)
+        return self._ledger.defects + (sound.defects if sound and self._finished else [])
 
     @property
     def failure(self) -> VqmonError | None:
@@ -213,7 +217,7 @@ class Lane:
             status.warnings += alignment_hints(
                 self._spec, self._reference, self.stream, ended=self._finished
             )
-        return status
+        return self._sound.fill_in(status)
 
     def _see_notices(self, side: Side) -> None:
         last, period = self.pairing.last, self._sides[side].window.period
@@ -221,6 +225,7 @@ class Lane:
 
     def _take(self) -> tuple[Observation, bool]:
         pair = self.pairing.take()
+        self._sound.see(self.name, pair)
         findings = self.detectors.see(pair)
         self._ledger.see(pair, self.detectors.continuity.conversion)
         self._found(findings.events)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from vqmon.model.fields import fields_of
 from vqmon.model.records import Event, EventRecord, Reason
+from vqmon.model.sound import AudioRecord
 from vqmon.pipeline.score.request import Scored
 
 
@@ -24,4 +25,11 @@ class Turn(NamedTuple):
     reason: Reason
 
 
-Outcome = Scored | Found | Turn
+class Heard(NamedTuple):
+    """A second of sound, and when it arrived."""
+
+    record: AudioRecord
+    arrived: float
+
+
+Outcome = Scored | Found | Turn | Heard

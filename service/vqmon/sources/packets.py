@@ -68,6 +68,7 @@ class Connection:
     # How long a live one may send no video, and still go on from where it was.
     patience_seconds: float
     crop: Margins | None = None
+    has_unknown_sound: bool = False
     # How long after its other tracks a file's video starts.
     lead_seconds: float = 0
     # How much of the stream comes at once.
@@ -104,6 +105,7 @@ class Connection:
             other_programs=opened.chosen.other_programs,
             file=opened.file,
             crop=container_crop(container, video),
+            has_unknown_sound=opened.chosen.has_unknown_sound,
             lead_seconds=_lead_seconds(opened),
         )
 

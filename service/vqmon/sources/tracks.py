@@ -56,6 +56,8 @@ class Chosen(NamedTuple):
     choice: str | None
     # The transport stream's other programs, if the source did not name one.
     other_programs: list[Program]
+    # The program has a sound track that no decoder knows.
+    has_unknown_sound: bool = False
 
 
 def choose_video(source: Source, container: InputContainer) -> Chosen:
@@ -94,11 +96,11 @@ def choose_video(source: Source, container: InputContainer) -> Chosen:
     beside = [
         stream
         for stream in container.streams
-        if stream.type in ("audio", "subtitle")
-        and stream.codec_context
-        and (own is None or stream.index in own.streams)
+        if stream.type in ("audio", "subtitle") and (own is None or stream.index in own.streams)
     ]
-    return Chosen(video, beside, choice, others)
+    known = [stream for stream in beside if stream.codec_context]
+    has_unknown = any(stream.type == "audio" and stream not in known for stream in beside)
+    return Chosen(video, known, choice, others, has_unknown)
 
 
 def chosen_index(source: Source, sizes: list[tuple[int, ...]]) -> int:

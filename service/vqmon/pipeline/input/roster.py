@@ -141,7 +141,11 @@ class Roster:
         keep = spec.max_offset_seconds + offset + _MARGIN_SECONDS
         quantisers = any(selection.metric.reads == "bitstream" for selection in spec.selections)
         start = functools.partial(
-            Stream, wake=self._wake, counterparts=self.streams, keep_seconds=keep
+            Stream,
+            wake=self._wake,
+            counterparts=self.streams,
+            keep_seconds=keep,
+            sound=spec.audio != "off",
         )
         with ThreadPoolExecutor(len(openers) or 1, "open") as pool:
             openings = {

@@ -16,6 +16,7 @@ from vqmon.media.thumbnails import resampled, thumbnail_of
 from vqmon.model.source import ONLY_FILES_ARE_TRIMMED, is_trimmed
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
 from vqmon.pipeline.input.decoding_thread import QUEUE_FRAMES, DecodingThread
+from vqmon.pipeline.input.tap import News, Tap
 from vqmon.pipeline.input.trim import Trim, TrimmedDelivery
 from vqmon.pipeline.input.watched_pixels import WatchedPixels
 from vqmon.sources.intake import Intake
@@ -31,6 +32,7 @@ class Stream:
         counterparts: Sequence["Stream"],
         keep_seconds: float,
         quantisers: bool,
+        sound: bool,
     ) -> None:
         """Blocks until the source is open, unless it is endless. `wake` is set as frames come.
 
@@ -38,7 +40,9 @@ class Stream:
         """
         self.source, self.delivery, self.keep_seconds = opener.source, opener.delivery, keep_seconds
         self._wake, self._clock, self._counterparts = wake, opener.clock, counterparts
-        self._intake = intake = Intake(opener, keep_seconds=keep_seconds)
+        self.tap = Tap(self.delivery, keep_seconds) if sound else None
+        others = [self.tap.subscription] if self.tap else []
+        self._intake = intake = Intake(opener, keep_seconds=keep_seconds, subscriptions=others)
         self.live, self.repeatable = intake.live, intake.repeatable
         if self.live and is_trimmed(self.source):
             intake.stop()
@@ -144,6 +148,18 @@ class Stream:
         if self._is_past_out:
             return None
         return self._decoder.refusal or (connection.failure if to_its_end else None)
+
+    def sound_news(self, *, is_last: bool) -> News | None:
+        window = self.window
+        if self.tap is None or self.latest is None:
+            return None
+        is_cut = self.live or self._is_past_out or self.failure(to_its_end=True)
+        return self.tap.news(
+            window.time_of(window.end),
+            window.time_of(window.start),
+            is_over=is_last or window.ended,
+            is_whole=window.ended and not is_cut,
+        )
 
     def demand(self) -> Demand:
         """For a new consumer of its frames."""
@@ -293,6 +309,8 @@ class Stream:
         self.window.append(frame)
         if self._analysis:
             self._analysis.see(frame)
+        if self.tap:
+            self.tap.see(frame)
 
     def _redraw(self, frame: FrameInfo) -> None:
         view, picture = self.view_in(frame.format), self.pixels.held(frame)

@@ -17,7 +17,7 @@ from vqmon.pipeline.monitor.previews import Previews
 from vqmon.pipeline.monitor.symptoms import Symptoms
 from vqmon.pipeline.monitor.watch import Watch
 from vqmon.pipeline.options import RunOptions
-from vqmon.pipeline.outcomes import Found, Outcome, Turn
+from vqmon.pipeline.outcomes import Found, Heard, Outcome, Turn
 from vqmon.pipeline.report.evidence import evidence_of
 from vqmon.pipeline.score.request import Scored
 
@@ -55,6 +55,8 @@ class Monitor:
                     if isinstance(event, Drop) and event.is_sure:
                         self._count_loss(name, event)
                     yield outcome.record(self._clock.utc())
+                case Heard(record, arrived):
+                    yield record.model_copy(update={"at": self._date_of(arrived)})
                 case Turn(frame, metric, reason) if len(self._evidence) < _MOST_WAITING_EVIDENCE:
                     make = partial(evidence_of, frame, metric, reason, self._arrival_of(frame))
                     self._evidence.append(self._evidence_thread.run(make))
@@ -69,6 +71,9 @@ class Monitor:
         self._watch_streams()
         status = self._comparison.status()
         symptoms, flags = self._symptoms.read(status, self._clock.now())
+        sound = self._comparison.sound.state
+        down = {name for name, watch in self._watches.items() if watch.stream.window.silent}
+        symptoms += [own for own in sound.symptoms if own.rendition not in down]
         self._ladders.review()
         live, retired = self._comparison.roster.live_manifests, self._ladders.retired
         listed = [own for own in status.renditions if own.name not in retired]
@@ -76,7 +81,7 @@ class Monitor:
             update={
                 "renditions": [_with(own, flags[own.name]._asdict()) for own in listed],
                 "symptoms": self._ladders.with_own(symptoms, status.error),
-                "handover": Handover(live, self._low_alerts(), tuple(retired.items())),
+                "handover": Handover(live, self._low_alerts(), tuple(retired.items()), sound.heard),
             }
         )
 
@@ -117,7 +122,10 @@ class Monitor:
         self._watches[rendition].checks.losses.add(drop.time, seconds)
 
     def _arrival_of(self, frame: Scored) -> datetime:
-        at = self._clock.utc(frame.request.pair.distorted.arrived)
+        return self._date_of(frame.request.pair.distorted.arrived)
+
+    def _date_of(self, moment: float) -> datetime:
+        at = self._clock.utc(moment)
         return at.replace(microsecond=at.microsecond // 1000 * 1000)
 
     def _low_alerts(self) -> tuple[tuple[str, int], ...]:

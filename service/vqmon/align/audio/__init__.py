@@ -1,0 +1,1 @@
+"""Which sound belongs with which frames, and with which of the reference."""

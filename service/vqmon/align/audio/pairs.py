@@ -1,0 +1,109 @@
+"""What the pairs of frames say of the time from a rendition to its reference."""
+
+import bisect
+import math
+import statistics
+from collections.abc import Iterable
+from typing import NamedTuple
+
+# A converted rate repeats its pattern of pairs within this time on either side of a second.
+REACH_SECONDS = 1.0
+# Frames this far apart are still a frame rate, and the sound between them is judged.
+_LONGEST_FRAME_SECONDS = 10.0
+
+
+class Paired(NamedTuple):
+    """One frame of a rendition."""
+
+    time: float
+    number: int
+    # From its time to its reference frame's. None if it has none.
+    offset: float | None = None
+    # The pictures match, and whether this one moved, so that only this pair could match.
+    is_held: bool = False
+    is_telling: bool = False
+    period: float = 1 / 25
+    reference_period: float = 1 / 25
+
+    @property
+    def blur(self) -> float:
+        """How far apart the offsets of right pairs may lie. Only a converted rate has any."""
+        is_converted = abs(self.period / self.reference_period - 1) > 0.01
+        return max(self.period, self.reference_period) if is_converted else 0
+
+
+class Lead(NamedTuple):
+    """For some seconds of a rendition."""
+
+    # What is added to its time to give the reference's.
+    seconds: float
+    # The pictures match all through, with no cut.
+    is_steady: bool
+    # They also moved, now or since this lead began. A still matches at any time.
+    is_sure: bool
+    blur: float
+
+
+class Pairs:
+    def __init__(self) -> None:
+        self._pairs: list[Paired] = []
+        self._times: list[float] = []
+        # When the first frame begins, and the latest.
+        self.start, self.latest = math.inf, -math.inf
+        self._told: float | None = None
+
+    @property
+    def end(self) -> float:
+        return self.latest + self._pairs[-1].period if self._pairs else -math.inf
+
+    def add(self, pairs: Iterable[Paired]) -> None:
+        for pair in pairs:
+            self._pairs.append(pair)
+            self._times.append(pair.time)
+            self.start, self.latest = min(self.start, pair.time), pair.time
+
+    def forget(self, time: float) -> None:
+        count = self._index(time - REACH_SECONDS)
+        del self._pairs[:count], self._times[:count]
+
+    def number_at(self, time: float) -> int:
+        pair = self._pairs[self._index(time)]
+        forgotten = math.ceil(max(pair.time - time, 0) / pair.period - 1e-3)
+        return max(pair.number - forgotten, 0)
+
+    def next_after(self, time: float) -> float:
+        """That time if a frame is shown at it, or else when the next one is."""
+        index = self._index(time)
+        is_shown = time - self._times[index] < _LONGEST_FRAME_SECONDS
+        return time if is_shown or index + 1 == len(self._times) else self._times[index + 1]
+
+    def lead(self, start: float, end: float) -> Lead | None:
+        """None where the frames have no pairs."""
+        own = self._between(start, end)
+        offsets = sorted(pair.offset for pair in own if pair.offset is not None)
+        if not offsets:
+            return None
+        middle, pair = statistics.median_low(offsets), own[len(own) // 2]
+        slack = 1.1 * pair.blur or pair.period / 4
+        is_held = len(offsets) == len(own) and all(pair.is_held for pair in own)
+        if not is_held or offsets[-1] - offsets[0] > slack:
+            return Lead(middle, is_steady=False, is_sure=False, blur=pair.blur)
+        # The mean evens out coarse timestamps, and a converted rate's pattern.
+        near = [
+            pair
+            for pair in self._between(start - REACH_SECONDS, end + REACH_SECONDS)
+            if pair.is_held and pair.offset is not None and abs(pair.offset - middle) <= slack
+        ]
+        mean = sum(pair.offset or 0 for pair in near) / len(near)
+        if any(pair.is_telling for pair in near):
+            self._told = mean
+        is_sure = self._told is not None and abs(mean - self._told) <= slack
+        return Lead(mean, is_steady=True, is_sure=is_sure, blur=pair.blur)
+
+    def _between(self, start: float, end: float) -> list[Paired]:
+        """The frames that are shown in that time."""
+        return self._pairs[self._index(start) : bisect.bisect_left(self._times, end)]
+
+    def _index(self, time: float) -> int:
+        """Of the frame that is shown at that time, or the first."""
+        return max(bisect.bisect_right(self._times, time) - 1, 0)

@@ -1,0 +1,1 @@
+"""What is wrong with a sound: by itself, and against the reference."""

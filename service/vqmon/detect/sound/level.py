@@ -1,0 +1,63 @@
+"""A rendition's level against the reference's. Any steady gain is right, and a step is not."""
+
+import statistics
+from collections import deque
+
+from vqmon.detect.sound.faults import Seen, Verdict
+from vqmon.media.sound.loudness import decibels, power_of
+
+# Its usual gain is the median over so many seconds.
+_USUAL_SECONDS = 20
+# A step is this large, between levels that are each steady to within so much for so many seconds.
+# A loudness processor moves further, but never rests on both sides of a move.
+_STEP_DB, _STEADY_DB, _STEADY_SECONDS = 4.0, 1.0, 3
+# A gain that is this far from the usual has changed, however it got there.
+_FAR_DB = 15.0
+# A live level that has lasted this long was changed on purpose.
+_ACCEPTED_SECONDS = 600
+
+
+class Level:
+    def __init__(self, *, is_endless: bool) -> None:
+        self._is_endless = is_endless
+        self._gains: deque[float] = deque(maxlen=_USUAL_SECONDS)
+        self._usual = self._latest = 0.0
+        # The gains since it changed, and for how many seconds.
+        self._changed: deque[float] = deque(maxlen=_STEADY_SECONDS)
+        self._changed_seconds = 0
+
+    @property
+    def usual_db(self) -> float | None:
+        return self._usual if self._gains else None
+
+    def range_around(self, gain: float | None) -> tuple[float, float]:
+        """The least and the most gain that a second may have, whose own is given."""
+        latest = power_of(self._latest)
+        return min(latest, gain or latest), max(latest, gain or latest)
+
+    def see(self, gain: float | None) -> Verdict:
+        if gain is None:
+            return None
+        db = self._latest = decibels(gain)
+        if self._gains and self._is_changed(db):
+            self._changed.append(db)
+            self._changed_seconds += 1
+            if not (self._is_endless and self._changed_seconds > _ACCEPTED_SECONDS):
+                step = db - self._usual
+                return Seen(f"its level {'rises' if step > 0 else 'falls'} by {abs(step):.0f} dB")
+            self._gains.clear()
+        self._changed.clear()
+        self._changed_seconds = 0
+        self._gains.append(db)
+        self._usual = statistics.median(self._gains)
+        return False
+
+    def _is_changed(self, db: float) -> bool:
+        away = abs(db - self._usual)
+        if self._changed_seconds >= _STEADY_SECONDS:
+            return away > _STEP_DB / 2
+        # The second in which it steps may have any gain between the two.
+        before = list(self._gains)[-_STEADY_SECONDS - 1 :][:_STEADY_SECONDS]
+        was_steady = all(abs(own - self._usual) < _STEADY_DB / 2 for own in before)
+        is_steady = all(abs(own - db) < _STEADY_DB for own in list(self._changed)[1:])
+        return away > _FAR_DB or (away > _STEP_DB and was_steady and is_steady)

@@ -1,0 +1,1 @@
+"""Packets of sound in, metered blocks out."""

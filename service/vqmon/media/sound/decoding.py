@@ -1,0 +1,201 @@
+"""Turns a sound's packets into runs of samples, and tells by their timestamps when each is played.
+
+A player goes by the count of samples, and follows the timestamps only when they jump. So a run's
+start is the median of each frame's time less the samples before it.
+"""
+
+import statistics
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import av
+import numpy as np
+
+from vqmon.base.arrays import Floats
+from vqmon.media.sound.layout import Layout, layout_of
+from vqmon.sources.packets import Packet
+from vqmon.sources.tracks import Track
+
+# Timestamps wobble by up to 11 ms after Vorbis, and one lost packet of AAC or Opus is 20 ms.
+_JUMP_SECONDS = 0.015
+# A jump must show in most of this many frames. Cameras stamp single frames far off.
+_CONFIRMING_FRAMES = 8
+# A gap up to this is played as silence, and an overlap up to this is cut off.
+_LONGEST_GAP_SECONDS, _LONGEST_OVERLAP_SECONDS = 1.0, 0.2
+_MEDIAN_FRAMES = 100
+# A damaged header can claim any rate.
+_RATES = range(4000, 768_001)
+# AC-3's decoder would otherwise compress the dynamic range, as a quiet living room's does.
+_OPTIONS = {"drc_scale": "0"}
+# Far over full scale, and far under what would overflow a sum of squares.
+_LARGEST_SAMPLE = 1e4
+
+
+class SoundFormat(NamedTuple):
+    codec: str
+    rate: int
+    layout: Layout
+
+
+class Samples(NamedTuple):
+    format: SoundFormat
+    # A row for each moment, with a column for each channel.
+    values: Floats
+    # The timestamp of its run's first sample, as far as it can be told by now.
+    origin: float
+    begins_run: bool
+    arrived: float
+
+
+class _Frame(NamedTuple):
+    data: av.AudioFrame
+    stamp: float | None
+    arrived: float
+
+
+class _Run:
+    """Frames of one format that are played one after another."""
+
+    def __init__(self, codec: str, first: av.AudioFrame, origin: float) -> None:
+        self.signature = _signature(first)
+        names = tuple(channel.name for channel in first.layout.channels)
+        self.format = SoundFormat(codec, first.sample_rate, layout_of(names))
+        self.origin, self._origins = origin, deque[float](maxlen=_MEDIAN_FRAMES)
+        # PyAV cannot show the planes of eight channels, so they are interleaved first.
+        self._fifo, self._interleaver = av.AudioFifo(), av.AudioResampler(format="flt")
+        self._parts: list[Floats] = []
+        self._count = self._overlap = 0
+        self._arrived, self._has_begun = 0.0, False
+
+    @property
+    def seconds(self) -> float:
+        return self._count / self.format.rate
+
+    def add(self, frame: _Frame) -> None:
+        if frame.stamp is not None:
+            self._origins.append(frame.stamp - self.seconds)
+        frame.data.pts = None
+        self._fifo.write(frame.data)
+        self._count += frame.data.samples
+        self._arrived = frame.arrived
+
+    def jump(self, seconds: float) -> None:
+        self._collect()
+        count = round(seconds * self.format.rate)
+        self._parts.append(np.zeros((max(count, 0), len(self.format.layout)), np.float32))
+        self._overlap += max(-count, 0)
+        self._count += count
+
+    def take(self) -> Iterator[Samples]:
+        self._collect()
+        if self._origins:
+            self.origin = statistics.median(self._origins)
+        if parts := self._parts:
+            values = np.concatenate(parts) if parts[1:] else parts[0]
+            yield Samples(self.format, values, self.origin, not self._has_begun, self._arrived)
+            self._parts, self._has_begun = [], True
+
+    def _collect(self) -> None:
+        if (joined := self._fifo.read()) is None:
+            return
+        for frame in self._interleaver.resample(joined):
+            values = values_of(frame)
+            if not -_LARGEST_SAMPLE < values.min() <= values.max() < _LARGEST_SAMPLE:
+                values = np.nan_to_num(values).clip(-_LARGEST_SAMPLE, _LARGEST_SAMPLE)
+            self._parts.append(values[self._overlap :])
+            self._overlap = max(self._overlap - frame.samples, 0)
+
+
+class SoundDecoder:
+    def __init__(self) -> None:
+        # The packets that could not be decoded, and those that could.
+        self.errors = self.packets = 0
+        self._track: Track | None = None
+        self._context: av.AudioCodecContext | None = None
+        self._frames: deque[_Frame] = deque()
+        self._run: _Run | None = None
+
+    def decode(self, packets: Iterable[Packet]) -> Iterator[Samples]:
+        """It holds a few frames back, until it can tell whether their timestamps jump."""
+        for packet in packets:
+            if packet.track is not self._track:
+                yield from self._play(held=0)
+                self._track, self._context = packet.track, _context_of(packet.track)
+            self._decode(packet)
+        yield from self._play(held=_CONFIRMING_FRAMES - 1)
+
+    def flush(self) -> Iterator[Samples]:
+        """The next samples begin a new run."""
+        yield from self._play(held=0)
+        self._run = None
+
+    def _decode(self, packet: Packet) -> None:
+        assert self._context is not None
+        data, ticks = packet.data, packet.ticks
+        try:
+            frames = self._context.decode(data)
+        except av.FFmpegError:
+            # A live stream is joined in the middle of a packet.
+            self.errors += bool(self.packets or not packet.connection.live)
+            return
+        self.packets += 1
+        tick = packet.track.time_base
+        for frame in frames:
+            stamp = None
+            if ticks is not None and frame.pts is not None and data.pts is not None:
+                stamp = ticks * tick.numerator / tick.denominator
+                if frame.pts != data.pts and data.time_base:
+                    # The decoder has cut the encoder's priming off.
+                    stamp += float((frame.pts - data.pts) * data.time_base)
+            if frame.sample_rate in _RATES:
+                self._frames.append(_Frame(frame, stamp, packet.arrived))
+
+    def _play(self, *, held: int) -> Iterator[Samples]:
+        frames = self._frames
+        while len(frames) > held:
+            frame, run = frames[0], self._run
+            jump = self._jump(run) if run else 0
+            is_far = not -_LONGEST_OVERLAP_SECONDS <= jump <= _LONGEST_GAP_SECONDS
+            if run is None or is_far or _signature(frame.data) != run.signature:
+                yield from run.take() if run else ()
+                origin = run.origin + run.seconds + jump if run else frame.stamp
+                assert self._track is not None
+                self._run = None if origin is None else _Run(self._track.codec, frame.data, origin)
+            elif jump:
+                run.jump(jump)
+            frames.popleft()
+            if self._run:
+                self._run.add(frame)
+        yield from self._run.take() if self._run else ()
+
+    def _jump(self, run: _Run) -> float:
+        """How far the next frame's timestamp has jumped, if the frames after it bear that out."""
+        due, stamp = run.origin + run.seconds, self._frames[0].stamp
+        if stamp is None or abs(own := stamp - due) < _JUMP_SECONDS:
+            return 0
+        jumps = []
+        for _, frame in zip(range(_CONFIRMING_FRAMES), self._frames, strict=False):
+            jumps += [] if frame.stamp is None else [frame.stamp - due]
+            due += frame.data.samples / frame.data.sample_rate
+        usual = statistics.median_low(jumps)
+        return min(own, usual, key=abs) if own * usual > 0 and abs(usual) >= _JUMP_SECONDS else 0
+
+
+def values_of(frame: av.AudioFrame) -> Floats:
+    """Of a frame of interleaved floats, with a row for each moment. It is a view."""
+    shape = frame.samples, frame.layout.nb_channels
+    return np.ndarray(shape, np.float32, frame.planes[0])  # type: ignore[arg-type]
+
+
+def _context_of(track: Track) -> av.AudioCodecContext:
+    context = track.parameters.new_context()
+    assert isinstance(context, av.AudioCodecContext)
+    context.thread_count = 1
+    if track.codec in ("ac3", "eac3"):
+        context.options |= _OPTIONS
+    return context
+
+
+def _signature(frame: av.AudioFrame) -> tuple[object, ...]:
+    return frame.sample_rate, frame.format.name, frame.layout.name
