@@ -67,7 +67,8 @@ def mixer(source: Layout, target: Layout) -> Floats:
     if sorted(source) == sorted(target):
         return np.array([[float(a == b) for a in source] for b in target], np.float32)
     if target == MONO:
-        return mixer(source, STEREO).sum(axis=0, keepdims=True) / math.sqrt(2)
+        left, right = mixer(source, STEREO) * np.float32(math.sqrt(0.5))
+        return np.array([left + right])
     sides = [(name.replace("LC", "L").replace("RC", "R")[-1], name in STEREO) for name in source]
     rows = [
         [0 if side == other else 1 if is_front else math.sqrt(0.5) for side, is_front in sides]
