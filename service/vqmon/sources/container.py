@@ -54,6 +54,8 @@ _LIVE_OPTIONS = {
 
 # With no decoder allowed, opening a segment decodes nothing, and costs a tenth.
 _UNPROBED = {"codec_whitelist": "none", "probesize": "32", "fpsprobesize": "0"}
+# In microseconds. One track of sound shows itself at once, and FFmpeg would hold back 5 s of it.
+_BRIEFLY_PROBED = {"analyzeduration": "200000", "fpsprobesize": "0"}
 
 
 class Feed(Protocol):
@@ -146,9 +148,10 @@ def open_segment(source: Source, data: bytes, *, probe: bool) -> Iterator[InputC
         yield container
 
 
-def open_run(source: Source, segments: io.RawIOBase) -> InputContainer:
+def open_run(source: Source, segments: io.RawIOBase, *, briefly: bool) -> InputContainer:
     """MPEG-TS segments, one after another. Sound has its timestamps only if it is probed."""
-    return _container(source, segments, {"format_whitelist": "mpegts"})
+    options = {"format_whitelist": "mpegts"}
+    return _container(source, segments, options | _BRIEFLY_PROBED if briefly else options)
 
 
 def _timeouts(clock: Clock, open_seconds: float) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from vqmon.sources.images import images_at
 from vqmon.sources.manifests.limits import MOST_MANIFEST_BYTES
 from vqmon.sources.manifests.listing import HEAD_BYTES, kind_of
 from vqmon.sources.reader import ContainerReader, Reader
+from vqmon.sources.sounds import SoundFeeds
 
 # HTTP and manifests are slow to import, and files need neither.
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Opener:
         self._stopped = threading.Event()
         self._http: HttpClient | None = None
         self._rung: tuple[Presentation, Rung] | None = None
+        self._feeds = SoundFeeds()
 
     def of_rung(self, presentation: "Presentation", rung: "Rung") -> "Opener":
         """An opener for one rendition of this source's ladder."""
@@ -61,17 +63,19 @@ class Opener:
             endless=self.endless,
             was_live=self.delivery.was_live,
         )
-        opener._rung = presentation, rung
+        opener._rung, opener._feeds = (presentation, rung), self._feeds
         return opener
 
     def open(self, delivery: Delivery | None = None) -> Reader:
         """A second reader brings a `delivery` of its own, so that nothing is told twice."""
+        delivery = delivery or self.delivery
         if self._rung:
-            return self._follow(*self._rung, delivery or self.delivery)
+            return self._follow(*self._rung, delivery)
         found = self._look()
         if isinstance(found, Opened):
+            delivery.sounds, delivery.promises_sound = (), False
             return ContainerReader(self.source, self._open_again, found, self.clock)
-        return self._follow(found, None, delivery or self.delivery)
+        return self._follow(found, None, delivery)
 
     def open_manifest(self) -> "Presentation":
         found = None if self.source.scheme in LIVE_SCHEMES else self._look()
@@ -83,6 +87,8 @@ class Opener:
 
     def close(self) -> None:
         self._stopped.set()
+        if self._rung is None:
+            self._feeds.close()
         if self._http:
             self._http.close()
 
@@ -92,6 +98,7 @@ class Opener:
         from vqmon.sources.manifests.choosing import chosen_rung
         from vqmon.sources.manifests.follower import SegmentFollower
         from vqmon.sources.manifests.route import Route
+        from vqmon.sources.manifests.sound.offering import Offer
 
         source, choice, clock = self.source, None, self.clock
         with named_errors(source):
@@ -99,8 +106,16 @@ class Opener:
                 rung, choice = chosen_rung(source, presentation, clock)
                 source = dataclasses.replace(source, track=None) if rung.variant.key else source
             route = Route(presentation, rung, delivery, clock, of_ladder=self._rung is not None)
+            offer = Offer(source, presentation, self._feeds, clock, endless=self.endless)
             return SegmentFollower(
-                source, route, delivery, self._stopped, clock, endless=self.endless, choice=choice
+                source,
+                route,
+                offer,
+                delivery,
+                self._stopped,
+                clock,
+                endless=self.endless,
+                choice=choice,
             )
 
     def _open_again(self) -> Opened:

@@ -1,5 +1,7 @@
 """Sound that a manifest lists apart from its video: an HLS audio playlist, or a DASH audio set."""
 
+import threading
+import weakref
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -34,8 +36,28 @@ class SoundFeed(Protocol):
         """Any thread may call it, and it ends a wait."""
 
 
+class SoundFeeds:
+    """Those of one source, with all its rungs. None outlasts the source's connections."""
+
+    def __init__(self) -> None:
+        self._feeds: weakref.WeakSet[SoundFeed] = weakref.WeakSet()
+        self._lock, self._closed = threading.Lock(), False
+
+    def add(self, feed: SoundFeed) -> None:
+        with self._lock:
+            self._feeds.add(feed)
+            if self._closed:
+                feed.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for feed in self._feeds:
+                feed.close()
+
+
 class ListedSound(NamedTuple):
-    # It is equal among the rungs that share the track.
+    # It is equal among the rungs that share the track, and never between two sources.
     key: Hashable
     language: str | None
     is_default: bool

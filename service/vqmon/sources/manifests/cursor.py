@@ -5,6 +5,7 @@ and ties each listing to it by the names or the dates of the segments that it kn
 """
 
 import bisect
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -21,6 +22,8 @@ _ROUNDING = 0.01
 # A cache that still gets new copies is no further behind than this.
 _MOST_LAG_SECONDS = 60
 KNOWN_SEGMENTS = 600
+# However long ago it was asked to start, older segments would only hold up the new ones.
+_MOST_BACK_SECONDS = 60
 # It lies between two runs of a packager, so that no listing of one overlaps the other.
 _GULF_SECONDS = 10_000
 
@@ -55,10 +58,26 @@ class _Relapse(NamedTuple):
     seconds: float
 
 
+def joining_seconds(listing: Listing) -> float:
+    """At most so far behind the packager does a cursor start on this listing."""
+    return sum(own.seconds for own in listing.segments[-_FROM_THE_END:]) + listing.target_seconds
+
+
+def _covering(segments: Sequence[Segment], seconds: float) -> int:
+    """How many of the last ones it takes to last that long."""
+    totals = itertools.accumulate((own.seconds for own in reversed(segments)), initial=0.0)
+    return next((n for n, total in enumerate(totals) if total >= seconds), len(segments))
+
+
 class Cursor:
-    def __init__(self, has_changed: Callable[[Segment, float], bool | None]) -> None:
-        """`has_changed`: whether it has other bytes than were fetched at a place, if any were."""
-        self._has_changed = has_changed
+    def __init__(
+        self, has_changed: Callable[[Segment, float], bool | None], since: float = math.inf
+    ) -> None:
+        """`has_changed`: whether it has other bytes than were fetched at a place, if any were.
+
+        It starts no later than with the segment that was being made at the moment `since`.
+        """
+        self._has_changed, self._since = has_changed, since
         self._checked: dict[tuple[str, float], bool | None] = {}
         self._known: list[_Known] = []
         # The last listing that was up to date, what turns its positions into places, and when the
@@ -135,6 +154,8 @@ class Cursor:
         # A spare has gone on while the first host stood still, and what repeats is left out later.
         has_waited = may_repeat and now - self._moved_at > _STALE_SEGMENTS * listing.target_seconds
         count = _FROM_THE_END + math.ceil(_STALE_SEGMENTS) * has_waited
+        if not restarted:
+            count = max(count, _covering(segments, min(now - self._since, _MOST_BACK_SECONDS)))
         first, *rest = self._move(listing, segments, shift, now)[-count:]
         return [first._replace(restarted=restarted, may_repeat=may_repeat), *rest]
 

@@ -53,6 +53,8 @@ class Piece(NamedTuple):
     # By its own timestamps, how long after the last piece's end it starts, and how long it lasts.
     lead_seconds: float = 0
     seconds: float = 0
+    # What leads from the timeline to the clock of the manifest's sound.
+    manifest_shift: float = 0
 
     def ticks_of(self, data: "av.Packet[Any]") -> int | None:
         ticks = _own_ticks(data)

@@ -42,6 +42,12 @@ class Document(Generic[_T]):
         location = self._parsed.location if isinstance(self._parsed, Mpd) else None
         self._next = location if location and self._read_at >= self._rests_until else Resource(url)
 
+    @property
+    def answer(self) -> tuple[bytes, str]:
+        """What it last accepted."""
+        assert self._answer is not None
+        return self._answer
+
     def read(self, max_age: float, timeout: float = TIMEOUT_SECONDS) -> _T:
         if self._answer is not None and max_age == math.inf:
             # Whoever is content with any copy does not wait for another's request.

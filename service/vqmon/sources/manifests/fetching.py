@@ -1,9 +1,6 @@
-"""Gets one segment after another: tries again, times it, and says what went wrong."""
+"""Gets one segment of video after another, times it, and says what went wrong."""
 
-import functools
-import math
 import threading
-import zlib
 
 from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
@@ -12,19 +9,15 @@ from vqmon.model.source import Source
 from vqmon.sources.access import RefusedError
 from vqmon.sources.delivery import Delivery
 from vqmon.sources.errors import MissingError, NoVideoError
-from vqmon.sources.manifests.cursor import KNOWN_SEGMENTS, Step
-from vqmon.sources.manifests.demuxing import Demuxer, Piece
+from vqmon.sources.manifests.cursor import Step
+from vqmon.sources.manifests.demuxing import TICKS_PER_SECOND, Demuxer, Piece
 from vqmon.sources.manifests.listing import Segment
-from vqmon.sources.manifests.loading import Loaded, Loader
-from vqmon.sources.manifests.patience import LIVE_TRIES, RECORDING_TRIES, patiently
-from vqmon.sources.manifests.route import HASTY_SECONDS, Route
+from vqmon.sources.manifests.loading import Loaded
+from vqmon.sources.manifests.retrieving import MOST_REPEATED_SECONDS, SAME_BYTES, Retriever
+from vqmon.sources.manifests.route import Route
 
 # Any origin needs a moment, however short a segment is.
 _LEAST_LATE_SECONDS = 0.5
-# A segment that is late is still worth having.
-_TIMEOUT_SECONDS = 30
-# Timestamps that go back further than this are a new clock, and no spare's copy of the past.
-_MOST_REPEATED_SECONDS = 30
 # A manifest's durations and a segment's timestamps differ by less than this.
 _JUMP_SECONDS = 0.5
 # Sound often starts sooner or ends later than the picture, but not by more than this.
@@ -46,12 +39,10 @@ class SegmentFetcher:
         *,
         live: bool,
     ) -> None:
-        self._delivery, self._stopped, self._clock, self._live = delivery, stopped, clock, live
-        self._route = route
+        self._delivery, self._live = delivery, live
         self._counts = delivery.segments = delivery.segments or Segments()
-        self._loader, self.demuxer = Loader(route.origin, delivery), Demuxer(source, delivery)
-        # By their places.
-        self._checksums: dict[float, int] = {}
+        self.retriever = Retriever(route, delivery, stopped, clock, live=live)
+        self.demuxer = Demuxer(source, delivery)
         # How many have failed since the last that came.
         self.failures = 0
         # What the next good segment inherits from those that gave no video.
@@ -79,8 +70,9 @@ class SegmentFetcher:
                 self._fail(f"{name}: the manifest marks it as a gap", segment.seconds)
             return None
         try:
-            # By the clock, a segment may be due a little before its packager has written it.
-            piece, took = self._from_any_host(step, wait=segment.seconds if by_clock else 0)
+            piece, took = self.retriever.get(
+                step, self._use, anew=self._restarted or self._discontinuity, by_clock=by_clock
+            )
         except SourceError as error:
             self._see_error(segment, error)
             return None
@@ -97,61 +89,19 @@ class SegmentFetcher:
             said = f"the video ends {self._blank_seconds:.1f} s sooner than the manifest says"
             self._delivery.warn("video", [said])
 
-    def has_changed(self, segment: Segment, place: float) -> bool | None:
-        """Whether it has other bytes than the one that was fetched at that place, if one was."""
-        if place not in self._checksums:
-            return None
-        try:
-            self._loader.forget()
-            data = self._loader.fetch(segment.media, HASTY_SECONDS)
-        except SourceError:
-            return None
-        return zlib.crc32(data) != self._checksums[place]
-
-    def _from_any_host(self, step: Step, wait: float) -> tuple[Piece | None, float]:
-        """Also the seconds that the host took which gave it."""
-        tries, errors = LIVE_TRIES if self._live else RECORDING_TRIES, list[SourceError]()
-        hasty = self._route.has_spare and self._live
-        timeout = max(HASTY_SECONDS, step.segment.seconds) if hasty else _TIMEOUT_SECONDS
-        for host, copy in self._route.copies(step.segment):
-            attempt = functools.partial(self._attempt, copy, step.place, timeout)
-            seconds = (wait / 2, HASTY_SECONDS) if self._route.has_spare else (wait, math.inf)
-            started = self._clock.now()
-            try:
-                piece = patiently(attempt, tries, self._stopped, self._clock, seconds)
-            except SourceError as error:
-                errors, wait = [*errors, error], 0
-                continue
-            cause = errors[0] if errors else "it is not listed"
-            self._route.keep(host, f"{step.segment.media.name}: {cause}")
-            return piece, self._clock.now() - started
-        raise errors[0]
-
-    def _attempt(self, segment: Segment, place: float, timeout: float) -> Piece | None:
-        if self._restarted or self._discontinuity:
-            self._loader.forget()
-        try:
-            loaded = self._loader.load(segment, timeout)
-            checksum = zlib.crc32(loaded.media)
-            if checksum == self._last_checksum and not (self._restarted or self._discontinuity):
-                raise _SameBytesError("it has the same bytes as the segment before")
-            piece = None if self._repeats(segment, loaded) else self._demuxed(segment, loaded)
-        except SourceError:
-            self._loader.forget()
-            raise
+    def _use(self, segment: Segment, loaded: Loaded, checksum: int) -> Piece | None:
+        if checksum == self._last_checksum and not (self._restarted or self._discontinuity):
+            raise _SameBytesError(SAME_BYTES)
+        piece = None if self._repeats(segment, loaded) else self._demuxed(segment, loaded)
         if piece and piece.video:
             self._last_checksum = checksum
-        if self._live:
-            self._checksums[place] = checksum
-            if len(self._checksums) > KNOWN_SEGMENTS:
-                del self._checksums[next(iter(self._checksums))]
         return piece
 
     def _repeats(self, segment: Segment, loaded: Loaded) -> bool:
         if not self._may_repeat:
             return False
         lead = self.demuxer.lead_of(loaded)
-        if lead is not None and -_MOST_REPEATED_SECONDS < lead < -segment.seconds / 2:
+        if lead is not None and -MOST_REPEATED_SECONDS < lead < -segment.seconds / 2:
             self._discontinuity = False
             return True
         self._may_repeat = False
@@ -162,7 +112,7 @@ class SegmentFetcher:
 
     def _demuxed(self, segment: Segment, loaded: Loaded) -> Piece | None:
         try:
-            return self.demuxer.demux(
+            piece = self.demuxer.demux(
                 loaded,
                 segment.clip,
                 discontinuity=self._discontinuity,
@@ -171,6 +121,7 @@ class SegmentFetcher:
             )
         except NoVideoError:
             return None
+        return piece._replace(manifest_shift=segment.shift_seconds - piece.shift / TICKS_PER_SECOND)
 
     def _see_video(self, segment: Segment, piece: Piece, *, is_first: bool) -> None:
         # Sound that outlasts the picture is no fault, unless it leaves a hole in the picture.

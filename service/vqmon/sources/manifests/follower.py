@@ -13,12 +13,13 @@ from vqmon.model.source import Source
 from vqmon.sources.delivery import Delivery
 from vqmon.sources.errors import named_errors
 from vqmon.sources.manifests.breaks import Countdown
-from vqmon.sources.manifests.cursor import Cursor, Step
+from vqmon.sources.manifests.cursor import Cursor, Step, joining_seconds
 from vqmon.sources.manifests.demuxing import Piece
 from vqmon.sources.manifests.fetching import SegmentFetcher
 from vqmon.sources.manifests.patience import LIVE_TRIES, patiently
 from vqmon.sources.manifests.polling import Poller
 from vqmon.sources.manifests.route import Route
+from vqmon.sources.manifests.sound.offering import Offer
 from vqmon.sources.manifests.splicing import Splicer
 from vqmon.sources.packets import Bookmark, Connection, Packet
 from vqmon.sources.subscriptions import Subscriptions
@@ -40,6 +41,7 @@ class SegmentFollower:
         self,
         source: Source,
         route: Route,
+        offer: Offer,
         delivery: Delivery,
         stopped: threading.Event,
         clock: Clock,
@@ -58,13 +60,16 @@ class SegmentFollower:
         self.repeatable = not self.live
         self.declared_rate: float | None = None
         self._fetcher = SegmentFetcher(source, route, delivery, stopped, clock, live=self.live)
-        cursor = Cursor(self._fetcher.has_changed)
+        cursor = Cursor(self._fetcher.retriever.has_changed)
         self._poller = Poller(route, listing, cursor, delivery, stopped, clock)
         # A first period may be an ad, so the manifest's height is checked until one has it.
         self._unproven_height = route.height
         self._described: Connection | None = None
         # For each segment of a recording so far, the number of its first packet.
         self._starts = array("q")
+        self._offer = offer
+        self._since = clock.now() - joining_seconds(listing) if self.live else None
+        self._list_sounds()
 
     def packets(self, subscriptions: Subscriptions, first_number: int = 0) -> Generator[Packet]:
         poller, fetcher = self._poller, self._fetcher
@@ -75,7 +80,9 @@ class SegmentFollower:
         breaks = Countdown()
         with named_errors(self._source), contextlib.closing(splicer):
             for step in steps:
-                if not self.live:
+                if self.live:
+                    self._list_sounds()
+                else:
                     self._starts.append(splicer.number)
                 in_break = breaks.covers(step.segment, restarted=step.restarted)
                 if piece := fetcher.piece(step, by_clock=poller.listing.by_clock):
@@ -108,6 +115,9 @@ class SegmentFollower:
                 if piece := fetcher.piece(Step(segments[index])):
                     yield from splicer.add(piece)
             yield from splicer.flush()
+
+    def _list_sounds(self) -> None:
+        self._offer.update(self._delivery, self._route.variant, self._since)
 
     def _describe(self, piece: Piece) -> None:
         connection, listing = piece.connection, self._poller.listing

@@ -10,6 +10,8 @@ MOST_MANIFEST_BYTES = 32 << 20
 MOST_SEGMENT_BYTES = 256 << 20
 MOST_SEGMENTS = 200_000
 MOST_VARIANTS = 256
+# Further sound tracks are left out, as they must not cost the video.
+MOST_SOUNDS = 1024
 # A variant's own host and its spares.
 MOST_HOSTS = 8
 LONGEST_URL = 8192

@@ -30,6 +30,16 @@ class Clip(NamedTuple):
     slack_seconds: float = 0
 
 
+class Placement(NamedTuple):
+    """Where a DASH representation's own timestamps lie on the MPD's timeline."""
+
+    # What is added to them: the period's start, less the presentationTimeOffset.
+    shift_seconds: float
+    period: Timespan
+    # The period's end is rounded, and may be too early by this much.
+    slack_seconds: float
+
+
 class Segment(NamedTuple):
     # A sequence number in HLS, and a time in DASH. The next segment's position is this one's end.
     position: float
@@ -49,6 +59,12 @@ class Segment(NamedTuple):
     is_doubtful: bool = False
     # How far it reaches past its period's end. Live, it can be had only that much later.
     overhang_seconds: float = 0
+    placement: Placement | None = None
+
+    @property
+    def shift_seconds(self) -> float:
+        """What leads from its own timestamps to the clock that all the manifest's tracks share."""
+        return self.placement.shift_seconds if self.placement else 0
 
     @property
     def middle(self) -> float:
@@ -74,6 +90,18 @@ class Listing(NamedTuple):
     host: int = 0
 
 
+class SoundId(NamedTuple):
+    """Tells a sound track from the others, through new URLs, ids and periods."""
+
+    language: str | None
+    # In HLS, its group and its name.
+    label: tuple[str, ...] = ()
+    # Audio description or commentary.
+    is_secondary: bool = False
+    # How many others come before it that are alike in all this.
+    rank: int = 0
+
+
 class Variant(NamedTuple):
     # Its playlist's path, or its id. A packager may change it.
     key: str
@@ -86,6 +114,31 @@ class Variant(NamedTuple):
     variables: tuple[tuple[str, str], ...] = ()
     # How many variants before it are its spares.
     rank: int = 0
+    # In HLS: its AUDIO group, and whether its CODECS name sound.
+    sound_group: str | None = None
+    names_sound: bool = False
+    # It is no video, but this sound track.
+    sound: SoundId | None = None
+
+
+class Sound(NamedTuple):
+    """A sound track that the manifest lists."""
+
+    id: SoundId
+    language: str | None
+    is_default: bool
+    # None if it is inside the video's segments.
+    variant: Variant | None
+    # Why it cannot be fetched.
+    flaw: str | None = None
+
+
+class Sounds(NamedTuple):
+    """Those that go with one variant."""
+
+    tracks: Sequence[Sound] = ()
+    # The manifest says that the variant's own segments have sound.
+    is_muxed: bool = False
 
 
 def kind_of(head: bytes) -> Literal["hls", "dash"] | None:

@@ -39,7 +39,7 @@ class Poller:
         self._grew_at, self._old_copy_at = clock.now(), -math.inf
         self._has_told_of_stall = False
 
-    def steps(self, *, endless: bool) -> Iterator[Step]:
+    def steps(self, *, endless: bool, outlasts_stalls: bool = False) -> Iterator[Step]:
         """It ends with its rung. Unless it is `endless`, also with the stream, or in a stall."""
         if self.listing.ended:
             self._cursor.pass_over(self.listing, self._clock.now())
@@ -50,7 +50,8 @@ class Poller:
             if not failed:
                 yield from self._new_steps(listing, endless=endless)
             patience = max(_PATIENT_SEGMENTS * listing.target_seconds, _PATIENT_SECONDS)
-            if not endless and (listing.ended or polled_at - self._grew_at > patience):
+            gives_up = polled_at - self._grew_at > patience and not outlasts_stalls
+            if not endless and (listing.ended or gives_up):
                 return
             usual = listing.segments[-1].seconds if listing.segments else 1
             pause = max(usual, listing.target_seconds / 2) * _POLL_SHARE

@@ -6,7 +6,7 @@ import threading
 
 from vqmon.base.clock import Clock
 from vqmon.errors import SourceError
-from vqmon.sources.manifests.dash.mpd import Mpd
+from vqmon.sources.manifests.dash.mpd import Mpd, likest
 from vqmon.sources.manifests.dash.periods import HomePeriod
 from vqmon.sources.manifests.dash.timeserver import TimeServer
 from vqmon.sources.manifests.dash.xlink import MOST_LINKS
@@ -15,7 +15,7 @@ from vqmon.sources.manifests.hls.master import Master, is_master, master_of
 from vqmon.sources.manifests.hls.media import listing_of
 from vqmon.sources.manifests.hls.tags import Variables
 from vqmon.sources.manifests.limits import MOST_SEGMENT_BYTES
-from vqmon.sources.manifests.listing import Listing, Variant, kind_of, text_of
+from vqmon.sources.manifests.listing import Listing, Sounds, Variant, kind_of, text_of
 from vqmon.sources.manifests.origin import Origin
 from vqmon.sources.manifests.resources import Resource
 from vqmon.sources.manifests.rungs import Rung, Rungs
@@ -34,7 +34,9 @@ class Presentation:
         self._index = functools.lru_cache(maxsize=64)(self._fetch_index)
         self._root = Document(origin, Resource(url), clock, self._parse)
         self._root.accept(data, final_url)
-        self._time, self._home, self._rungs = TimeServer(origin, clock), HomePeriod(), Rungs()
+        self._time, self._rungs = TimeServer(origin, clock), Rungs()
+        self._home = HomePeriod(lambda period: period.heights)
+        self._home_of_sound = HomePeriod(lambda period: {own.id for own in period.sounds})
         self._lock = threading.Lock()
 
     @property
@@ -56,6 +58,30 @@ class Presentation:
             else:
                 self._rungs.see(root.variants if isinstance(root, Master) else [_ONLY], now)
             return self._rungs.listed
+
+    def sounds(self, variant: Variant) -> Sounds:
+        """As of the last copy that was read. It makes no request."""
+        root = self._root.read(math.inf)
+        if not isinstance(root, Mpd):
+            return root.sounds.of(variant) if isinstance(root, Master) else Sounds()
+        is_muxed = any(likest(period, variant).has_sound for period in root.periods)
+        if not (periods := [period for period in root.periods if period.sounds]):
+            return Sounds((), is_muxed)
+        with self._lock:
+            home = self._home_of_sound.among(periods, root.time_at(self._time.now(root.timings)))
+        return Sounds([own.sound for own in home.sounds], is_muxed)
+
+    def latest_of_sound(self, variant: Variant, max_age: float) -> Variant:
+        """With the URLs that the master now gives it. One that has left keeps its last."""
+        root = self._root.read(max_age)
+        return root.sounds.latest(variant) if isinstance(root, Master) else variant
+
+    def for_sound(self) -> "Presentation":
+        """A playlist in trouble has its master read again, and the video must not feel that."""
+        root = self._root
+        if isinstance(root.read(math.inf), Mpd):
+            return self
+        return Presentation(self.origin, root.first.base, *root.answer, self._clock)
 
     def hosts(self, variant: Variant) -> int:
         """How many have it: its own, and its spares."""

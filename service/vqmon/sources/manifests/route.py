@@ -44,6 +44,8 @@ class Route:
         # The latest listing of each host that was asked, and which of them `listing` gave last.
         self._listings: dict[int, Listing] = {}
         self._given = 0
+        # The one that was read last, which is another once the rung has left.
+        self.variant = rung.variant
         delivery.warn("host", [])
 
     @property
@@ -161,6 +163,7 @@ class Route:
     def _read(self, host: int, max_age: float) -> Listing:
         presentation = self._presentation
         variant = self._variant(math.inf if self._rung.variant.playlists else max_age)
+        self.variant = variant
         self._hosts = presentation.hosts(variant)
         if variant.playlists:
             if host not in self._playlists:
@@ -188,6 +191,19 @@ class Route:
             left = _LEFT if self._of_ladder else f"{_LEFT}, and the nearest one is read"
             joined = "the variant has joined the manifest"
             self._delivery.tell("ladder_changed", left if has_left else joined)
+
+
+class SoundRoute(Route):
+    """The way to a sound track. It belongs to no rung, and so outlasts any."""
+
+    def __init__(
+        self, presentation: Presentation, variant: Variant, delivery: Delivery, clock: Clock
+    ) -> None:
+        super().__init__(presentation, Rung(variant, clock.now()), delivery, clock)
+
+    def _variant(self, max_age: float) -> Variant:
+        self._rung.variant = self._presentation.latest_of_sound(self._rung.variant, max_age)
+        return self._rung.variant
 
 
 def _reach(listing: Listing | None) -> float:

@@ -24,8 +24,9 @@ class Run(io.RawIOBase):
     That thread works only while `feed` or `finish` waits for it, and so needs no lock.
     """
 
-    def __init__(self, source: Source, pids: Collection[int]) -> None:
-        self._source, self._pids = source, pids
+    def __init__(self, source: Source, pids: Collection[int], *, alone: bool = False) -> None:
+        """Tracks that are `alone` have no video between them, and need little probing."""
+        self._source, self._pids, self._alone = source, pids, alone
         # None ends the run.
         self._segments: SimpleQueue[bytes | None] = SimpleQueue()
         self._answers: SimpleQueue[Demuxed] = SimpleQueue()
@@ -71,7 +72,7 @@ class Run(io.RawIOBase):
             # PyAV's flush fails with IndexError if streams were added on the way.
             with (
                 contextlib.suppress(SourceError, av.FFmpegError, IndexError),
-                open_run(self._source, self) as container,
+                open_run(self._source, self, briefly=self._alone) as container,
             ):
                 for data in container.demux():
                     if data.size and data.stream.id in self._pids:

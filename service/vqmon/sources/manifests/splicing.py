@@ -55,6 +55,7 @@ class Splicer:
                 track,
                 in_break,
                 piece.hides(data),
+                piece.manifest_shift,
             )
             for n, data in enumerate(piece.video, self.number)
         ]

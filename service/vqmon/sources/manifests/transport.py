@@ -36,6 +36,10 @@ class Mender:
         return packets if are_first else self._tables + packets, stray
 
 
+def is_transport_stream(mended: bytes) -> bool:
+    return _PACKETS.match(mended) is not None
+
+
 def _tables_of(packets: bytes) -> tuple[bytes, bool]:
     """Its first PAT and PMT, and whether they come before all else."""
     pat = pmt = b""

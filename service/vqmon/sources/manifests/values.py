@@ -14,7 +14,10 @@ _VIDEO_CODECS = {
     **dict.fromkeys(("vp08", "vp8"), "vp8"),
     **dict.fromkeys(("vvc1", "vvi1"), "vvc"),
 }
-_SOUND_OR_TEXT = re.compile(r"mp4a|mp3|[ae]c-[34]|opus|vorbis|[fa]lac|mh[am]|dts|iamf|wvtt|stpp")
+_SOUND = re.compile(r"mp4a|mp3|[ae]c-[34]|opus|vorbis|[fa]lac|mh[am]|dts|iamf")
+_SOUND_OR_TEXT = re.compile(rf"{_SOUND.pattern}|wvtt|stpp")
+# FFmpeg has no decoder for AC-4, MPEG-H or DTS:X, and IAMF is no single stream.
+_UNDECODABLE_SOUND = re.compile(r"ac-4|mh[am]|dts[xy]|iamf")
 
 
 def number(text: str | None) -> float | None:
@@ -48,6 +51,16 @@ def video_codec(codecs: str) -> str:
 
 def lacks_video(codecs: str) -> bool:
     return all(map(_SOUND_OR_TEXT.match, _names(codecs)))
+
+
+def sound_codec(codecs: str) -> str:
+    """The first part of the name of the sound among them. Empty if there is none."""
+    return next(filter(_SOUND.match, _names(codecs)), "").partition(".")[0]
+
+
+def is_decodable(sound: str) -> bool:
+    """A codec that is not known may be."""
+    return not _UNDECODABLE_SOUND.match(sound)
 
 
 def _names(codecs: str) -> list[str]:

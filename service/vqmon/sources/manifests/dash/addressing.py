@@ -10,7 +10,7 @@ from vqmon.errors import SourceError
 from vqmon.sources.manifests import limits
 from vqmon.sources.manifests.dash import xml
 from vqmon.sources.manifests.dash.sidx import Part, read_index
-from vqmon.sources.manifests.listing import Clip, Segment, Timespan, unsupported
+from vqmon.sources.manifests.listing import Clip, Placement, Segment, Timespan, unsupported
 from vqmon.sources.manifests.resources import Resource
 
 ReadSpan = Callable[[Resource], bytes]
@@ -57,6 +57,14 @@ class Addressing:
         self._lead = int(self._facts.get("eptDelta") or 0) if self._timeline is None else 0
         if self._scale < 0:
             raise SourceError("the MPD has a timescale that cannot be")
+        # A list says what exists, and its one duration may be far from its segments' own.
+        self._is_nominal = self._timeline is None and "duration" in self._facts
+        is_whole = is_last and self._is_nominal and self._kind == "SegmentList"
+        self._placement = Placement(
+            period.start - self._origin / self._scale,
+            Timespan(period.start, math.inf if is_whole else period.end),
+            _SLACK_SECONDS * is_last,
+        )
 
     @property
     def is_by_clock(self) -> bool:
@@ -92,15 +100,12 @@ class Addressing:
         self, start: float, seconds: float, media: Resource, init: Resource | None
     ) -> Segment:
         """Its position and its length are those of the part that the period shows."""
-        period, is_nominal = self._period, self._timeline is None and "duration" in self._facts
-        # A list says what exists, and its one duration may be far from its segments' own.
-        is_whole = self._is_last and is_nominal and self._kind == "SegmentList"
-        end = math.inf if is_whole else period.end
+        period, end = self._period, self._placement.period.end
         shown, clip = Timespan(max(start, period.start), min(start + seconds, end)), None
         if shown.end - shown.start < seconds - _ROUNDING_SECONDS:
             own = start - period.start + self._origin / self._scale
-            nominal = Timespan(own, own + seconds) if is_nominal else None
-            clip = Clip(period.start - start, end - start, nominal, _SLACK_SECONDS * self._is_last)
+            nominal = Timespan(own, own + seconds) if self._is_nominal else None
+            clip = Clip(period.start - start, end - start, nominal, self._placement.slack_seconds)
         return Segment(
             *shown,
             shown.end - shown.start if clip else seconds,
@@ -110,6 +115,7 @@ class Addressing:
             clip=clip,
             overhang_seconds=start + seconds - shown.end,
             is_doubtful=self.is_by_clock and start + seconds > end - _ROUNDING_SECONDS,
+            placement=self._placement,
         )
 
     def _children(self, name: str) -> list[Element]:
@@ -220,7 +226,7 @@ class Addressing:
         if index is None or not parts:
             seconds = period.end - period.start if period.end < math.inf else 1
             whole = self._segment(period.start, seconds, home, None)
-            slack = _SLACK_SECONDS * self._is_last
+            slack = self._placement.slack_seconds
             return [
                 whole._replace(clip=Clip(origin, origin + period.end - period.start, None, slack))
             ]

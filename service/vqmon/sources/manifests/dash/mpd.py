@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from xml.etree.ElementTree import Element
 
 from vqmon.errors import SourceError
 from vqmon.sources.manifests import values
@@ -12,6 +13,7 @@ from vqmon.sources.manifests.dash import xml
 from vqmon.sources.manifests.dash.addressing import Addressing, ReadSpan
 from vqmon.sources.manifests.dash.locating import bases_of, query_of
 from vqmon.sources.manifests.dash.periods import Period, Representation, periods_of
+from vqmon.sources.manifests.dash.sounds import likest_sound
 from vqmon.sources.manifests.dash.timeserver import Timing
 from vqmon.sources.manifests.dash.xlink import Links
 from vqmon.sources.manifests.limits import MOST_SEGMENTS
@@ -70,8 +72,8 @@ class Mpd:
         return math.inf if self._epoch is None else date - self._epoch
 
     def hosts(self, variant: Variant) -> int:
-        levels = (_likest(period, variant).levels for period in self.periods)
-        return max(len(bases_of(own, self._url)) for own in levels)
+        levels = (_levels(period, variant) for period in self._periods_with(variant))
+        return max((len(bases_of(own, self._url)) for own in levels), default=1)
 
     def listing(self, variant: Variant, host: int, date: float, read: ReadSpan) -> Listing:
         """In each period, it follows the representation that is most like the variant."""
@@ -97,6 +99,9 @@ class Mpd:
             flaws.append(f"the MPD's segments end {short:.1f} s sooner than it says")
         return Listing(segments, ended, longest, 1, self._epoch, by_clock, tuple(flaws))
 
+    def _periods_with(self, variant: Variant) -> list[Period]:
+        return [own for own in self.periods if own.sounds] if variant.sound else self.periods
+
     def _has_begun(self, segments: list[Segment]) -> bool:
         has_slid = segments[0].middle > self.periods[0].time.start + segments[0].seconds
         return has_slid or len(segments) > _MOST_ANNOUNCED
@@ -107,7 +112,7 @@ class Mpd:
         """Also whether they follow from the clock. Live, only the present period must be sound."""
         segments: list[Segment] = []
         by_clock = False
-        for period in self.periods:
+        for period in self._periods_with(variant):
             try:
                 with _clear_errors():
                     addressing = self._addressing(period, variant, host)
@@ -123,7 +128,7 @@ class Mpd:
         return segments, by_clock
 
     def _addressing(self, period: Period, variant: Variant, host: int) -> Addressing:
-        levels = _likest(period, variant).levels
+        levels = _levels(period, variant)
         for level in levels[-2:]:
             if (protection := level.find("ContentProtection")) is not None:
                 raise drm_error(f"CENC, {protection.get('value', 'by ContentProtection')}")
@@ -133,7 +138,13 @@ class Mpd:
         return Addressing(levels, home, period.time, self._epoch or 0, is_last=is_last)
 
 
-def _likest(period: Period, wanted: Variant) -> Representation:
+def _levels(period: Period, wanted: Variant) -> tuple[Element, ...]:
+    if wanted.sound:
+        return likest_sound(period.sounds, wanted.sound, wanted.codec).levels
+    return likest(period, wanted).levels
+
+
+def likest(period: Period, wanted: Variant) -> Representation:
     def unlikeness(own: Variant) -> tuple[float, ...]:
         heights, rates = abs(own.height - wanted.height), abs(own.bandwidth - wanted.bandwidth)
         # Ads often use the programme's ids for other rungs.

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -10,6 +10,7 @@ from vqmon.sources.manifests import values
 from vqmon.sources.manifests.breaks import LONGEST_BREAK_SECONDS
 from vqmon.sources.manifests.dash import xml
 from vqmon.sources.manifests.dash.events import breaks_of
+from vqmon.sources.manifests.dash.sounds import SoundSet, names_sound, sound_sets
 from vqmon.sources.manifests.limits import MOST_VARIANTS, check_count
 from vqmon.sources.manifests.listing import Timespan, Variant, unsupported
 
@@ -24,6 +25,7 @@ class Representation(NamedTuple):
     variant: Variant
     # The MPD, and its period, adaptation set and representation. Each inherits from the last.
     levels: tuple[Element, ...]
+    has_sound: bool
 
 
 class Period(NamedTuple):
@@ -32,6 +34,11 @@ class Period(NamedTuple):
     representations: list[Representation]
     # A marked break starts with it.
     is_ad: bool
+    sounds: list[SoundSet]
+
+    @property
+    def heights(self) -> list[int]:
+        return sorted(own.variant.height for own in self.representations)
 
 
 def periods_of(root: Element) -> tuple[list[Period], list[Timespan]]:
@@ -45,6 +52,7 @@ def periods_of(root: Element) -> tuple[list[Period], list[Timespan]]:
             time,
             _video(root, element),
             any(abs(start - time.start) < _ROUNDING_SECONDS for start in starts),
+            sound_sets(root, element),
         )
         for element, time in timed
     ]
@@ -57,7 +65,9 @@ def periods_of(root: Element) -> tuple[list[Period], list[Timespan]]:
 class HomePeriod:
     """Says whose representations are the ladder. Those of other periods only stand in for them."""
 
-    def __init__(self) -> None:
+    def __init__(self, outline: Callable[[Period], object]) -> None:
+        """Periods of one programme have the same `outline`."""
+        self._outline = outline
         self._period: Period | None = None
         self._listed: set[str] = set()
 
@@ -77,9 +87,8 @@ class HomePeriod:
             home = max(programme or begun, key=seconds)
         else:
             # The programme may go on in a new period after each break.
-            heirs = [
-                own for own in programme if own.id == home.id or _heights(own) == _heights(home)
-            ]
+            outline = self._outline(home)
+            heirs = [own for own in programme if own.id == home.id or self._outline(own) == outline]
             home = heirs[-1] if heirs else home
         self._period, self._listed = home, listed
         return home
@@ -97,10 +106,6 @@ def _returns(periods: list[Period]) -> Iterator[float]:
             programme = None
             yield period.time.start
         before = variants
-
-
-def _heights(period: Period) -> list[int]:
-    return sorted(own.variant.height for own in period.representations)
 
 
 def _timed(root: Element) -> list[tuple[Element, Timespan]]:
@@ -136,7 +141,8 @@ def _video(root: Element, period: Element) -> list[Representation]:
                 codec = values.video_codec(facts.get("codecs", ""))
                 name = element.get("id") or "unnamed"
                 variant = Variant(name, next(size), next(size), next(size), codec)
-                found.append(Representation(variant, (root, period, group, element)))
+                levels = root, period, group, element
+                found.append(Representation(variant, levels, names_sound(facts, parts)))
                 check_count(len(found), MOST_VARIANTS, "variants")
     return found
 

@@ -1,12 +1,12 @@
-"""A master playlist: its video variants, and which of them are each other's spares."""
+"""A master playlist: its video variants, which of them are each other's spares, and their sound."""
 
-import contextlib
 from collections import defaultdict
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from vqmon.errors import SourceError
 from vqmon.sources.manifests import values
+from vqmon.sources.manifests.hls.groups import SoundGroups
 from vqmon.sources.manifests.hls.tags import Attributes, Variables, attributes_of, lines_of
 from vqmon.sources.manifests.limits import MOST_HOSTS, MOST_VARIANTS, check_count
 from vqmon.sources.manifests.listing import Variant
@@ -17,6 +17,7 @@ _STEERED = "the master playlist's steering server is not asked. Its pathways ser
 class Master(NamedTuple):
     variants: list[Variant]
     flaws: tuple[str, ...]
+    sounds: SoundGroups
 
 
 def is_master(text: str) -> bool:
@@ -29,11 +30,14 @@ def master_of(text: str, url: str) -> Master:
     # A master lists the same video once for each group of audio.
     by_url: dict[str, tuple[Variant, Attributes]] = {}
     info: Attributes | None = None
+    media: list[str] = []
     for tag, value in lines_of(text):
         if tag == "DEFINE":
             variables.define(attributes_of(value))
         elif tag == "CONTENT-STEERING":
             flaws.append(_STEERED)
+        elif tag == "MEDIA":
+            media.append(value)
         elif tag == "STREAM-INF":
             info = attributes_of(value)
         elif not tag and info is not None:
@@ -47,13 +51,12 @@ def master_of(text: str, url: str) -> Master:
         raise SourceError(flaws[-1] if flaws else "the master playlist has no video variant")
     known = tuple(variables.values.items())
     variants = [own._replace(variables=known) for own in _with_spares(list(by_url.values()))]
-    return Master(variants, tuple(flaws))
+    # The sound comes last, so that it cannot use up a limit that the video needs.
+    return Master(variants, tuple(flaws), SoundGroups(media, variants, variables))
 
 
 def _variant(info: Attributes, reference: str, variables: Variables) -> Variant | None:
-    codecs = info.get("CODECS", "")
-    with contextlib.suppress(SourceError):
-        codecs = variables.filled(codecs)
+    codecs = variables.filled_if_possible(info.get("CODECS", ""))
     width, _, height = info.get("RESOLUTION", "").lower().partition("x")
     if not values.whole(height) and values.lacks_video(codecs):
         return None
@@ -65,6 +68,8 @@ def _variant(info: Attributes, reference: str, variables: Variables) -> Variant 
         values.whole(info.get("BANDWIDTH")) or values.whole(info.get("AVERAGE-BANDWIDTH")),
         values.video_codec(codecs),
         (playlist,),
+        sound_group=info.get("AUDIO"),
+        names_sound=bool(values.sound_codec(codecs)),
     )
 
 

@@ -63,6 +63,13 @@ class Variables:
         check_count(self._expanded, MOST_EXPANDED, "characters after substitution")
         return text
 
+    def filled_if_possible(self, text: str) -> str:
+        """For a value that only describes something."""
+        try:
+            return self.filled(text)
+        except SourceError:
+            return text
+
     def resource(self, reference: str, span: range | None = None) -> Resource:
         filled = self.filled(reference)
         return Resource(self._url, filled, span, written="" if filled is reference else reference)

@@ -1,0 +1,1 @@
+"""Fetches the sound that a manifest lists apart from its video."""
