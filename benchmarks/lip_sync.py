@@ -47,7 +47,7 @@ TREATMENTS = (
     "volume=-9dB",
     "pan=mono|c0=0.5*c0+0.5*c1",
     "acompressor",
-    "loudnorm=I=-23,aresample=48000",
+    "loudnorm=I=-23,aformat=r=48000:cl=stereo",
 )
 EXPECTED = {"muted": "silence", "dropout": "silence"}
 
@@ -89,7 +89,7 @@ def measured(
     with tempfile.TemporaryDirectory() as place:
         reference = sounds.muxed(Path(place, "x.mov"), video(scene, None), x, "-c:a pcm_s24le")
         sounds.muxed(Path(place, written), video(scene, rate), y, options)
-        (own,) = vqmon.compare(reference, Path(place, read), metrics=["psnr"]).renditions
+        (own,) = vqmon.compare(reference, Path(place, read), metrics=["psnr"], match="tags").renditions
     answer = own.audio.offset_seconds if own.audio else None
     of_sound = ("silence", "audio_missing", "audio_fault", "out_of_sync")
     return Outcome(

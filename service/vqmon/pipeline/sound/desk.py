@@ -33,7 +33,7 @@ class Desk:
 
     def __init__(self, spec: Spec, options: RunOptions, wake: threading.Event) -> None:
         self._spec, self._options = spec, options
-        self._tracks, self._thread = Soundtracks(), Background(wake, 1, "sound")
+        self._tracks, self._thread = Soundtracks(), Background(wake, 1, "listen")
         self._studio = Studio(spec, self._tracks, is_monitor=options.monitor)
         self._streams: dict[str, Stream] = {}
         self._setups: dict[str, Setup] = {}
