@@ -19,7 +19,7 @@ from vqmon.sources.manifests.clipping import ALL
 from vqmon.sources.manifests.demuxing import TICKS_PER_SECOND
 from vqmon.sources.manifests.listing import Segment, Timespan, drm_error
 from vqmon.sources.manifests.loading import Loaded
-from vqmon.sources.manifests.run import Run
+from vqmon.sources.manifests.run import Demuxed, Run
 from vqmon.sources.manifests.sound import packed, trimming
 from vqmon.sources.manifests.transport import Mender, is_transport_stream
 from vqmon.sources.packets import Connection, Packet
@@ -39,8 +39,38 @@ class _Setting(NamedTuple):
     span: Timespan = ALL
 
 
+class _TimedRun:
+    """FFmpeg gives no timestamps to the frames within a run's first PES packet. This does."""
+
+    def __init__(self, run: Run, frame_ticks: int) -> None:
+        self._run, self._frame_ticks = run, frame_ticks
+        self._next: int | None = None
+
+    @property
+    def ended(self) -> bool:
+        return self._run.ended
+
+    def feed(self, segment: bytes) -> list["av.Packet[Any]"]:
+        return self._timed(self._run.feed(segment))
+
+    def finish(self) -> list["av.Packet[Any]"]:
+        return self._timed(self._run.finish())
+
+    def _timed(self, demuxed: Demuxed) -> list["av.Packet[Any]"]:
+        """What comes before the first timestamp cannot be placed, and is left out."""
+        timed = []
+        for _, data in demuxed:
+            if data.pts is None:
+                data.pts = data.dts = self._next
+            if data.pts is not None:
+                ticks = data.duration or self._frame_ticks
+                self._next = data.pts + ticks if ticks else None
+                timed.append(data)
+        return timed
+
+
 class _Running(NamedTuple):
-    run: Run
+    run: _TimedRun
     # Its PID and its codec.
     stream: tuple[object, ...]
     # Of the latest segment.
@@ -86,7 +116,7 @@ class SoundDemuxer:
         running, self._running = self._running, None
         if running is None:
             return []
-        return list(_placed((data for _, data in running.run.finish()), running.setting))
+        return list(_placed(running.run.finish(), running.setting))
 
     def _by_itself(
         self, segment: Segment, init: bytes, data: bytes, start: Fraction | None
@@ -133,10 +163,12 @@ class SoundDemuxer:
         else:
             with self._opened(data, probe=True) as (container, stream):
                 connection = self._connection_to(container, stream, b"")
-            held, run = self.flush(), Run(self._source, [identity[0]], alone=True)
+                durations = (own.duration for own in _packets_of(container, stream))
+                frame_ticks = next(filter(None, durations), 0)
+            held = self.flush()
+            run = _TimedRun(Run(self._source, [identity[0]], alone=True), frame_ticks)
         self._running = _Running(run, identity, self._setting(connection, segment, first))
-        fed = (own for _, own in run.feed(data))
-        return itertools.chain(held, _placed(fed, self._running.setting))
+        return itertools.chain(held, _placed(run.feed(data), self._running.setting))
 
     def _setting(
         self,

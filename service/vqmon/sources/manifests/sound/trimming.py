@@ -11,6 +11,8 @@ from vqmon.sources.packets import Packet
 
 # The side data starts with the number of samples that the decoder drops.
 _COUNT_BYTES = 4
+# Sound that starts less than about a frame before its period starts with it.
+_FRAME_SECONDS = 0.02
 
 
 def priming_samples(data: "av.Packet[Any]") -> int:
@@ -38,7 +40,7 @@ def played_span(segment: Segment, first: float, priming_seconds: float) -> Times
         # Timestamps need not agree with the manifest at all. Then it counts from the first packet.
         start, end = start + first - expected, end + first - expected
     # Priming lies before the period. The decoder needs it, and drops it by itself.
-    is_primed = priming_seconds > 0 and first + 2 * priming_seconds > start
+    is_primed = priming_seconds > 0 and first + priming_seconds > start - _FRAME_SECONDS
     return Timespan(ALL.start if is_primed else start, end)
 
 
