@@ -37,7 +37,9 @@ def watching(server, encodes):
         def start(
             script=(), *, track="all", with_reference=True, listed=SIZES, kind=LiveLadder, **options
         ):
-            own = {name: options.pop(name) for name in ("delay", "spares") if name in options}
+            own = {
+                name: options.pop(name) for name in ("delay", "spares", "sound") if name in options
+            }
             ladder = stack.enter_context(kind(encodes, script, **own))
             ladder.listed = list(listed)
             reference, metric = (ladder.reference, "psnr") if with_reference else (None, "nrss")

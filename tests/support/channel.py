@@ -7,6 +7,7 @@ stream copy of the reference.
 import contextlib
 import io
 import itertools
+import math
 import threading
 import time
 from collections import Counter, deque
@@ -15,6 +16,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import av
+import numpy as np
 
 from tests.support import clips, live
 from tests.support.scripted_origin import ScriptedOrigin
@@ -23,6 +25,47 @@ RATE = live.RATE
 SIZES = {"144p": (256, 144), "108p": (192, 108), "72p": (128, 72)}
 _TICKS = 90_000 // RATE
 _WINDOW, _OLD_EDGE, _HOUR = 6, 16, 3600
+
+
+class Sound:
+    """Stereo MP2 that repeats. Its first sample belongs with the first picture."""
+
+    RATE, _FRAME, _PRIMING = 48_000, 1152, 481
+
+    def __init__(self, samples=None):
+        """`samples` has a row of floats for each channel. By default it is a minute of noise."""
+        if samples is None:
+            samples = np.random.default_rng(1).normal(0, 0.05, (2, 60 * self.RATE))
+        self.samples = samples
+        encoder = av.CodecContext.create("mp2", "w")
+        encoder.sample_rate, encoder.layout, encoder.format = self.RATE, "stereo", "s16"
+        encoder.bit_rate = 128_000
+        whole = (32767 * samples.T.reshape(1, -1)).astype(np.int16)
+        frame = av.AudioFrame.from_ndarray(whole, "s16", "stereo")
+        frame.sample_rate, frame.pts = self.RATE, 0
+        self._packets = [bytes(packet) for packet in encoder.encode(frame)]
+
+    def writer(self, container):
+        """Gives a function that writes the sound of picture n, with so many ticks added."""
+        stream = container.add_mux_stream("mp2", self.RATE)
+
+        def write(n, shift):
+            ends = (math.ceil(own * self.RATE / (RATE * self._FRAME)) for own in (n, n + 1))
+            for number in range(*ends):
+                packet = av.Packet(self._packets[number % len(self._packets)])
+                packet.stream, packet.time_base = stream, Fraction(1, 90_000)
+                sample = number * self._FRAME - self._PRIMING
+                packet.pts = packet.dts = round(sample * 90_000 / self.RATE) + shift
+                container.mux(packet)
+
+        return write
+
+    def segment(self, n, shift=90_000, pid=256):
+        with av.open(file := io.BytesIO(), "w", "mpegts", {"mpegts_start_pid": str(pid)}) as out:
+            write = self.writer(out)
+            for frame in range(RATE * n, RATE * (n + 1)):
+                write(frame, shift)
+        return file.getvalue()
 
 
 class Encode:
@@ -43,14 +86,17 @@ class Encode:
         self._packets = [(bytes(p), p.pts - first, p.dts - first, p.is_keyframe) for p in packets]
 
     @contextlib.contextmanager
-    def muxer(self, target, **options):
+    def muxer(self, target, sound=None, **options):
         """Gives a function that writes packet n, with so many ticks added."""
         with av.open(target, "w", "mpegts", {"flush_packets": "1", **options}) as container:
             stream = container.add_mux_stream(
                 "h264", RATE, width=self._size[0], height=self._size[1]
             )
+            write_sound = sound and sound.writer(container)
 
             def write(n, shift):
+                if write_sound:
+                    write_sound(n, shift)
                 laps, n = divmod(n, len(self._packets))
                 data, pts, dts, is_keyframe = self._packets[n]
                 packet, shift = av.Packet(data), shift + laps * len(self._packets) * _TICKS
@@ -66,8 +112,8 @@ class Encode:
                 write(frame, shift)
         return file.getvalue()
 
-    def send(self, port, started, stopped, is_away=lambda second: False):
-        with self.muxer(f"udp://127.0.0.1:{port}?pkt_size=1316") as write:
+    def send(self, port, started, stopped, is_away=lambda second: False, sound=None):
+        with self.muxer(f"udp://127.0.0.1:{port}?pkt_size=1316", sound) as write:
             n = 0
             while not stopped.wait(started + n / RATE - time.monotonic()):
                 if not is_away(n // RATE):
@@ -116,13 +162,18 @@ class LiveLadder(ScriptedOrigin):
     - "stuck", "top stuck": the playlist stays as it was, in every rung or in the top one
     - "low only": the two upper rungs are gone
     - "host a down", "host b down": with `spares`, that host answers 404
+
+    With a `Sound`, the reference has it too, and the rungs share it as the track "sound", which
+    follows the same script. A test may put "sound" in `dead`, replace the ladder's `sound`, or set
+    `sound_late_seconds`.
     """
 
-    def __init__(self, encodes, script=(), *, delay=0.0, spares=False, window=_WINDOW):
+    def __init__(self, encodes, script=(), *, delay=0.0, spares=False, window=_WINDOW, sound=None):
         """With `spares`, each rung is on the hosts a and b, and its URL has a fresh token."""
         super().__init__()
         self._encodes, self.script, self.delay = encodes, dict(script), delay
         self.listed, self.dead = list(SIZES), set()
+        self.sound, self._reference_sound, self.sound_late_seconds = sound, sound, 0
         self.hosts, self._window = ["a/", "b/"] if spares else [""], window
         self.reference_port = live.free_udp_port()
         self.reference = f"udp://127.0.0.1:{self.reference_port}"
@@ -141,6 +192,7 @@ class LiveLadder(ScriptedOrigin):
         self._started = time.monotonic()
         if with_reference:
             arguments = self.reference_port, self._started, self._stopped, reference_is_away
+            arguments += (self._reference_sound,)
             threading.Thread(target=self._encodes["144p"].send, args=arguments, daemon=True).start()
 
     @property
@@ -157,7 +209,7 @@ class LiveLadder(ScriptedOrigin):
             if name.startswith("master."):
                 return self._master(name).encode()
             *hosts, rung, file = f"/{name}".split("/")
-            if rung not in self._rungs(SIZES) or rung in self.dead:
+            if rung not in [*self._rungs(SIZES), self.sound and "sound"] or rung in self.dead:
                 return None
             if self._now == f"host {hosts[-1]} down":
                 return None
@@ -166,6 +218,9 @@ class LiveLadder(ScriptedOrigin):
             entry = next((e for e in self._entries if f"{e.number}.ts" == file), None)
         if entry is None:
             return None
+        if rung == "sound":
+            shift = entry.shift + round(90_000 * self.sound_late_seconds)
+            return self.sound.segment(entry.second, shift, entry.pid)
         is_ad = self.script.get(entry.second) == "ad"
         return self._encodes[f"{rung} ad" if is_ad else rung].segment(
             entry.second, entry.shift, entry.pid
@@ -181,11 +236,17 @@ class LiveLadder(ScriptedOrigin):
     def _master(self, name):
         token = f"?token={self._answers[name]}" * (len(self.hosts) > 1)
         lines = [
-            f"#EXT-X-STREAM-INF:BANDWIDTH={w * 1000},RESOLUTION={w}x{h}\n"
+            f"#EXT-X-STREAM-INF:BANDWIDTH={w * 1000},RESOLUTION={w}x{h}{group}\n"
             f"{host}{own}/index.m3u8{token}\n"
             for host in self.hosts
+            for group in [f',AUDIO="{host}sound"' * bool(self.sound)]
             for own in self._rungs(self.listed)
             for w, h in [SIZES[own]]
+        ]
+        lines += [
+            f'#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="{host}sound",NAME="English",LANGUAGE="en",'
+            f'DEFAULT=YES,URI="{host}sound/index.m3u8{token}"\n'
+            for host in self.hosts * bool(self.sound)
         ]
         return "".join(["#EXTM3U\n", *lines])
 
@@ -213,7 +274,7 @@ class LiveLadder(ScriptedOrigin):
         if (now == "ad") != (before == "ad"):
             tags += "#EXT-X-CUE-OUT:30\n" if now == "ad" else "#EXT-X-CUE-IN\n"
         tags += "#EXT-X-GAP\n" if now == "gap" else ""
-        for host, rung in itertools.product(self.hosts, SIZES):
+        for host, rung in itertools.product(self.hosts, [*SIZES, "sound"]):
             self.faults.pop(f"{host}{rung}/{number}.ts", None)
             if isinstance(now, list):
                 self.faults[f"{host}{rung}/{number}.ts"] = list(now)
@@ -292,13 +353,20 @@ class LiveMpd(LiveLadder):
             '<EventStream schemeIdUri="urn:scte:scte35:2013:xml"><Event><SpliceInfoSection>'
             '<SpliceInsert outOfNetworkIndicator="true"/></SpliceInfoSection></Event></EventStream>'
         )
-        return (
-            f'<Period id="{start}" start="PT{start}S">{event * is_ad}'
-            '<AdaptationSet mimeType="video/mp2t">'
+        template = (
             f'<SegmentTemplate media="$RepresentationID$/$Number$.ts" '
             f'startNumber="{100 + seconds[0]}" presentationTimeOffset="{start}"><SegmentTimeline>'
             f'<S t="{seconds[0]}" d="1" r="{len(seconds) - 1}"/></SegmentTimeline>'
-            f"</SegmentTemplate>{rungs}</AdaptationSet></Period>"
+            "</SegmentTemplate>"
+        )
+        sound = (
+            f'<AdaptationSet contentType="audio" lang="en">{template}'
+            '<Representation id="sound" bandwidth="128000"/></AdaptationSet>'
+        )
+        return (
+            f'<Period id="{start}" start="PT{start}S">{event * is_ad}'
+            f'<AdaptationSet mimeType="video/mp2t">{template}{rungs}</AdaptationSet>'
+            f"{sound * bool(self.sound)}</Period>"
         )
 
 
