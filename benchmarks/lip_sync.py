@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import av
 import numpy as np
 
 import vqmon
@@ -89,7 +90,11 @@ def measured(
     with tempfile.TemporaryDirectory() as place:
         reference = sounds.muxed(Path(place, "x.mov"), video(scene, None), x, "-c:a pcm_s24le")
         sounds.muxed(Path(place, written), video(scene, rate), y, options)
-        (own,) = vqmon.compare(reference, Path(place, read), metrics=["psnr"], match="tags").renditions
+        if (package, codec) == ("Matroska", "libopus"):
+            offset -= _video_start(Path(place, read))
+        (own,) = vqmon.compare(
+            reference, Path(place, read), metrics=["psnr"], match="tags"
+        ).renditions
     answer = own.audio.offset_seconds if own.audio else None
     of_sound = ("silence", "audio_missing", "audio_fault", "out_of_sync")
     return Outcome(
@@ -98,6 +103,12 @@ def measured(
         None if answer is None else answer - offset,
         [f"{d.kind} at {d.time}: {d.detail}" for d in own.defects or () if d.kind in of_sound],
     )
+
+
+def _video_start(path: Path) -> float:
+    """FFmpeg 5 makes room for Opus's priming twice, which really does delay the picture."""
+    with av.open(str(path)) as container:
+        return float(next(container.decode(video=0)).time or 0)
 
 
 def _offset(luck: random.Random) -> float:
@@ -109,7 +120,8 @@ def programme(seed: int, rate: int = 25) -> Outcome:
     name, offset = luck.choice(list(sounds.TRACKS)), _offset(luck)
     x = sounds.excerpt(name, SECONDS, luck)
     outcome = measured(luck, x, sounds.delayed(x, offset), offset, name, rate)
-    is_due = not -0.04 <= offset <= 0.06
+    # An error within a millisecond of a limit may fall on either side.
+    is_due = not -0.039 <= offset <= 0.059
     wrong = [own for own in outcome.defects if not (is_due and own.startswith("out_of_sync"))]
     return outcome._replace(defects=wrong)
 
@@ -155,7 +167,11 @@ def faulty(seed: int) -> Outcome:
     due = EXPECTED.get(fault, "audio_fault")
     found = [float(own.split()[2][:-1]) for own in outcome.defects if own.startswith(due)]
     is_right = any(start - 1 <= time <= start + seconds for time in found)
-    return outcome._replace(error=0 if is_right else None, package=fault, case=f"{outcome.case} at {start:.2f} for {seconds:.2f}")
+    return outcome._replace(
+        error=0 if is_right else None,
+        package=fault,
+        case=f"{outcome.case} at {start:.2f} for {seconds:.2f}",
+    )
 
 
 def _faintest(sound: Any, start: float, seconds: float) -> float:
@@ -183,8 +199,8 @@ def _table(title: str, seeds: range, outcomes: list[Outcome], tolerance: float) 
 def main() -> None:
     parts: dict[str, tuple[Any, int, float]] = {
         "Equal frame rates": (programme, 350, 0.001),
-        # Half a frame of the reference.
-        "Converted rates": (converted, 80, 0.02),
+        # Half of the shortest frame.
+        "Converted rates": (converted, 80, 0.01),
         "Tones, loops and unrelated sound": (untellable, 300, 0.001),
         "Faults": (faulty, 160, 0),
     }

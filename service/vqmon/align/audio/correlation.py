@@ -14,7 +14,7 @@ Spectra = NDArray[np.complexfloating]
 # Below the band, codecs' high-pass filters turn the phase. Above it, the resampler's slope begins.
 BAND_HERTZ = 100, 3400
 # A clear peak is this many times as high as any other that is so far from it.
-CLEAR_RATIO, _APART_SECONDS = 2.0, 0.01
+CLEAR_RATIO, APART_SAMPLES = 2.0, WAVE_RATE // 100
 # An edge that both sounds have would match whatever lay between.
 TAPER_SAMPLES = 608
 # What lies this far under a spectrum's top is not raised. Around a tone, that is the taper's own
@@ -65,11 +65,11 @@ def correlation(x: Spectra, y: Spectra, size: int) -> Floats:
 
 
 def peak_of(magnitudes: Floats) -> Peak:
-    index, apart = int(magnitudes.argmax()), round(_APART_SECONDS * WAVE_RATE)
+    index = int(magnitudes.argmax())
     if not 0 < index < len(magnitudes) - 1:
         return Peak(index, 0, 0)
     before, top, after = map(float, magnitudes[index - 1 : index + 2])
-    others = magnitudes[: max(index - apart, 0)], magnitudes[index + apart :]
+    others = magnitudes[: max(index - APART_SAMPLES, 0)], magnitudes[index + APART_SAMPLES :]
     rival = max(float(part.max(initial=1e-30)) for part in others)
     spread = float(np.sqrt(np.square(magnitudes).mean()))
     fraction = (after - before) / (2 * (2 * top - before - after) or 1)

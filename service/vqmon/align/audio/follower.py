@@ -4,6 +4,7 @@ It searches widely to lock, and then follows narrowly. The lip-sync error is how
 place in the reference lies behind the picture's.
 """
 
+import math
 import statistics
 from collections import deque
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from vqmon.align.audio.pairs import REACH_SECONDS as PAIRS_REACH_SECONDS
 from vqmon.align.audio.pairs import Lead, Pairs
 from vqmon.align.audio.search import REACH_SECONDS, WINDOW_SECONDS, Sighting, search
 from vqmon.align.audio.tape import Tape
-from vqmon.media.sound.metering import WAVE_RATE
+from vqmon.media.sound.metering import TICKS_PER_SECOND, WAVE_RATE
 
 # A live reference is waited for only until sound that is 5 s early could be found.
 _LIVE_AHEAD_SECONDS = 5.3
@@ -81,6 +82,8 @@ class Follower:
         """For each second in turn. After a NotYetError, it is asked for the same one again."""
         if self._waits_at == second:
             self._search(second)
+        elif self._lock is None and not self._next_search:
+            self._search_past_silence(second)
         lock = self._lock
         lags = lock.lags_at(second, lead) if lock else [lead.seconds * WAVE_RATE]
         self._need(second + 1, max(lags) / WAVE_RATE)
@@ -96,7 +99,7 @@ class Follower:
         if lock is None and self._latest and is_audible and not overlays[0].is_alike:
             overlays.append(self._overlay(second, self._latest.lag, self._latest.drift))
         best = max(reversed(overlays), key=lambda overlay: bool(overlay.is_alike))
-        is_sighted = self._latest is not None and self._latest.recurs
+        is_sighted = self._latest is not None and not self._latest.is_clear
         return Found(best, lock is not None, None, is_sighted)
 
     def _overlay(self, second: int, lag: float, drift: float) -> Overlay:
@@ -132,6 +135,15 @@ class Follower:
         drift = statistics.median(slopes) if slopes[1:] else before
         return drift if abs(drift) > _LEAST_DRIFT else 0
 
+    def _search_past_silence(self, second: int) -> None:
+        """Sound that is late begins with a silence, which only its lag explains."""
+        for start in range(second, second + math.ceil(_LIVE_AHEAD_SECONDS)):
+            self._need(start + 1, -math.inf)
+            ticks = start * TICKS_PER_SECOND, (start + 1) * TICKS_PER_SECOND
+            if self._rendition.levels(*ticks).powers.mean() > AUDIBLE:
+                self._lock = self._confirmed(start) if start > second else None
+                return
+
     def _search(self, second: int) -> None:
         self._waits_at = second
         lock = self._confirmed(second)
@@ -155,13 +167,13 @@ class Follower:
             if self.has_all_pairs and start + 1.5 * WINDOW_SECONDS > self._pairs.end:
                 break
             (later, own), looked = self._sighting(start + WINDOW_SECONDS), looked + 1
-            if later is None or own is None:
+            if later is None or own is None or not later.is_clear:
                 continue
             moved = (later.lag - first.lag) / WAVE_RATE
             apart = min(abs(moved), abs(moved - (own.seconds - lead.seconds)) - lead.blur)
-            if later.recurs or (later.is_clear and apart > _AGREE_SECONDS):
+            if apart > _AGREE_SECONDS:
                 return None
-            agreeing += apart <= _AGREE_SECONDS
+            agreeing += 1
             if agreeing == _AGREEING:
                 break
         # A short clip has fewer windows, and all of them must agree.

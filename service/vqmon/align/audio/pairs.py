@@ -22,6 +22,8 @@ class Paired(NamedTuple):
     # The pictures match, and whether this one moved, so that only this pair could match.
     is_held: bool = False
     is_telling: bool = False
+    # A higher frame rate shows the frame before once more.
+    is_repeat: bool = False
     period: float = 1 / 25
     reference_period: float = 1 / 25
 
@@ -94,7 +96,8 @@ class Pairs:
             for pair in self._between(start - REACH_SECONDS, end + REACH_SECONDS)
             if pair.is_held and pair.offset is not None and abs(pair.offset - middle) <= slack
         ]
-        mean = sum(pair.offset or 0 for pair in near) / len(near)
+        firsts = [pair.offset or 0 for pair in near if not pair.is_repeat] or [middle]
+        mean = sum(firsts) / len(firsts)
         if any(pair.is_telling for pair in near):
             self._told = mean
         is_sure = self._told is not None and abs(mean - self._told) <= slack

@@ -22,8 +22,9 @@ _ADDED_POWER, _ADDED_RATIO, _ADDED_TICKS = power_of(-42), power_of(12), 5
 _UNLIKE = 0.5
 # A compressor's gain is steady for 20 ms, and clipping changes it within one period.
 _CLIPPING_SAMPLES = WAVE_RATE // 50
-# The share of the rendition's power that flattened peaks account for.
-_CLIPPED_SHARE = power_of(-24)
+# Flattened peaks account for this share of the rendition's power, and for so much of its error.
+# In a starved codec's error they reach 0.23 by chance.
+_CLIPPED_SHARE, _CLIPPED_ERROR_SHARE = power_of(-24), 0.25
 ADDED = "it has sound that the reference does not"
 
 
@@ -59,17 +60,15 @@ def added(overlay: Overlay, gain: float) -> Verdict:
     return Seen(ADDED, ticks[0] / TICKS_PER_SECOND, (ticks[-1] + 1) / TICKS_PER_SECOND)
 
 
-def clipped_share(overlay: Overlay) -> float:
+def clipped(overlay: Overlay) -> Verdict:
     """Flat tops do not outlast a codec. A gain that falls as the wave rises does."""
     loudest = int(overlay.piece_powers[1].sum(axis=0).argmax())
     x, y = overlay.waves[:, loudest].reshape(2, -1, _CLIPPING_SAMPLES).astype(float)
     squares, cubes = np.vecdot(x, x) + 1e-30, x * x * x
     cubes -= x * (np.vecdot(cubes, x) / squares)[:, None]
     bends = np.vecdot(y, cubes) * np.sign(np.vecdot(y, x))
-    flattened = -bends * np.abs(bends) / (np.vecdot(cubes, cubes) + 1e-60)
-    return float(flattened.sum() / (np.vecdot(y, y).sum() + 1e-30))
-
-
-def clipped(overlay: Overlay) -> Verdict:
-    is_clipped = clipped_share(overlay) > _CLIPPED_SHARE
+    flattened = -(bends * np.abs(bends) / (np.vecdot(cubes, cubes) + 1e-60)).sum()
+    total = np.vecdot(y, y).sum()
+    error = total - (np.square(np.vecdot(y, x)) / squares).sum()
+    is_clipped = flattened > max(_CLIPPED_SHARE * total, _CLIPPED_ERROR_SHARE * error)
     return Seen("it is clipped, and the reference is not") if is_clipped else False

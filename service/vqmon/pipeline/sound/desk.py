@@ -69,10 +69,7 @@ class Desk:
             seconds >= (_LIVE_ROUND_SECONDS if stream.live else _FILE_ROUND_SECONDS)
             for stream, seconds in ahead.items()
         )
-        reference = self._streams.get(REFERENCE)
-        # A rendition's track is chosen by the reference's, so a job waits to know that.
-        may_start = self._options.monitor or reference is None or reference.latest is not None
-        if is_due and may_start and self._running is None:
+        if is_due and self._running is None and not self._awaits_a_stream():
             self._start(is_last=False)
         return outcomes
 
@@ -97,6 +94,13 @@ class Desk:
         self.stop_waiting()
         self._thread.close()
 
+    def _awaits_a_stream(self) -> bool:
+        """A job's tracks are chosen by the reference's, and rungs begin a shared one together."""
+        return not self._options.monitor and any(
+            not (own.latest or own.broken) and (name == REFERENCE or own.delivery.sounds)
+            for name, own in self._streams.items()
+        )
+
     def _paired(self, seen: Observation) -> Paired:
         frame, match, earlier = seen.distorted, seen.reference, seen.earlier_distorted
         if match is None:
@@ -110,6 +114,7 @@ class Desk:
             match.time - frame.time,
             is_held,
             has_moved and seen.is_telling,
+            match is seen.earlier_reference,
             seen.period,
             seen.reference_period,
         )

@@ -102,7 +102,28 @@ class Ear:
         )
         for hole in news.holes:
             self.tape.unwatch(*hole)
-        self._settle(news)
+
+    def settle(self) -> None:
+        """Lays the sound out, once every ear that shares its track has seen its news."""
+        news, tape, track = self.news, self.tape, self.soundtrack
+        if news is None or track is None or tape.settled == math.inf:
+            return
+        if self.is_separate:
+            self.setup.subscription.take()
+        end = tape.end
+        self._lay(news, track)
+        has_waited = self._has_waited(news, is_flowing=tape.end != end)
+        if (news.is_over or has_waited) and not self._blocks and track.flush():
+            self._lay(news, track)
+        if news.is_over:
+            settled = math.inf
+            self._leave()
+        elif not (self.had_track or news.promises_sound):
+            settled = news.time
+        else:
+            settled = -math.inf if tape.is_blank else tape.end / TICKS_PER_SECOND
+            settled = max(settled, news.time - self._patience()) if has_waited else settled
+        tape.settled = max(tape.settled, settled)
 
     def listen(self, start: float, end: float) -> Iterator[Second | Fault]:
         """To what is new between these times."""
@@ -144,26 +165,6 @@ class Ear:
         if track := self.soundtrack:
             track.queues = [queue for queue in track.queues if queue is not self._blocks]
         self._blocks.clear()
-
-    def _settle(self, news: News) -> None:
-        tape, track = self.tape, self.soundtrack
-        assert track is not None
-        if self.is_separate:
-            self.setup.subscription.take()
-        end = tape.end
-        self._lay(news, track)
-        has_waited = self._has_waited(news, is_flowing=tape.end != end)
-        if (news.is_over or has_waited) and not self._blocks and track.flush():
-            self._lay(news, track)
-        if news.is_over:
-            settled = math.inf
-            self._leave()
-        elif not (self.had_track or news.promises_sound):
-            settled = news.time
-        else:
-            settled = -math.inf if tape.is_blank else tape.end / TICKS_PER_SECOND
-            settled = max(settled, news.time - self._patience()) if has_waited else settled
-        tape.settled = max(tape.settled, settled)
 
     def _lay(self, news: News, track: Soundtrack) -> None:
         """As far as the frames have come."""

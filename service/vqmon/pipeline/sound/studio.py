@@ -58,6 +58,8 @@ class Studio:
         for name, news in round_.news.items():
             is_own = reference is None or name == REFERENCE
             self._ears[name].see(news, None if is_own or reference is None else reference.language)
+        for ear in self._ears.values():
+            ear.settle()
         outcomes: list[Found | Heard] = []
         if reference:
             outcomes += self._hear_reference(reference, round_.pairs)
