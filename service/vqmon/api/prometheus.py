@@ -36,6 +36,11 @@ _SEGMENT_SECONDS = {
     "download_seconds": "Time spent in fetching the segments that came",
     "media_seconds": "The duration of the segments that came",
 }
+_AUDIO = {
+    "audio_loudness_lufs": "Short-term loudness, of the latest 3 s. Silence is -120",
+    "audio_true_peak_dbtp": "The true peak of the latest second. Silence is -120",
+    "audio_offset_seconds": "The lip-sync error, positive when the sound is late",
+}
 _FLAGS = {
     "aligned": "1 while the rendition is paired with the reference",
     "frozen": "1 while the picture is frozen",
@@ -70,6 +75,7 @@ class _Collector(Collector):
     def collect(self) -> Iterator[Metric]:
         gauges = {name: run.gauges for name, run in self._service.monitors.runs.items()}
         yield from _scores(gauges)
+        yield from _audio(gauges)
         yield from _throughput(gauges)
         yield from self._health()
         yield from self._alarms()
@@ -167,6 +173,17 @@ def _scores(monitors: dict[str, Gauges]) -> Iterator[Metric]:
                 if key in gauges.scores.get(name, {}):
                     latest.add_metric([monitor, name], gauges.scores[name][key])
         yield from (latest, every)
+
+
+def _audio(monitors: dict[str, Gauges]) -> Iterator[Metric]:
+    families = {
+        key: GaugeMetricFamily(f"vqmon_{key}", text, labels=_LABELS) for key, text in _AUDIO.items()
+    }
+    for monitor, gauges in monitors.items():
+        for name, figures in gauges.audio().items():
+            for key, value in figures.items():
+                families[key].add_metric([monitor, name], value)
+    yield from families.values()
 
 
 def _throughput(monitors: dict[str, Gauges]) -> Iterator[Metric]:

@@ -1,6 +1,7 @@
 """The documents that the service takes and gives."""
 
 import base64
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar, get_args
 
@@ -25,6 +26,7 @@ from vqmon.model.records import (
     State,
 )
 from vqmon.model.report import Report
+from vqmon.model.sound import AudioRecord
 from vqmon.model.source import Source
 from vqmon.model.spec import Spec
 
@@ -39,6 +41,14 @@ _Item = TypeVar("_Item")
 _JOB_TYPES = ("job.succeeded", "job.failed", "job.cancelled")
 _ALARM_TYPES = ("monitor.alarm_raised", "monitor.alarm_cleared")
 _TYPES = (*_JOB_TYPES, *_ALARM_TYPES, *(f"monitor.{kind}" for kind in get_args(EventKind)))
+# The series of a monitor's sound, in its history and in Prometheus. Each is a field of AudioRecord.
+AUDIO_SERIES = ("audio_loudness_lufs", "audio_true_peak_dbtp", "audio_offset_seconds")
+
+
+def audio_figures(record: Mapping[str, Any]) -> dict[str, float]:
+    """An audio record's values by their series, without those that are null."""
+    values = {key: record[key.removeprefix("audio_")] for key in AUDIO_SERIES}
+    return {key: value for key, value in values.items() if value is not None}
 
 
 def check_webhook_secret(secret: str | None) -> str | None:
@@ -186,6 +196,10 @@ class StoredEvent(EventRecord):
     seq: int
 
 
+class StoredAudio(AudioRecord):
+    seq: int = Field(description="That of the last record of another type before it")
+
+
 class MonitoredRendition(RenditionStatus):
     scores: dict[str, float] = Field(description="The latest; empty while the stream is down")
 
@@ -214,7 +228,7 @@ class Page(BaseModel, Generic[_Item]):
 
 class Point(BaseModel):
     at: datetime
-    frames: int
+    frames: int = Field(description="For sound, the seconds")
     min: float
     mean: float
     max: float

@@ -29,6 +29,7 @@ class Comparison:
     idempotency_key: str | None = None
     from_config: bool = False
     last_seq: int = 0
+    last_audio: int = 0
     checkpoint: Json = field(default_factory=dict)
 
 
@@ -42,10 +43,11 @@ def add(connection: sa.Connection, comparison: Comparison) -> int:
     return int(connection.execute(query).scalar_one())
 
 
-def last_seqs(connection: sa.Connection, ids: Sequence[int]) -> dict[int, int]:
-    """Of those that still exist."""
-    query = sa.select(comparisons.c.id, comparisons.c.last_seq).where(comparisons.c.id.in_(ids))
-    return {row.id: row.last_seq for row in connection.execute(query)}
+def reached(connection: sa.Connection, ids: Sequence[int]) -> dict[int, tuple[int, int]]:
+    """The `last_seq` and `last_audio` of those that still exist."""
+    c = comparisons.c
+    query = sa.select(c.id, c.last_seq, c.last_audio).where(c.id.in_(ids))
+    return {row.id: (row.last_seq, row.last_audio) for row in connection.execute(query)}
 
 
 def update(connection: sa.Connection, changes: Mapping[int, Json]) -> None:

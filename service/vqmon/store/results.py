@@ -1,6 +1,7 @@
 """The records of jobs and monitors. They are stored as the JSON that the feed sent."""
 
 import functools
+import itertools
 import json
 import math
 import time
@@ -9,12 +10,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from vqmon.model.alarms import Alarm
+from vqmon.model.documents import AUDIO_SERIES, audio_figures
 from vqmon.store import alarms, comparisons, deliveries, pictures, tables
 from vqmon.store.comparisons import Json
 from vqmon.store.deliveries import Delivery
@@ -24,11 +26,23 @@ from vqmon.store.tables import batches, events, minutes
 # A frame is stored within this long of its arrival, even behind the longest delay.
 _LATEST_STORING_SECONDS = 700
 _PAGE = 64
+_LARGEST_BATCH = 1000
 
 
 class Entry(NamedTuple):
     seq: int
     text: str
+
+
+class AudioEntry(NamedTuple):
+    # Its place among the comparison's audio records, from 1.
+    number: int
+    # That of the last record of another type before it.
+    seq: int
+    text: str
+
+
+_Entry = TypeVar("_Entry", Entry, AudioEntry)
 
 
 @dataclass
@@ -59,6 +73,8 @@ class Increment:
     frames: list[Entry] = field(default_factory=list)
     # Event and state records, each with its type.
     others: list[tuple[str, Entry]] = field(default_factory=list)
+    # Their numbers are consecutive.
+    audio: list[AudioEntry] = field(default_factory=list)
     minutes: Steps = field(default_factory=lambda: defaultdict(Figures))
     evidence: list[Item] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
@@ -71,20 +87,22 @@ class Increment:
         """It says that a job has succeeded, which must not be stored without its report."""
         return self.changes.get("state") == "succeeded"
 
-    def is_within(self, last_seq: int) -> bool:
-        """Whether it has records, and those up to `last_seq` include them."""
+    def is_within(self, last_seq: int, last_audio: int) -> bool:
+        """Whether it has records, and those up to `last_seq` and `last_audio` include them."""
+        if self.audio:
+            return self.audio[-1].number <= last_audio
         return bool(self.frames or self.others) and self.changes["last_seq"] <= last_seq
 
 
 def append(connection: sa.Connection, increments: Sequence[Increment]) -> None:
     """Safe to repeat, as a connection can break after a commit and before its answer."""
-    stored = comparisons.last_seqs(connection, [new.comparison for new in increments])
+    stored = comparisons.reached(connection, [new.comparison for new in increments])
     insert(
         connection,
         [
             new
             for new in increments
-            if new.comparison in stored and not new.is_within(stored[new.comparison])
+            if new.comparison in stored and not new.is_within(*stored[new.comparison])
         ],
     )
 
@@ -95,15 +113,23 @@ def insert(connection: sa.Connection, increments: Sequence[Increment]) -> None:
         connection, {new.comparison: new.changes for new in increments if new.changes}
     )
     now = time.time()
-    frame_rows, event_rows, minute_rows = [], [], []
+    frame_rows, audio_rows, event_rows, minute_rows = [], [], [], []
     for increment in increments:
         owner = increment.comparison
-        for start in range(0, len(increment.frames), 1000):
-            part = increment.frames[start : start + 1000]
-            data = zlib.compress("\n".join(entry.text for entry in part).encode())
-            frame_rows.append(
-                {"comparison": owner, "last_seq": part[-1].seq, "stored_at": now, "frames": data}
-            )
+        frame_rows += [
+            {"comparison": owner, "last_seq": last.seq, "stored_at": now, "frames": data}
+            for last, data in _packed(increment.frames)
+        ]
+        audio_rows += [
+            {
+                "comparison": owner,
+                "last_number": last.number,
+                "last_seq": last.seq,
+                "stored_at": now,
+                "records": data,
+            }
+            for last, data in _packed(increment.audio)
+        ]
         event_rows += [
             {"comparison": owner, "seq": seq, "type": type_, "stored_at": now, "record": text}
             for type_, (seq, text) in increment.others
@@ -121,11 +147,22 @@ def insert(connection: sa.Connection, increments: Sequence[Increment]) -> None:
         deliveries.add(connection, increment.deliveries)
         alarms.put(connection, owner, increment.alarms.values())
         pictures.add(connection, owner, increment.evidence)
-    for table, rows in ((batches, frame_rows), (events, event_rows)):
+    for table, rows in ((batches, frame_rows), (tables.audio, audio_rows), (events, event_rows)):
         if rows:
             connection.execute(table.insert(), rows)
     if minute_rows:
         connection.execute(_add_to_minutes(connection.dialect.name), minute_rows)
+
+
+def _packed(entries: Sequence[_Entry]) -> Iterator[tuple[_Entry, bytes]]:
+    """Each batch's last entry, and its data."""
+    for start in range(0, len(entries), _LARGEST_BATCH):
+        part = entries[start : start + _LARGEST_BATCH]
+        yield part[-1], zlib.compress("\n".join(entry.text for entry in part).encode())
+
+
+def _unpacked(data: bytes) -> list[str]:
+    return zlib.decompress(data).decode().split("\n")
 
 
 @functools.cache
@@ -144,7 +181,7 @@ def _add_to_minutes(dialect: str) -> sa.Insert:
 
 
 def clear(connection: sa.Connection, comparison: int) -> None:
-    for table in (batches, events, tables.evidence):
+    for table in (batches, tables.audio, events, tables.evidence):
         connection.execute(table.delete().where(table.c.comparison == comparison))
 
 
@@ -165,31 +202,36 @@ def at_of(record: Json) -> float:
     return datetime.fromisoformat(record["at"]).timestamp()
 
 
-def _frames(
-    connection: sa.Connection, comparison: int, after: int, span: Span
-) -> Iterator[tuple[Json, str]]:
-    own = batches.c.comparison == comparison
+def _batches(
+    connection: sa.Connection, key: sa.ColumnClause[Any], comparison: int, after: int, span: Span
+) -> Iterator[sa.Row[Any]]:
+    """The rows of the key's table that may have records after `after` and within the span."""
+    table = key.table
+    assert table is not None
+    own, stored_at = table.c.comparison == comparison, table.c.stored_at
     if span.start:
-        first = sa.select(batches.c.last_seq).where(own, batches.c.stored_at < span.start)
-        after = max(
-            after, connection.scalar(first.order_by(batches.c.stored_at.desc()).limit(1)) or 0
-        )
-    cursor = after
+        first = sa.select(key).where(own, stored_at < span.start)
+        after = max(after, connection.scalar(first.order_by(stored_at.desc()).limit(1)) or 0)
     while True:
-        query = (
-            batches.select().where(own, batches.c.last_seq > cursor).order_by(batches.c.last_seq)
-        )
+        query = table.select().where(own, key > after).order_by(key)
         rows = connection.execute(query.limit(_PAGE)).all()
         for row in rows:
             if row.stored_at > span.end + _LATEST_STORING_SECONDS:
                 return
-            for text in zlib.decompress(row.frames).decode().split("\n"):
-                record = json.loads(text)
-                if record["seq"] > after and span.holds(record):
-                    yield record, text
+            yield row
         if len(rows) < _PAGE:
             return
-        cursor = rows[-1].last_seq
+        after = getattr(rows[-1], key.name)
+
+
+def _frames(
+    connection: sa.Connection, comparison: int, after: int, span: Span
+) -> Iterator[tuple[Json, str]]:
+    for row in _batches(connection, batches.c.last_seq, comparison, after, span):
+        for text in _unpacked(row.frames):
+            record = json.loads(text)
+            if record["seq"] > after and span.holds(record):
+                yield record, text
 
 
 def frames(
@@ -197,6 +239,36 @@ def frames(
 ) -> list[Entry]:
     found = zip(range(limit), _frames(connection, comparison, after, span), strict=False)
     return [Entry(record["seq"], text) for _, (record, text) in found]
+
+
+def _audio(
+    connection: sa.Connection, comparison: int, after: int, span: Span
+) -> Iterator[tuple[Json, AudioEntry]]:
+    for row in _batches(connection, tables.audio.c.last_number, comparison, after, span):
+        texts = _unpacked(row.records)
+        for number, text in enumerate(texts, row.last_number - len(texts) + 1):
+            record = json.loads(text)
+            if number > after and span.holds(record):
+                yield record, AudioEntry(number, record["seq"], text)
+
+
+def audio(
+    connection: sa.Connection, comparison: int, after: int, limit: int, span: Span = ALWAYS
+) -> list[AudioEntry]:
+    """`after` is a number."""
+    found = itertools.islice(_audio(connection, comparison, after, span), limit)
+    return [entry for _, entry in found]
+
+
+def audio_from(
+    connection: sa.Connection, comparison: int, after: int, seq: int, limit: int
+) -> list[AudioEntry]:
+    """As `audio`, but a first page passes over the batches that end before `seq`."""
+    if seq and not after:
+        c = tables.audio.c
+        earlier = sa.select(c.last_number).where(c.comparison == comparison, c.last_seq < seq)
+        after = connection.scalar(earlier.order_by(c.last_number.desc()).limit(1)) or 0
+    return audio(connection, comparison, after, limit)
 
 
 def others(
@@ -236,13 +308,22 @@ def everything(connection: sa.Connection, comparison: int, after: int, limit: in
     return sorted(frames(connection, comparison, after, limit) + rest)[:limit]
 
 
-def history(connection: sa.Connection, comparison: int, span: Span, step_seconds: int) -> Steps:
-    """A step of whole minutes is read from the minutes, and any other from the frames."""
+def history(
+    connection: sa.Connection,
+    comparison: int,
+    span: Span,
+    step_seconds: int,
+    *,
+    with_audio: bool = False,
+) -> Steps:
+    """A step of whole minutes is read from the minutes, and any other from the records."""
     steps: Steps = {}
     if step_seconds % 60:
-        for record, _ in _frames(connection, comparison, 0, span):
+        scored = ((r, r["scores"]) for r, _ in _frames(connection, comparison, 0, span))
+        heard = ((r, audio_figures(r)) for r, _ in _audio(connection, comparison, 0, span))
+        for record, scores in itertools.chain(scored, heard if with_audio else ()):
             start = int(at_of(record) // step_seconds) * step_seconds
-            for key, score in record["scores"].items():
+            for key, score in scores.items():
                 steps.setdefault((start, record["rendition"], key), Figures()).add(score)
         return steps
     c = minutes.c
@@ -253,6 +334,8 @@ def history(connection: sa.Connection, comparison: int, span: Span, step_seconds
         c.minute >= int(span.start // 60),
         c.minute < math.ceil(span.end / 60),
     )
+    if not with_audio:
+        query = query.where(c.metric.not_in(AUDIO_SERIES))
     for n, name, key, count, *rest in connection.execute(
         query.group_by(step, c.rendition, c.metric)
     ):

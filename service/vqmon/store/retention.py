@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from vqmon.store.tables import alarms, batches, comparisons, events, evidence, minutes
+from vqmon.store.tables import alarms, audio, batches, comparisons, events, evidence, minutes
 
 
 def _endless(live_jobs: Collection[int]) -> sa.Select[int]:
@@ -17,7 +17,7 @@ def oldest(connection: sa.Connection, live_jobs: Collection[int] = ()) -> float 
     """The time of the oldest thing that could be removed."""
     times = [connection.scalar(sa.select(sa.func.min(comparisons.c.finished_at)))]
     for owner in connection.scalars(_endless(live_jobs)).all():
-        for table in (batches, events):
+        for table in (batches, audio, events):
             first = sa.select(table.c.stored_at).where(table.c.comparison == owner)
             times.append(connection.scalar(first.order_by(*table.primary_key).limit(1)))
     return min(filter(None, times), default=None)
@@ -27,6 +27,7 @@ def remove_until(connection: sa.Connection, time: float, live_jobs: Collection[i
     connection.execute(comparisons.delete().where(comparisons.c.finished_at <= time))
     for table, is_old in (
         (batches, batches.c.stored_at <= time),
+        (audio, audio.c.stored_at <= time),
         (events, events.c.stored_at <= time),
         (evidence, evidence.c.stored_at <= time),
         (alarms, alarms.c.until <= time),

@@ -31,7 +31,9 @@ comparisons = sa.Table(
     sa.Column("idempotency_key", sa.Text, unique=True),
     sa.Column("from_config", sa.Boolean, nullable=False),
     sa.Column("last_seq", sa.BigInteger, nullable=False),
-    # How far each rendition of a monitor has come, or that a job is live.
+    # The number of its last audio record.
+    sa.Column("last_audio", sa.BigInteger, nullable=False, server_default="0"),
+    # How far each stream of a monitor has come, or that a job is live.
     sa.Column("checkpoint", sa.JSON, nullable=False),
     sa.UniqueConstraint("kind", "name"),
     sqlite_autoincrement=True,
@@ -49,6 +51,19 @@ batches = sa.Table(
     sqlite_with_rowid=False,
 )
 
+# Audio records, in batches as frames are. They have no `seq` of their own, and so have numbers.
+audio = sa.Table(
+    "audio",
+    metadata,
+    _comparison(),
+    sa.Column("last_number", sa.BigInteger, primary_key=True),
+    sa.Column("last_seq", sa.BigInteger, nullable=False),
+    sa.Column("stored_at", sa.Double, nullable=False),
+    sa.Column("records", sa.LargeBinary, nullable=False),
+    sa.Index("ix_audio_time", "comparison", "stored_at"),
+    sqlite_with_rowid=False,
+)
+
 # Event and state records.
 events = sa.Table(
     "events",
@@ -60,7 +75,7 @@ events = sa.Table(
     sa.Column("record", sa.Text, nullable=False),
 )
 
-# A monitor's scores by the minute, so that long ranges need no frames.
+# A monitor's scores and sound by the minute, so that long ranges need no records.
 minutes = sa.Table(
     "minutes",
     metadata,

@@ -20,6 +20,7 @@ from vqmon.workers.messages import (
     Heartbeat,
     InternalError,
     LogLine,
+    Result,
     Results,
     Sent,
     TaskFailedError,
@@ -38,7 +39,7 @@ class _Outbox:
     def __init__(self, send: Send) -> None:
         self._send = send
         self._lock = threading.Lock()
-        self._records: list[FrameRecord | EventRecord] = []
+        self._records: list[Result] = []
         self._status: Status | None = None
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, name="send", daemon=True)
@@ -47,10 +48,8 @@ class _Outbox:
     def add(self, record: Record) -> None:
         with self._lock:
             match record:
-                case FrameRecord() | EventRecord():
+                case FrameRecord() | EventRecord() | AudioRecord():
                     self._records.append(record)
-                case AudioRecord():
-                    pass
                 case Status():
                     self._status = record
                 case EvidenceRecord() | Preview():

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Status
 from vqmon.model.report import Report
+from vqmon.model.sound import AudioRecord
+
+# The records that go to the feeds and the store.
+Result = FrameRecord | EventRecord | AudioRecord
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,9 @@ class PreviewsOffered:
 
 @dataclass(frozen=True)
 class Results:
-    """Frames and events in their order, and the latest status if there is a new one."""
+    """Records in their order, and the latest status if there is a new one."""
 
-    records: tuple[FrameRecord | EventRecord, ...]
+    records: tuple[Result, ...]
     status: Status | None = None
 
 

@@ -5,11 +5,12 @@ import contextlib
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
 from typing import TypeVar
 
-from vqmon.model.records import EventRecord, FrameRecord, Status
+from vqmon.model.records import Status
 from vqmon.workers.messages import (
     Finished,
     Heartbeat,
     Message,
+    Result,
     Results,
     Sent,
     TaskFailedError,
@@ -71,7 +72,7 @@ def once_set(event: asyncio.Event, action: Callable[[], object]) -> Iterator[Non
 
 def _joined(messages: list[Sent]) -> Iterator[Sent]:
     """A run of results becomes one, with the latest status. No change of state is lost."""
-    records: list[FrameRecord | EventRecord] = []
+    records: list[Result] = []
     status: Status | None = None
     for message in messages:
         if (records or status) and not _can_join(message, status):

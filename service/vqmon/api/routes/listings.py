@@ -1,4 +1,4 @@
-"""The frames, events, evidence and feed of a job or a monitor."""
+"""The frames, events, audio records, evidence and feed of a job or a monitor."""
 
 import asyncio
 import contextlib
@@ -26,11 +26,11 @@ from starlette.websockets import WebSocketState
 from vqmon.api import images
 from vqmon.api.problems import refused
 from vqmon.api.routes import LARGEST_PAGE, After, TheService
-from vqmon.model.documents import Page, StoredEvent, StoredFrame
+from vqmon.model.documents import Page, StoredAudio, StoredEvent, StoredFrame
 from vqmon.model.frame_csv import frames_as_csv
 from vqmon.model.records import PICTURE_TYPES, Evidence
 from vqmon.store import pictures, results
-from vqmon.store.results import Entry, Span
+from vqmon.store.results import AudioEntry, Entry, Span
 from vqmon.supervisor.journal import feed
 from vqmon.supervisor.journal.journal import Journal
 from vqmon.supervisor.refusals import BusyError, RefusalError
@@ -63,9 +63,9 @@ async def _time_range(start: AwareDatetime | None = None, end: AwareDatetime | N
     return Span(start.timestamp() if start else 0, end.timestamp() if end else math.inf)
 
 
-def _page(entries: list[Entry], limit: int) -> Response:
-    """The records are JSON already."""
-    more = entries[limit - 1].seq if len(entries) > limit else "null"
+def _page(entries: list[Entry] | list[AudioEntry], limit: int) -> Response:
+    """The records are JSON already. An entry's first field is its cursor."""
+    more = entries[limit - 1][0] if len(entries) > limit else "null"
     items = ",".join(entry.text for entry in entries[:limit])
     return Response(f'{{"items":[{items}],"next":{more}}}', media_type="application/json")
 
@@ -174,6 +174,20 @@ def _routes(
             limit,
         )
 
+    @router.get("/audio", name=f"list_{tag}_audio", response_model=Page[StoredAudio])
+    async def audio(
+        service: TheService,
+        journal: Annotated[Journal, Depends(find)],
+        span: Annotated[Span, Depends(span_of)],
+        after: Annotated[
+            int, Query(ge=0, lt=2**53, description="The `next` of the page before. Not a `seq`")
+        ] = 0,
+        limit: Annotated[int, Query(ge=1, le=LARGEST_PAGE)] = _USUAL_PAGE,
+    ) -> Response:
+        """Each second of each stream's sound, oldest first."""
+        entries = await service.database.read(results.audio, journal.row.id, after, limit + 1, span)
+        return _page(entries, limit)
+
     @router.get("/evidence", name=f"list_{tag}_evidence")
     async def list_evidence(
         service: TheService,
@@ -204,7 +218,9 @@ def _routes(
         return images.answer(request, data, PICTURE_TYPES[picture])
 
     @router.websocket("/feed")
-    async def follow(socket: WebSocket, service: TheService, after: After = None) -> None:
+    async def follow(
+        socket: WebSocket, service: TheService, after: After = None, audio: bool = False
+    ) -> None:
         try:
             journal = await find(next(iter(socket.path_params.values())), service)
             if service.feed_clients >= (limit := service.settings.max_feed_clients):
@@ -215,7 +231,7 @@ def _routes(
             return await socket.send_denial_response(refused(error))
         service.feed_clients += 1
         try:
-            await _send_feed(socket, feed.follow(journal, service.database, after))
+            await _send_feed(socket, feed.follow(journal, service.database, after, audio=audio))
         finally:
             service.feed_clients -= 1
 

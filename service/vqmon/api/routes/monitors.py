@@ -88,6 +88,7 @@ async def get_history(
     step_seconds: Annotated[
         int | None, Query(ge=1, le=10**8, description="By default, for 600 points")
     ] = None,
+    audio: Annotated[bool, Query(description="Add the series of each stream's sound")] = False,
 ) -> History:
     """The least, mean and greatest score in each step of time, and the alarms."""
     row = service.monitors.find(name).journal.row
@@ -103,7 +104,7 @@ async def get_history(
         raise UsageError(
             f"Ask for at most {_MOST_POINTS} steps, and for whole minutes beyond three hours"
         )
-    steps = await service.database.read(results.history, row.id, span, step)
+    steps = await service.database.read(results.history, row.id, span, step, with_audio=audio)
     points = defaultdict(list)
     for (at, rendition, metric), of in sorted(steps.items()):
         mean, when = of.total / of.frames, datetime.fromtimestamp(at, UTC)

@@ -5,11 +5,12 @@ from array import array
 from collections import Counter, defaultdict
 
 from vqmon.model.records import EventRecord, FrameRecord
+from vqmon.model.sound import AudioRecord
 from vqmon.store import results
 from vqmon.store.database import Database
+from vqmon.workers.messages import Result
 
-_Record = FrameRecord | EventRecord
-_TYPES: dict[str, type[_Record]] = {"frame": FrameRecord, "event": EventRecord}
+_TYPES: dict[str, type[Result]] = {"frame": FrameRecord, "event": EventRecord}
 _PAGE = 5000
 
 
@@ -30,16 +31,23 @@ class Replay:
         while entries := await database.read(results.everything, job, after, _PAGE):
             for fields in (json.loads(entry.text) for entry in entries):
                 if fields["type"] in _TYPES and fields.get("kind") != "restarted":
-                    record = _TYPES[fields["type"]].model_validate(fields)
-                    replay._stored[_kind(record)].append(_digest(record))
+                    replay._add(_TYPES[fields["type"]].model_validate(fields))
             after = entries[-1].seq
+        after = 0
+        while sounds := await database.read(results.audio, job, after, _PAGE):
+            for sound in sounds:
+                replay._add(AudioRecord.model_validate_json(sound.text))
+            after = sounds[-1].number
         return replay
+
+    def _add(self, record: Result) -> None:
+        self._stored[_kind(record)].append(_digest(record))
 
     @property
     def is_empty(self) -> bool:
         return not self._stored
 
-    def is_new(self, record: _Record) -> bool:
+    def is_new(self, record: Result) -> bool:
         kind = _kind(record)
         stored, index = self._stored.get(kind, ()), self._seen[kind]
         if index >= len(stored):
@@ -54,11 +62,11 @@ class Replay:
             raise DivergedError
 
 
-def _kind(record: _Record) -> object:
-    if isinstance(record, FrameRecord):
-        return record.rendition
-    return record.rendition, record.kind, record.metric, record.stream
+def _kind(record: Result) -> object:
+    if isinstance(record, EventRecord):
+        return record.rendition, record.kind, record.metric, record.stream
+    return record.rendition, record.type
 
 
-def _digest(record: _Record) -> int:
+def _digest(record: Result) -> int:
     return hash(record.model_dump_json())

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 
 from vqmon.model.records import EvidenceRecord
+from vqmon.model.sound import AudioRecord
 from vqmon.model.source import LIVE_SCHEMES
 from vqmon.store import results
 from vqmon.store.comparisons import Json
@@ -124,7 +125,10 @@ class JobRun:
     async def _see(self, new: Results, replay: Replay) -> None:
         journal = self.journal
         for record in filter(replay.is_new, new.records):
-            journal.add(record)
+            if isinstance(record, AudioRecord):
+                journal.add_audio(record)
+            else:
+                journal.add(record)
             self._totals["frames_scored"] += record.type == "frame"
         journal.publish()
         if new.status:

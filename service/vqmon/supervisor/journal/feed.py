@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 
 from vqmon.store import results
 from vqmon.store.database import Database
+from vqmon.supervisor.journal.audio_feed import AudioFeed
 from vqmon.supervisor.journal.journal import Journal, with_seq
 
 _PAGE = 1000
@@ -14,15 +15,22 @@ def _gap(after: int, until: int, reason: str) -> str:
     return json.dumps({"type": "gap", "seq": until, "after": after, "reason": reason})
 
 
-async def follow(journal: Journal, database: Database, after: int | None) -> AsyncIterator[str]:
+async def follow(
+    journal: Journal, database: Database, after: int | None, *, audio: bool = False
+) -> AsyncIterator[str]:
     """A job's feed starts at its beginning and loses nothing. A monitor's starts now."""
     is_job = journal.row.kind == "job"
     cursor = min(after or 0, journal.row.last_seq)
+    sound = AudioFeed(journal, database, cursor)
     if after is None and not is_job:
         cursor = journal.row.last_seq
+        sound.skip_to_now()
         yield with_seq(journal.state_record(), cursor)
     catching_up = True
     while True:
+        if audio:
+            async for text in sound.up_to(cursor):
+                yield text
         if cursor >= journal.floor:
             catching_up = is_job
             entries = []
@@ -32,6 +40,7 @@ async def follow(journal: Journal, database: Database, after: int | None) -> Asy
                 entries.append(entry)
             entries.reverse()
         elif not catching_up:
+            sound.skip_to_now()
             yield _gap(cursor, cursor := journal.row.last_seq, "the client fell behind")
             continue
         else:
@@ -40,15 +49,19 @@ async def follow(journal: Journal, database: Database, after: int | None) -> Asy
             resumes_at = entries[0].seq - 1 if entries else stored_seq
             if resumes_at > cursor:
                 if journal.is_live:
+                    sound.leave_out_before(resumes_at)
                     yield _gap(cursor, resumes_at, "the records are no longer stored")
                 cursor = resumes_at
                 continue
             if not entries and journal.stored_seq > stored_seq:
                 continue
         for entry in entries:
+            if audio:
+                async for text in sound.up_to(entry.seq - 1):
+                    yield text
             yield entry.text
             cursor = entry.seq
-        if not entries:
+        if not entries and not (audio and sound.has_more(cursor)):
             if journal.closed:
                 return
             await journal.changed()

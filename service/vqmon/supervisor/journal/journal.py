@@ -11,18 +11,19 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter
 
 from vqmon.model.alarms import Alarm
-from vqmon.model.documents import ServiceSpec, StateRecord
+from vqmon.model.documents import ServiceSpec, StateRecord, audio_figures
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Handover
+from vqmon.model.sound import AudioRecord
 from vqmon.store import pictures
 from vqmon.store.comparisons import Comparison, Json
-from vqmon.store.results import Entry, Increment
+from vqmon.store.results import AudioEntry, Entry, Increment
 from vqmon.supervisor.webhooks.messages import delivery_of, now_text
 from vqmon.workers.messages import Place
 
 _log = logging.getLogger(__name__)
 
 RECENT_RECORDS = 1024
-# A key in a monitor's checkpoint. Its other keys are renditions, and none can have this name.
+# A key in a monitor's checkpoint. Its other keys are streams, and none can have this name.
 HANDOVER = ""
 _HANDOVER = TypeAdapter(Handover)
 # Feeds run ahead of the store. After a crash, numbering resumes past any that a client has seen.
@@ -55,6 +56,8 @@ class Journal:
         self.recent: deque[Entry] = deque(maxlen=RECENT_RECORDS)
         # Records up to `floor` have left `recent`, and those up to `stored_seq` are in the store.
         self.floor = self.stored_seq = row.last_seq
+        self.recent_audio: deque[AudioEntry] = deque(maxlen=RECENT_RECORDS)
+        self.stored_audio = row.last_audio
         self.rejected_rows = 0
         self.closed = False
         self.place = Place()
@@ -66,7 +69,8 @@ class Journal:
 
     @property
     def unstored(self) -> int:
-        return len(self._increment.frames) + len(self._increment.others)
+        increment = self._increment
+        return len(increment.frames) + len(increment.others) + len(increment.audio)
 
     @property
     def loss(self) -> str | None:
@@ -89,14 +93,28 @@ class Journal:
         if isinstance(record, FrameRecord):
             if self._has_room(increment.frames, _MOST_UNSTORED):
                 increment.frames.append(entry)
-            if record.at:
-                minute = int(record.at.timestamp() // 60)
-                for key, score in record.scores.items():
-                    increment.minutes[minute, record.rendition, key].add(score)
+            self._add_to_minute(record, record.scores)
         elif self._has_room(increment.others, _MOST_UNSTORED):
             increment.others.append((record.type, entry))
         self._on_news(self)
         return seq
+
+    def add_audio(self, record: AudioRecord) -> None:
+        """It repeats the last `seq`, so that a feed without sound has no holes in its numbers."""
+        row = self.row
+        row.last_audio += 1
+        entry = AudioEntry(row.last_audio, row.last_seq, with_seq(record, row.last_seq))
+        self.recent_audio.append(entry)
+        if self._has_room(self._increment.audio, _MOST_UNSTORED):
+            self._increment.audio.append(entry)
+        self._add_to_minute(record, audio_figures(vars(record)))
+        self._on_news(self)
+
+    def _add_to_minute(self, record: FrameRecord | AudioRecord, values: dict[str, float]) -> None:
+        if record.at:
+            minute = int(record.at.timestamp() // 60)
+            for key, value in values.items():
+                self._increment.minutes[minute, record.rendition, key].add(value)
 
     def _has_room(self, unstored: Sized, most: int) -> bool:
         """A job loses nothing: its worker is held back instead."""
@@ -126,6 +144,7 @@ class Journal:
     def forget_records(self) -> None:
         """They have been removed from the store."""
         self.recent.clear()
+        self.recent_audio.clear()
         self.floor, self.rejected_rows = self.stored_seq, 0
 
     def keep(self, item: EvidenceRecord) -> None:
@@ -175,6 +194,7 @@ class Journal:
         increment, self._increment = self._increment, Increment(self.row.id)
         increment.changes |= {
             "last_seq": self.row.last_seq,
+            "last_audio": self.row.last_audio,
             "checkpoint": {name: copy.copy(v) for name, v in self.row.checkpoint.items()},
         }
         return increment

@@ -63,6 +63,7 @@ class Recorder:
                     if rejection := self._rejected.pop(increment.comparison, None):
                         _note(journal, rejection)
                     journal.stored_seq = increment.changes["last_seq"]
+                    journal.stored_audio = increment.changes["last_audio"]
                     journal.publish()
                 self._taken, self._stored_takings, self.failing = {}, self._takings, False
             return True

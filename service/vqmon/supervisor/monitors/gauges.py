@@ -1,11 +1,14 @@
 """The running figures of one monitor, which outlast its workers."""
 
 import bisect
+import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from vqmon.metrics.registry import metric_of
+from vqmon.model.documents import audio_figures
 from vqmon.model.records import EventRecord, FrameRecord, ReferenceStatus, RenditionStatus, Status
+from vqmon.model.sound import AudioRecord
 
 _COUNTED = (
     "frames_skipped",
@@ -15,6 +18,8 @@ _COUNTED = (
     "received_bytes",
     "received_frames",
 )
+# Audio records come a segment at a time, so a shorter life would leave holes in healthy series.
+_AUDIO_LIFE_SECONDS = 30
 
 
 @dataclass
@@ -39,6 +44,8 @@ class Gauges:
         self.counters: dict[tuple[str, str], float] = defaultdict(int)
         self.events: Counter[tuple[str, str]] = Counter()
         self._reported: dict[tuple[str, str], float] = {}
+        # Each stream's latest audio record, and when it came.
+        self._audio: dict[str, tuple[AudioRecord, float]] = {}
 
     def streams(self) -> dict[str, ReferenceStatus | RenditionStatus]:
         """By their `rendition` label."""
@@ -46,6 +53,21 @@ class Gauges:
             return {}
         reference = {"reference": self.status.reference} if self.status.reference else {}
         return {**reference, **{stream.name: stream for stream in self.status.renditions}}
+
+    def audio(self) -> dict[str, dict[str, float]]:
+        """The latest figures of each stream whose sound is being measured."""
+        streams, figures = self.streams(), {}
+        is_paired = all(s.up for s in streams.values() if isinstance(s, ReferenceStatus))
+        for name, (record, came) in self._audio.items():
+            stream = streams.get(name)
+            if stream and stream.up and time.monotonic() - came < _AUDIO_LIFE_SECONDS:
+                figures[name] = audio_figures(vars(record))
+                if not (is_paired and isinstance(stream, RenditionStatus) and stream.aligned):
+                    figures[name].pop("audio_offset_seconds", None)
+        return figures
+
+    def see_audio(self, record: AudioRecord) -> None:
+        self._audio[record.rendition] = record, time.monotonic()
 
     def see_record(self, record: FrameRecord | EventRecord) -> None:
         name = record.rendition
@@ -70,9 +92,11 @@ class Gauges:
         scoring = {r.name for r in status.renditions if r.up and r.aligned}
         for name in self.scores.keys() - (scoring if status.state == "scoring" else set()):
             del self.scores[name]
+        heard = {name for name, stream in self.streams().items() if stream.up and stream.audio}
+        self._audio = {name: own for name, own in self._audio.items() if name in heard}
         for key, total in totals.items():
             self.counters[key] += max(total - self._reported.get(key, 0), 0)
             self._reported[key] = max(total, self._reported.get(key, 0))
 
     def lose_worker(self) -> None:
-        self.status, self.scores, self._reported = None, {}, {}
+        self.status, self.scores, self._reported, self._audio = None, {}, {}, {}

@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 
-from vqmon.model.records import EventRecord, Frame, FrameRecord
+from vqmon.model.alarms import REFERENCE
+from vqmon.model.records import Frame
 from vqmon.store.comparisons import Comparison
 from vqmon.supervisor.journal.journal import HANDOVER
+from vqmon.workers.messages import Result
 
 _COUNTS = ("frame", "reference_frame", "time")
 # A crash loses the last records. So that no number is used twice, numbering skips at least this
@@ -15,24 +17,24 @@ _LEAP_SECONDS, _LEAP_RATE = 1, 30
 
 
 class Numbering:
-    """How far each rendition has come is kept in the monitor's checkpoint."""
+    """How far each stream has come is kept in the monitor's checkpoint."""
 
     def __init__(self, row: Comparison) -> None:
         self._row = row
-        # What is added to the present worker's numbers, for each rendition.
+        # What is added to the present worker's numbers, for each stream.
         self.bases: dict[str, dict[str, float]] = {}
 
     @property
     def renditions(self) -> list[str]:
         """Those that have ever given a record."""
-        return [name for name in self._row.checkpoint if name != HANDOVER]
+        return [name for name in self._row.checkpoint if name not in (HANDOVER, REFERENCE)]
 
-    def restart(self, renditions: Iterable[str]) -> None:
-        """Goes on from where the streams would be by now. `renditions` get a base in any case."""
+    def restart(self, streams: Iterable[str]) -> None:
+        """Goes on from where the streams would be by now. `streams` get a base in any case."""
         checkpoint = self._row.checkpoint
-        for name in renditions:
+        for name in streams:
             checkpoint.setdefault(name, dict.fromkeys(_COUNTS, 0) | {"at": self._row.created_at})
-        for name in self.renditions:
+        for name in checkpoint.keys() - {HANDOVER}:
             reached = checkpoint[name]
             pause = max(time.time() - reached["at"], 0) + _LEAP_SECONDS
             self.bases[name] = base = {"time": round(reached["time"] + pause, 3)}
@@ -41,12 +43,12 @@ class Numbering:
                 base[count] = reached[count] + math.ceil(pause * rate)
             reached |= base | {"at": time.time()}
 
-    def shift(self, record: Frame | EventRecord, rendition: str) -> None:
+    def shift(self, record: Frame | Result, rendition: str) -> None:
         for count, base in self.bases.get(rendition, {}).items():
             if (own := vars(record).get(count)) is not None:
                 vars(record)[count] = round(own + base, 6)
 
-    def note(self, records: Sequence[FrameRecord | EventRecord]) -> None:
+    def note(self, records: Sequence[Result]) -> None:
         for name in {record.rendition for record in records}:
             own = [vars(record) for record in records if record.rendition == name]
             reached = self._row.checkpoint.setdefault(name, dict.fromkeys(_COUNTS, 0))

@@ -8,9 +8,10 @@ import uuid
 from collections.abc import Sequence
 
 from vqmon.base.backoff import Backoff
-from vqmon.model.alarms import Alarm, Symptom
+from vqmon.model.alarms import REFERENCE, Alarm, Symptom
 from vqmon.model.documents import Monitor, ServiceSpec, StoredEvent
-from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Status
+from vqmon.model.records import EventRecord, EvidenceRecord, Preview, Status
+from vqmon.model.sound import AudioRecord
 from vqmon.store.deliveries import Delivery
 from vqmon.supervisor.journal.journal import Journal, restarted
 from vqmon.supervisor.launcher import Faults, Launcher
@@ -23,6 +24,7 @@ from vqmon.workers.messages import (
     Message,
     Place,
     PreviewsOffered,
+    Result,
     Results,
     TaskFailedError,
     WorkerLostError,
@@ -163,8 +165,12 @@ class MonitorRun:
         if status.state != journal.row.state and recovered:
             journal.update(state=status.state, error=None)
 
-    def _add(self, records: Sequence[FrameRecord | EventRecord]) -> None:
+    def _add(self, records: Sequence[Result]) -> None:
         for record in records:
+            if isinstance(record, AudioRecord):
+                self.gauges.see_audio(record)
+                self.journal.add_audio(record)
+                continue
             self.gauges.see_record(record)
             seq = self.journal.add(record)
             if isinstance(record, EventRecord):
@@ -195,7 +201,7 @@ class MonitorRun:
         while True:
             started = time.monotonic()
             names = self.renditions if why else []
-            self._numbering.restart(names)
+            self._numbering.restart([*names, REFERENCE] if why else [])
             for name in names:
                 base = self._numbering.bases[name]
                 self._add([restarted(name, str(why), int(base["frame"]), base["time"])])
