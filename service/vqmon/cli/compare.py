@@ -22,6 +22,7 @@ from vqmon.library.comparing import spec_of
 from vqmon.model.frame_csv import frames_as_csv
 from vqmon.model.records import PICTURE_TYPES, EvidenceRecord, Status
 from vqmon.model.report import Report, error_of
+from vqmon.model.sound import AudioRecord
 from vqmon.model.source import RAW_SUFFIXES, Source
 from vqmon.model.spec import Spec, explain
 from vqmon.pipeline.options import RunOptions
@@ -99,9 +100,11 @@ def main(spec: Spec, backend: str, outputs: Outputs, server: str | None) -> int:
         keep_frames = format_ in ("json", "csv", "libvmaf") or bool(outputs.html)
         compare = _compare if server is None else functools.partial(_compare_on, server)
         started = time.perf_counter()
-        report, evidence = compare(spec, options, interruption, keep_frames=keep_frames)
+        report, evidence, audio = compare(
+            spec, options, interruption, keep_frames=keep_frames, keep_audio=bool(outputs.html)
+        )
         seconds = time.perf_counter() - started
-        _write(spec, report, evidence, outputs._replace(format=format_), seconds)
+        _write(spec, report, evidence, audio, outputs._replace(format=format_), seconds)
     if error := error_of(report):
         raise SourceError(error)
     if not report.passed:
@@ -111,7 +114,12 @@ def main(spec: Spec, backend: str, outputs: Outputs, server: str | None) -> int:
 
 
 def _write(
-    spec: Spec, report: Report, evidence: list[EvidenceRecord], outputs: Outputs, seconds: float
+    spec: Spec,
+    report: Report,
+    evidence: list[EvidenceRecord],
+    audio: list[AudioRecord],
+    outputs: Outputs,
+    seconds: float,
 ) -> None:
     format_, output = outputs.format, outputs.results
     with _opened(output) as file:
@@ -136,7 +144,7 @@ def _write(
         from vqmon.web.report_file import report_as_html
 
         with _opened(outputs.html) as file:
-            file.write(report_as_html(report, evidence))
+            file.write(report_as_html(report, evidence, audio))
     if outputs.pictures:
         _write_pictures(outputs.pictures, evidence)
 
@@ -154,30 +162,48 @@ def _write_pictures(folder: Path, evidence: list[EvidenceRecord]) -> None:
 
 
 def _compare(
-    spec: Spec, options: RunOptions, interruption: Interruption, *, keep_frames: bool
-) -> tuple[Report, list[EvidenceRecord]]:
-    evidence = []
+    spec: Spec,
+    options: RunOptions,
+    interruption: Interruption,
+    *,
+    keep_frames: bool,
+    keep_audio: bool,
+) -> tuple[Report, list[EvidenceRecord], list[AudioRecord]]:
+    evidence, audio = [], []
     builder = ReportBuilder(spec, keep_frames=keep_frames)
     with progress() as show, contextlib.closing(run(spec, options)) as records:
         for record in records:
             builder.add(record)
             if isinstance(record, EvidenceRecord):
                 evidence.append(record)
+            elif isinstance(record, AudioRecord) and keep_audio:
+                audio.append(record)
             elif isinstance(record, Status):
                 interruption.can_finish = True
                 frames = sum(rendition.frames_scored for rendition in record.renditions)
                 show(f"{frames} frames" if frames else record.state, record.progress)
-    return builder.build(), evidence
+    return builder.build(), evidence, audio
 
 
 def _compare_on(
-    server: str, spec: Spec, options: RunOptions, interruption: Interruption, *, keep_frames: bool
-) -> tuple[Report, list[EvidenceRecord]]:
+    server: str,
+    spec: Spec,
+    options: RunOptions,
+    interruption: Interruption,
+    *,
+    keep_frames: bool,
+    keep_audio: bool,
+) -> tuple[Report, list[EvidenceRecord], list[AudioRecord]]:
     from vqmon.cli.remote import Remote
 
     with progress() as show, contextlib.closing(Remote(server)) as remote:
         return remote.compare(
-            spec, interruption, show, worst_frames=options.worst_frames, keep_frames=keep_frames
+            spec,
+            interruption,
+            show,
+            worst_frames=options.worst_frames,
+            keep_frames=keep_frames,
+            keep_audio=keep_audio,
         )
 
 

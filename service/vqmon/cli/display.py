@@ -11,6 +11,7 @@ from vqmon.model.defects import Defect
 from vqmon.model.gates import INTACT, number_text
 from vqmon.model.records import Event, StreamInfo
 from vqmon.model.report import GateResult, Rendition, Report, Summary
+from vqmon.model.sound import SILENT_DB, Audio, RenditionAudio
 
 _FIGURES = ("mean", "min", "p1", "p5", "p50", "max")
 _MOST_EVENTS = 20
@@ -63,6 +64,37 @@ def describe_event(event: Event) -> str:
     return f"{event.kind} at frame {event.frame} ({event.time:.2f} s){': ' * bool(said)}{said}"
 
 
+def describe_sound(audio: Audio) -> str:
+    """The track, its levels and its lip-sync, as far as they are known."""
+    track = [
+        audio.codec,
+        audio.channels and f"{audio.channels} channel{'s' * (audio.channels > 1)}",
+        audio.sample_rate and f"{audio.sample_rate / 1000:g} kHz",
+        audio.language,
+    ]
+    parts = [", ".join(fact for fact in track if fact), _describe_levels(audio)]
+    if isinstance(audio, RenditionAudio) and audio.offset_seconds is not None:
+        late = round(1000 * audio.offset_seconds)
+        sync = f"lip-sync {abs(late)} ms" + (" late" if late > 0 else " early" if late else "")
+        worst = audio.worst_offset_seconds
+        parts.append(sync if worst is None else f"{sync}, at worst {1000 * worst:.0f} ms")
+    return "; ".join(filter(None, parts))
+
+
+def _describe_levels(audio: Audio) -> str:
+    if audio.channels is None:
+        return "it could not be read"
+    if audio.true_peak_dbtp is not None and audio.true_peak_dbtp <= SILENT_DB:
+        return "silent"
+    levels = {
+        "{:.1f} LUFS": audio.loudness_lufs,
+        "range {:.1f} LU": audio.loudness_range_lu,
+        "true peak {:.1f} dBTP": audio.true_peak_dbtp,
+    }
+    words = [form.format(value) for form, value in levels.items() if value is not None]
+    return ", ".join(words) or "no level was measured"
+
+
 def _describe_stream(stream: StreamInfo) -> str:
     if stream.width is None:
         return stream.source
@@ -101,6 +133,8 @@ def _notes(rendition: Rendition) -> Iterator[tuple[Style, str, str]]:
         yield "dim", "frames", _describe_frames(rendition)
     if rendition.coverage is not None:
         yield "dim", "coverage", f"{rendition.coverage:.1%}"
+    if rendition.audio:
+        yield "dim", "sound", describe_sound(rendition.audio)
     for note in rendition.notes:
         yield "dim", "note", note
     for adjustment in rendition.adjustments:
@@ -141,6 +175,8 @@ def print_report(report: Report, file: TextIO) -> None:
     terminal = Terminal(file)
     if report.reference:
         terminal.line(_describe_stream(report.reference), label="reference  ")
+        if report.reference.audio:
+            terminal.line(describe_sound(report.reference.audio), label="  sound     ", style="dim")
     for rendition in report.renditions:
         terminal.line(_describe_stream(rendition), label=f"\n{rendition.name}  ")
         rows = [

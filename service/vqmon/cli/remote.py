@@ -18,6 +18,7 @@ from vqmon.errors import SourceError, UsageError
 from vqmon.model.documents import Job, ServiceSpec
 from vqmon.model.records import EvidenceRecord, FrameRecord
 from vqmon.model.report import Report, with_frames
+from vqmon.model.sound import AudioRecord
 from vqmon.model.source import STANDARD_INPUT, Source, redacted
 from vqmon.model.spec import Spec
 
@@ -54,7 +55,8 @@ class Remote:
         *,
         worst_frames: int,
         keep_frames: bool,
-    ) -> tuple[Report, list[EvidenceRecord]]:
+        keep_audio: bool,
+    ) -> tuple[Report, list[EvidenceRecord], list[AudioRecord]]:
         """`show` is told the job's state and progress."""
         self._request("GET", "/v1/capabilities")
         show("uploading", None)
@@ -74,8 +76,14 @@ class Remote:
                 job = self._job(answer)
         if job.report is None:
             raise SourceError(job.error or f"The job was {job.state} before it scored anything")
-        report = with_frames(job.report, self._frames(path)) if keep_frames else job.report
-        return report, list(self._evidence(path))
+        report, audio = job.report, []
+        if keep_frames:
+            frames = map(FrameRecord.model_validate, self._items(f"{path}/frames"))
+            report = with_frames(report, frames)
+        # An older server says nothing of sound, and has no route for it.
+        if keep_audio and any(own and own.audio for own in (report.reference, *report.renditions)):
+            audio = [AudioRecord.model_validate(item) for item in self._items(f"{path}/audio")]
+        return report, list(self._evidence(path)), audio
 
     def close(self) -> None:
         """The job stays on the server, and the files that it read do not."""
@@ -117,12 +125,12 @@ class Remote:
             text = text.replace(upload, json.dumps(name)[1:-1])
         return Job.model_validate_json(text)
 
-    def _frames(self, path: str) -> Iterator[FrameRecord]:
+    def _items(self, path: str) -> Iterator[object]:
         after = 0
         while after is not None:
             query = {"after": after, "limit": _PAGE}
-            page = self._request("GET", f"{path}/frames", params=query).json()
-            yield from map(FrameRecord.model_validate, page["items"])
+            page = self._request("GET", path, params=query).json()
+            yield from page["items"]
             after = page["next"]
 
     def _evidence(self, path: str) -> Iterator[EvidenceRecord]:

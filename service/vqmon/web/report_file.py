@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from vqmon.model.records import PICTURE_TYPES, EvidenceRecord
 from vqmon.model.report import Report
+from vqmon.model.sound import AudioRecord
 from vqmon.web import STATIC
 from vqmon.web.condensing import condensed
 from vqmon.web.pictures import fitted
@@ -15,7 +16,16 @@ from vqmon.web.pictures import fitted
 # Small enough to mail, or to keep with every build. The pictures get what the rest leaves.
 _MOST_BYTES = 2_900_000
 # Each after those that it imports.
-_MODULES = ("dom.js", "words.js", "chart.js", "rates.js", "viewer.js", "ladder.js", "report.js")
+_MODULES = (
+    "dom.js",
+    "words.js",
+    "chart.js",
+    "sound.js",
+    "rates.js",
+    "viewer.js",
+    "ladder.js",
+    "report.js",
+)
 _PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -36,13 +46,15 @@ main.append(h("h1", {{}}, "Report"), reportView(report, evidence, picture));
 """
 
 
-def report_as_html(report: Report, evidence: Sequence[EvidenceRecord]) -> str:
+def report_as_html(
+    report: Report, evidence: Sequence[EvidenceRecord], audio: Sequence[AudioRecord] = ()
+) -> str:
     modules = "".join((STATIC / name).read_text("utf-8") for name in _MODULES)
     page = functools.partial(
         _PAGE.format,
         style=(STATIC / "style.css").read_text("utf-8"),
         script=re.sub(r"(?m)^import .*\n|^export ", "", modules),
-        report=_as_script(condensed(report)),
+        report=_as_script(condensed(report, audio)),
     )
     room_bytes = _MOST_BYTES - len(page(evidence="").encode())
     # Base64 takes four bytes for three.

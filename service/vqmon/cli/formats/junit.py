@@ -3,7 +3,7 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from vqmon.cli.display import describe_defect, value_of
+from vqmon.cli.display import describe_defect, describe_sound, value_of
 from vqmon.model.report import Rendition, Report
 
 # XML cannot hold these, even escaped.
@@ -12,7 +12,7 @@ _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 def as_junit(report: Report) -> str:
     root = Element("testsuites", name="vqmon")
-    root.extend(_suite(rendition, report.warnings) for rendition in report.renditions)
+    root.extend(_suite(rendition, report) for rendition in report.renditions)
     _count(root)
     indent(root)
     # In ASCII, so that it is right whatever encoding standard output has.
@@ -21,7 +21,7 @@ def as_junit(report: Report) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
 
 
-def _suite(rendition: Rendition, warnings: list[str]) -> Element:
+def _suite(rendition: Rendition, report: Report) -> Element:
     name = rendition.name
     suite = Element("testsuite", name=name)
     defects = [describe_defect(defect) for defect in rendition.defects or ()]
@@ -39,7 +39,13 @@ def _suite(rendition: Rendition, warnings: list[str]) -> Element:
         case = SubElement(suite, "testcase", classname=name, name="read")
         if rendition.error:
             SubElement(case, "error", message=rendition.error).text = rendition.error
-    if doubts := [*warnings, *rendition.warnings]:
+    tracks = {
+        "sound": rendition.audio,
+        "the reference's sound": report.reference and report.reference.audio,
+    }
+    if sounds := [f"{label}: {describe_sound(own)}" for label, own in tracks.items() if own]:
+        SubElement(suite, "system-out").text = "\n".join(sounds)
+    if doubts := [*report.warnings, *rendition.warnings]:
         SubElement(suite, "system-err").text = "\n".join(doubts)
     _count(suite)
     return suite

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from vqmon.cli.display import describe_defect, score_text, value_of, verdict_of
+from vqmon.cli.display import describe_defect, describe_sound, score_text, value_of, verdict_of
 from vqmon.model.report import Rendition, Report
 
 # GitHub refuses a comment of more than 65,536 characters.
@@ -21,6 +21,8 @@ def as_markdown(report: Report) -> str:
     headings = ["Rendition", "Size", "kbit/s", *(f"{key} mean" for key in keys), "Intact", "Gates"]
     lines += [_row(headings), _row(["---"] * len(headings))]
     lines += [_row(_cells(rendition, keys)) for rendition in renditions]
+    if sounds := list(_sounds(report)):
+        lines += ["", _row(["Stream", "Sound"]), _row(["---"] * 2), *sounds]
     for rendition in renditions:
         if findings := list(_findings(rendition)):
             lines += ["", f"### {_text(rendition.name)}", "", *findings]
@@ -40,6 +42,13 @@ def _cells(rendition: Rendition, keys: Sequence[str]) -> list[str]:
         verdict_of(rendition) or "",
         f"**{failed} of {len(gates)} failed**" if failed else "passed" if gates else "",
     ]
+
+
+def _sounds(report: Report) -> Iterator[str]:
+    streams = {"reference": report.reference} | {own.name: own for own in report.renditions}
+    for name, stream in streams.items():
+        if stream and stream.audio:
+            yield _row([_text(name), _text(describe_sound(stream.audio))])
 
 
 def _findings(rendition: Rendition) -> Iterator[str]:

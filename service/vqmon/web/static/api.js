@@ -81,13 +81,13 @@ export async function download(path, name) {
   setTimeout(URL.revokeObjectURL, 60000, url);
 }
 
-// Gives each record of a feed, and reconnects where it left off, until the signal aborts.
+// Gives each record of a feed, with its sound, and reconnects where it left off, until the signal aborts.
 export function follow(path, signal, onRecord) {
   let [after, pause] = [null, 500];
   (function connect() {
     if (signal.aborted) return;
     const url = new URL(`${path}/feed`, location.href.replace(/^http/, "ws"));
-    url.search = new URLSearchParams({ ...(after != null && { after }), ...(token() && { token: token() }) });
+    url.search = new URLSearchParams({ audio: true, ...(after != null && { after }), ...(token() && { token: token() }) });
     const socket = new WebSocket(url);
     const close = () => (socket.readyState ? socket.close() : (socket.onopen = close));
     signal.addEventListener("abort", close);

@@ -1,4 +1,5 @@
-// Line charts. A series is {name, points}, and a point is {x, y}, perhaps with a `low` and a `high`.
+// Line charts. A series is {name, points}, perhaps with the `index` of its colour.
+// A point is {x, y}, perhaps with a `low` and a `high`.
 import { colour, fill, h, svg, swatch } from "./dom.js";
 import { score } from "./words.js";
 
@@ -14,12 +15,14 @@ function multiples(step, from, to) {
 }
 
 // Round ends and ticks around the points' scores.
-export function axisOf(points) {
+export function axisOf(points, leastSpan = 0) {
   let [low, high] = [Infinity, -Infinity];
   for (const point of points) {
     [low, high] = [Math.min(low, point.low ?? point.y), Math.max(high, point.high ?? point.y)];
   }
   if (low > high) [low, high] = [0, 1];
+  const margin = Math.max(leastSpan - (high - low), 0) / 2;
+  [low, high] = [low - margin, high + margin];
   low = Math.min(low, high - Math.max(Math.abs(high) * 0.01, 0.001));
   const power = 10 ** Math.floor(Math.log10((high - low) / 5));
   const step = [1, 2, 5, 10].map((n) => n * power).find((n) => (high - low) / n <= 5);
@@ -56,10 +59,10 @@ function runsOf(points) {
 
 function lines(series, toX, toY) {
   const trace = (run, field) => run.map((point) => `${toX(point.x).toFixed(1)},${toY(point[field]).toFixed(1)}`);
-  return series.map(({ points }, index) =>
+  return series.map(({ points, index: own }, place) =>
     runsOf(thinned(points, toX)).map((run) => [
-      svg("polygon", { points: [...trace(run, "high"), ...trace(run, "low").reverse()].join(" "), fill: colour(index), stroke: colour(index), class: "range" }),
-      svg("polyline", { class: "line", points: trace([run[0], ...run], "y").join(" "), stroke: colour(index) }),
+      svg("polygon", { points: [...trace(run, "high"), ...trace(run, "low").reverse()].join(" "), fill: colour(own ?? place), stroke: colour(own ?? place), class: "range" }),
+      svg("polyline", { class: "line", points: trace([run[0], ...run], "y").join(" "), stroke: colour(own ?? place) }),
     ]),
   );
 }
@@ -97,8 +100,9 @@ function band({ tone, label }, left, right, bottom, row = 0) {
   ];
 }
 
-// `draw` takes {series, marks, bands, from, to, title, timeText}. A mark is {x, label}, and a band
-// {from, to, tone, label}. `onZoom` is told the span that the user has chosen, or null for all.
+// `draw` takes {series, marks, bands, from, to, title, timeText}, and perhaps {leastSpan, valueText} for
+// the values. A mark is {x, label}, and a band {from, to, tone, label}. `onZoom` is told the span that
+// the user has chosen, or null for all, and `setZoom` takes the same.
 export function chart(height = 280, onZoom = () => {}) {
   const [plot, names] = [svg("svg", { height, role: "img" }), h("div", { class: "row legend" })];
   const [reset, zoomIn] = [h("button", { hidden: true, onclick: () => zoomTo(null) }, "Show all"), h("button", { onclick: halve }, "Zoom in")];
@@ -116,10 +120,10 @@ export function chart(height = 280, onZoom = () => {}) {
     shown = data;
     const [[left, right], bottom] = [edges(), height - MARGIN.bottom];
     if (!data || right <= left) return;
-    const [{ marks, bands = [], title, timeText }, { from, to }] = [data, zoom ?? data];
+    const [{ marks, bands = [], title, timeText, leastSpan, valueText = score }, { from, to }] = [data, zoom ?? data];
     const inView = ({ x }) => x >= from && x <= to;
-    const series = data.series.map(({ name, points }) => ({ name, points: points.filter(inView) }));
-    const axis = axisOf(series.flatMap(({ points }) => points));
+    const series = data.series.map((one) => ({ ...one, points: one.points.filter(inView) }));
+    const axis = axisOf(series.flatMap(({ points }) => points), leastSpan);
     const toX = (x) => left + ((right - left) * (x - from)) / (to - from);
     const toY = (y) => bottom - ((bottom - MARGIN.top) * (y - axis.low)) / (axis.high - axis.low);
     const timeStep = TIME_STEPS.find((step) => toX(from + step) - left >= 80) ?? to - from;
@@ -142,19 +146,23 @@ export function chart(height = 280, onZoom = () => {}) {
     function valueOf(points) {
       if (at == null) return "";
       const { y, low, high } = points.findLast((point) => point.x <= at) ?? {};
-      return ` ${score(y)}${low < high ? ` (${score(low)} to ${score(high)})` : ""}`;
+      return ` ${valueText(y)}${low < high ? ` (${valueText(low)} to ${valueText(high)})` : ""}`;
     }
     fill(
       names,
-      series.map(({ name, points }, index) => h("span", {}, swatch(index), name, valueOf(points))),
+      series.map(({ name, points, index }, place) => h("span", {}, swatch(index ?? place), name, valueOf(points))),
       at != null && h("span", { class: "dim" }, timeText(at, 0)),
     );
   }
 
-  function zoomTo(span) {
+  function setZoom(span) {
     zoom = span && { from: span.from, to: Math.max(span.to, span.from + LEAST_SPAN) };
     reset.hidden = !zoom;
     draw();
+  }
+
+  function zoomTo(span) {
+    setZoom(span);
     onZoom(zoom);
   }
 
@@ -177,5 +185,5 @@ export function chart(height = 280, onZoom = () => {}) {
   plot.addEventListener("pointerleave", () => ((pointer = dragStart = null), draw()));
   plot.addEventListener("dblclick", () => zoomTo(null));
   new ResizeObserver(() => requestAnimationFrame(() => draw())).observe(element);
-  return { element, draw, showAll: () => zoomTo(null) };
+  return { element, draw, setZoom, showAll: () => zoomTo(null) };
 }

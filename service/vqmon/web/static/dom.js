@@ -20,7 +20,8 @@ export const h = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-export const colour = (index) => `var(--series-${index % 6})`;
+// The reference has the index -1.
+export const colour = (index) => (index < 0 ? "var(--dim)" : `var(--series-${index % 6})`);
 
 export const swatch = (index) => h("span", { class: "swatch", style: { background: colour(index) } });
 

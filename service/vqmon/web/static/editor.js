@@ -3,10 +3,12 @@ import { get, send } from "./api.js";
 import { h, table } from "./dom.js";
 import { field, metricField, show } from "./forms.js";
 import { keyOf, metricIn, metricsOf, pathOf } from "./health.js";
+import { SOUND_KINDS } from "./sound.js";
 import { spaced } from "./words.js";
 
-const ALARMS = ["no_signal", "unstable", "black", "freeze", "picture_fault", "colour_fault", "losing_video", "slow_delivery", "ladder_changed", "not_aligned", "quality_low", "not_measured", "overloaded"];
+const ALARMS = ["no_signal", "unstable", "black", "freeze", "picture_fault", "colour_fault", ...SOUND_KINDS, "losing_video", "slow_delivery", "ladder_changed", "not_aligned", "quality_low", "not_measured", "overloaded"];
 const NEW_SPEC = { reference: null, distorted: {}, metrics: ["fast_ms_ssim"] };
+const USUAL_SYNC_LIMITS = [-0.04, 0.06];
 const MANIFEST = /\.(m3u8?|mpd)([?#]|$)/i;
 
 const asObject = (source) => (typeof source === "string" ? { source } : source);
@@ -52,6 +54,29 @@ function alarmFields({ alarms = {} }) {
   return h("details", {}, h("summary", {}, "Alarms"), table(["Raise", "After seconds", "Severity"], ALARMS.map(row)));
 }
 
+function soundFields({ audio, loudness_target_lufs, sync_limits_seconds }) {
+  const milliseconds = (seconds) => seconds == null ? null : Number((1000 * seconds).toPrecision(12));
+  const limit = (name, n) => h("input", { name, type: "number", step: "any", value: milliseconds(sync_limits_seconds?.[n]), placeholder: milliseconds(USUAL_SYNC_LIMITS[n]) });
+  return h(
+    "details",
+    { class: "fields" },
+    h("summary", {}, "Sound"),
+    h("label", { class: "check" }, h("input", { type: "checkbox", name: "audio", checked: audio !== "off" }), "Check the sound"),
+    field("Loudness target, in LUFS", "Optional. Sound that misses it raises an alarm.", h("input", { name: "loudness", type: "number", step: "any", value: loudness_target_lufs, placeholder: "-23" })),
+    field("Earliest sound that is in sync, in ms", "Early sound is negative.", limit("earliest", 0)),
+    field("Latest sound that is in sync, in ms", "", limit("latest", 1)),
+  );
+}
+
+function soundSettings(values) {
+  const limit = (name, n) => (values.get(name) ? Number((values.get(name) / 1000).toPrecision(12)) : USUAL_SYNC_LIMITS[n]);
+  return {
+    audio: values.has("audio") ? "auto" : "off",
+    loudness_target_lufs: number(values.get("loudness")),
+    sync_limits_seconds: ["earliest", "latest"].map(limit),
+  };
+}
+
 function specOf(values, spec, known) {
   const url = values.get("reference").trim();
   const needsReference = known.find(({ name }) => name === values.get("metric")).needs_reference;
@@ -76,6 +101,7 @@ function specOf(values, spec, known) {
     metrics,
     alerts: [...(threshold == null ? [] : [{ ...(metric === first && own), metric, threshold }]), ...others],
     max_offset_seconds: number(values.get("range")),
+    ...soundSettings(values),
     alarms: Object.fromEntries(ALARMS.map((kind) => [kind, rule(kind)])),
   };
 }
@@ -93,6 +119,7 @@ export async function editorView(main, signal, name) {
     metricField(known, "With no reference, choose qp or blockiness. A metric that needs one gives way to nrss.", metricIn(spec.metrics[0])),
     field("Alert threshold", "Optional. A score that stays worse raises an alarm, and its frame is kept.", h("input", { name: "threshold", type: "number", step: "any", value: spec.alerts?.find((alert) => alert.metric === metric)?.threshold, placeholder: "0.96" })),
     field("Search range, in seconds", "The longest that a rendition may come after its reference.", h("input", { name: "range", type: "number", min: 0, step: "any", value: spec.max_offset_seconds, placeholder: "30" })),
+    soundFields(spec),
     alarmFields(spec),
   ];
   show(main, name ? `Edit ${name}` : "Add a monitor", name ? "Save" : "Start watching", fields, async (values) => {

@@ -27,6 +27,16 @@ function seriesOf({ name, summary }, frames) {
   return Object.fromEntries(Object.keys(summary).map((key) => [key, points(key)]));
 }
 
+function soundOf(records) {
+  return [...Map.groupBy(records, ({ rendition }) => rendition)].flatMap(([rendition, own]) =>
+    ["loudness_lufs", "offset_seconds"].map((field) => ({
+      rendition,
+      metric: `audio_${field}`,
+      points: own.filter((record) => record[field] != null).map((record) => [record.time, record[field]]),
+    })),
+  );
+}
+
 export async function jobsView(main, signal) {
   const card = h("section", { class: "card" });
   const add = h("a", { class: "button primary push", href: "#/compare" }, "Compare files");
@@ -63,9 +73,9 @@ export async function jobView(main, signal, id) {
     cancel.hidden = Boolean(job.finished_at);
     save.hidden = !job.report;
     if (job.report) {
-      const [frames, evidence] = await Promise.all([everyItem(`${path}/frames`), get(`${path}/evidence`)]);
+      const [frames, audio, evidence] = await Promise.all([everyItem(`${path}/frames`), everyItem(`${path}/audio`), get(`${path}/evidence`)]);
       for (const rendition of job.report.renditions) rendition.series = seriesOf(rendition, frames);
-      fill(body, reportView(job.report, evidence.items, picturesOf(path, signal)));
+      fill(body, reportView({ ...job.report, sound: soundOf(audio) }, evidence.items, picturesOf(path, signal)));
     } else {
       const waiting = { queued: job.waiting ?? "Waiting for a free worker.", running: progress(job), cancelled: "The job was cancelled." };
       fill(body, h("div", { class: "card empty" }, problem(job.error) || waiting[job.state]));

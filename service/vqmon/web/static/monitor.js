@@ -4,6 +4,7 @@ import { chart } from "./chart.js";
 import { badge, fill, h, problem, select, swatch, table } from "./dom.js";
 import { alarmLine, iso, metricsOf, pathOf, screen, secondsOf, standingOf, trouble } from "./health.js";
 import { notes } from "./report.js";
+import { SOUND_KINDS, soundCharts, soundTable, streamsOf } from "./sound.js";
 import { placed, placeOf } from "./timeline.js";
 import { stills } from "./viewer.js";
 import { alarmWords, bitRate, clock, details, format, isFault, score, spaced, withUnit } from "./words.js";
@@ -22,7 +23,7 @@ function timeText(x, step) {
   return clock(x * 1000).slice(0, step >= 60 ? 5 : 8) + (step < 1 ? (x % 1).toFixed(1).slice(1) : "");
 }
 
-const streamsOf = (monitor) => [...(monitor.reference ? [{ ...monitor.reference, name: "reference" }] : []), ...monitor.renditions];
+const placedByStream = (records) => new Map([...Map.groupBy(records, ({ rendition }) => rendition)].map(([name, some]) => [name, placed(some)]));
 
 function streamTable(monitor) {
   const row = (s) => [s.name, s.source, format(s), bitRate(s.bits_per_second), s.scores ? delay(s) : "", s.frames_skipped ?? ""];
@@ -45,11 +46,10 @@ function pictureRow(name, signal) {
   signal.addEventListener("abort", () => screens.forEach((own) => own.release()));
   const screenOf = (stream) => screens.get(stream.name) ?? screens.set(stream.name, screen(name)).get(stream.name);
   function draw(monitor, metric) {
-    const caption = (stream, index) => stream.scores
-      ? [h("span", {}, swatch(index), stream.name), trouble(stream) ? badge(trouble(stream)) : h("b", { class: "score" }, score(stream.scores[metric]))]
+    const caption = (stream) => stream.scores
+      ? [h("span", {}, swatch(stream.index), stream.name), trouble(stream) ? badge(trouble(stream)) : h("b", { class: "score" }, score(stream.scores[metric]))]
       : h("span", { class: "dim" }, stream.name);
-    const first = monitor.reference ? -1 : 0;
-    fill(element, streamsOf(monitor).map((stream, n) => h("figure", {}, screenOf(stream).element, h("figcaption", {}, caption(stream, first + n)))));
+    fill(element, streamsOf(monitor).map((stream) => h("figure", {}, screenOf(stream).element, h("figcaption", {}, caption(stream)))));
   }
   async function refresh(monitor) {
     for (const stream of document.hidden ? [] : streamsOf(monitor)) await screenOf(stream).refresh(stream.name, stream);
@@ -62,10 +62,19 @@ export async function monitorView(main, signal, name) {
   let monitor = await get(path);
   let [metric, range, zoom, past, frames, keptIds] = [metricsOf(monitor)[0], "Live", null, { series: [], alarms: [] }, [], ""];
   const events = new Map();
-  const { element, draw, showAll } = chart(300, (span) => ((zoom = span), loadRange().catch(() => {})));
+  // Audio records by their stream and time, as a feed that resumes may repeat some.
+  const heardSeconds = new Map();
+  const [{ element, draw, setZoom, showAll }, sound, soundFigures] = [chart(300, onZoom), soundCharts(onZoom), h("div")];
+  const soundCard = h("section", { class: "card sound", hidden: true }, h("h3", {}, "Sound"), soundFigures, sound.element);
   const [state, alarms, hint, streamCard, eventCard, keptCard] = [h("span"), h("div"), h("div"), ...[1, 2, 3].map(() => h("section", { class: "card" }))];
   const [pictures, picture] = [pictureRow(name, signal), picturesOf(path, signal)];
   const top = h("section", { class: "card" }, alarms, pictures.element, hint);
+
+  function onZoom(span) {
+    zoom = span;
+    [setZoom, sound.setZoom].forEach((set) => set(span));
+    loadRange().catch(() => {});
+  }
 
   // The end of an event that lasts adds to its start.
   function addEvent(event) {
@@ -74,10 +83,12 @@ export async function monitorView(main, signal, name) {
   }
 
   function redraw() {
-    frames = frames.filter((frame) => frame.arrived > now() - (zoom ? KEPT_SECONDS : RANGES.Live + 10));
-    const own = new Map([...Map.groupBy(frames, (frame) => frame.rendition)].map(([rendition, some]) => [rendition, placed(some)]));
+    const isKept = ({ arrived }) => arrived > now() - (zoom ? KEPT_SECONDS : RANGES.Live + 10);
+    frames = frames.filter(isKept);
+    heardSeconds.forEach((record, key) => isKept(record) || heardSeconds.delete(key));
+    const [own, ownSound] = [frames, heardSeconds.values()].map(placedByStream);
     const live = (name) => (own.get(name) ?? []).filter((f) => metric in f.scores).map((f) => ({ x: f.x, y: f.scores[metric] }));
-    const stored = (name) => (past.series.find((one) => one.rendition === name && one.metric === metric)?.points ?? [])
+    const stored = (name, key) => (past.series.find((one) => one.rendition === name && one.metric === key)?.points ?? [])
       .map((point) => ({ x: secondsOf(point.at), y: point.mean, low: point.min, high: point.max }));
     const from = now() - RANGES[range];
     const recent = [...events.values()].filter((event) => secondsOf(event.at) + (event.duration_seconds ?? 0) > (zoom?.from ?? from) || event.kind === "ad_break");
@@ -86,26 +97,32 @@ export async function monitorView(main, signal, name) {
     const breaks = recent.filter((e) => e.kind === "ad_break" && (e.duration_seconds != null || isLatest(e)));
     // A rung that has left its ladder keeps its line.
     const names = new Set([...monitor.renditions.map((r) => r.name), ...past.series.map((one) => one.rendition), ...own.keys()]);
-    draw({
-      series: [...names].map((name) => ({ name, points: (range === "Live" ? live : stored)(name) })),
-      marks: recent.filter(isFault).slice(-100).map((event) => ({ x: xOf(event), label: spaced(event.kind) })),
-      bands: [
-        ...breaks.map((e) => ({ from: xOf(e), to: xOf(e) + (e.duration_seconds ?? Infinity), tone: "break", label: "ad break" })),
-        ...[...past.alarms.filter(({ id }) => !standing.has(id)), ...monitor.alarms]
-          .map((a) => ({ from: secondsOf(a.since), to: a.until ? secondsOf(a.until) : Infinity, tone: a.severity, label: alarmWords(a) })),
-      ],
-      from,
-      to: now(),
-      title: withUnit(metric),
-      timeText,
-    });
+    names.delete("reference");
+    const marks = recent.filter(isFault).slice(-100).map((event) => ({ kind: event.kind, x: xOf(event), label: spaced(event.kind) }));
+    const bands = [
+      ...breaks.map((e) => ({ from: xOf(e), to: xOf(e) + (e.duration_seconds ?? Infinity), tone: "break", label: "ad break" })),
+      ...[...past.alarms.filter(({ id }) => !standing.has(id)), ...monitor.alarms]
+        .map((a) => ({ kind: a.kind, from: secondsOf(a.since), to: a.until ? secondsOf(a.until) : Infinity, tone: a.severity, label: alarmWords(a) })),
+    ];
+    const times = { from, to: now(), timeText };
+    const series = [...names].map((name) => ({ name, points: range === "Live" ? live(name) : stored(name, metric) }));
+    draw({ ...times, series, marks, bands, title: withUnit(metric) });
+
+    const liveSound = (name, field) => (ownSound.get(name) ?? []).filter((r) => r[field] != null).map((r) => ({ x: r.x, y: r[field] }));
+    const isOfSound = ({ kind }) => SOUND_KINDS.includes(kind);
+    soundCard.hidden = !(streamsOf(monitor).some(({ audio }) => audio) || past.series.some((one) => one.metric === "audio_loudness_lufs"));
+    sound.draw(
+      ["reference", ...names].map((name, n) => ({ name, index: n - 1 })),
+      range === "Live" ? liveSound : (name, field) => stored(name, `audio_${field}`),
+      { ...times, marks: marks.filter(isOfSound), bands: bands.filter(isOfSound) },
+    );
   }
   // A break that a restart has cut short never gets its end.
   const isLatest = (start) => ![...events.values()].some((e) => e.rendition === start.rendition && e.seq > start.seq && ["ad_break", "restarted"].includes(e.kind));
 
   async function loadRange() {
     const [asked, { from, to }] = [[range, zoom], zoom ?? { from: now() - RANGES[range], to: now() }];
-    const found = await get(`${path}/history`, { start: iso(from), end: iso(to), step_seconds: range === "Live" ? 60 : stepFor(to - from) });
+    const found = await get(`${path}/history`, { start: iso(from), end: iso(to), step_seconds: range === "Live" ? 60 : stepFor(to - from), audio: true });
     if (asked[0] === range && asked[1] === zoom) past = found;
     (await everyItem(`${path}/events`, { start: iso(now() - Math.max(RANGES[range], 3600)) })).forEach(addEvent);
     redraw();
@@ -129,6 +146,7 @@ export async function monitorView(main, signal, name) {
     h("div", { class: "row" }, h("h1", {}, name), state, edit, h("button", { onclick: remove }, "Delete")),
     top,
     h("section", { class: "card" }, h("div", { class: "row" }, buttons, h("span", { class: "push" }), metrics.length > 1 && select("Metric", metrics, (chosen) => ((metric = chosen), redraw()))), element),
+    soundCard,
     streamCard,
     keptCard,
     eventCard,
@@ -145,6 +163,7 @@ export async function monitorView(main, signal, name) {
     pictures.draw(monitor, metric);
     fill(hint, hints(monitor));
     fill(streamCard, streamTable(monitor));
+    fill(soundFigures, soundTable(streamsOf(monitor)));
     const latest = [...events.values()].sort((a, b) => secondsOf(b.at) - secondsOf(a.at)).slice(0, 30);
     const rows = latest.map((e) => [clock(e.at), e.rendition, h("span", { class: isFault(e) ? "warn" : "dim" }, spaced(e.kind)), details(e)]);
     fill(eventCard, h("h3", {}, "Events"), rows.length ? table(["Time", "Rendition", "Event", "Details"], rows) : h("p", { class: "dim" }, "None in this time."));
@@ -156,12 +175,15 @@ export async function monitorView(main, signal, name) {
   }
 
   const withArrival = (frame) => ({ ...frame, arrived: secondsOf(frame.at) });
+  const addAudio = (record) => heardSeconds.set(`${record.time} ${record.rendition}`, withArrival(record));
   follow(path, signal, (record) => {
+    if (record.type === "audio") addAudio(record);
     if (record.type === "frame") frames.push(withArrival(record));
     if (record.type === "event") addEvent(record);
   });
   const stored = await everyItem(`${path}/frames`, { start: iso(now() - RANGES.Live) });
   frames = [...stored.filter(({ seq }) => !(seq >= frames[0]?.seq)).map(withArrival), ...frames];
+  (await everyItem(`${path}/audio`, { start: iso(now() - RANGES.Live) })).forEach(addAudio);
   await repeat(15000, signal, loadRange);
   await repeat(200, signal, async () => redraw());
   await repeat(1000, signal, update);

@@ -1,9 +1,11 @@
 // A report, in the page and in the file that `vqmon compare --report` writes.
 // In place of `frames`, a rendition has `series`: for each metric, points of [time, score, lowest?, highest?].
+// The report has `sound`: a list of {rendition, metric, points}, with points of the same form.
 import { chart } from "./chart.js";
 import { badge, h, problem, select, swatch, table } from "./dom.js";
 import { defectCounts, ladderTable } from "./ladder.js";
 import { rateChart } from "./rates.js";
+import { SOUND_KINDS, soundCharts, soundTable, streamsOf } from "./sound.js";
 import { stills } from "./viewer.js";
 import { bitRate, details, format, isFault, score, short, spaced, timecode, withUnit } from "./words.js";
 
@@ -62,23 +64,39 @@ function verdictCard({ passed, warnings, renditions }) {
   );
 }
 
+const asPoint = ([x, y, low, high]) => ({ x, y, low, high });
+const timecodeText = (x, step) => timecode(x, step ? Number(step < 1) : 3);
+const markOf = (event) => ({ x: event.time, label: spaced(event.kind) });
+const endOf = (lists) => Math.max(0.2, ...lists.map((points) => points.at(-1)?.[0] ?? 0));
+const scoresOf = (renditions) => renditions.flatMap(({ series }) => Object.values(series));
+
+function soundCard(report) {
+  const [streams, { sound, renditions }] = [streamsOf(report), report];
+  if (!streams.some(({ audio }) => audio)) return null;
+  const charts = soundCharts((span) => charts.setZoom(span));
+  const pointsOf = (name, field) => sound.find((one) => one.rendition === name && one.metric === `audio_${field}`)?.points.map(asPoint) ?? [];
+  const marks = renditions.flatMap(({ events }) => events).filter(({ kind }) => SOUND_KINDS.includes(kind)).map(markOf);
+  charts.draw(streams, pointsOf, { from: 0, to: endOf([...scoresOf(renditions), ...sound.map(({ points }) => points)]), timeText: timecodeText, marks });
+  return h("section", { class: "card sound" }, section("Sound", soundTable(streams)), charts.element);
+}
+
 function scoresCard({ renditions, reference }) {
   const metrics = [...new Set(renditions.flatMap((rendition) => Object.keys(rendition.summary)))];
   const [overTime, overRate] = [chart(), rateChart()];
   const events = renditions.flatMap((rendition) => rendition.events);
-  const end = Math.max(0.2, ...renditions.flatMap(({ series }) => Object.values(series).map((points) => points.at(-1)?.[0] ?? 0)));
+  const end = endOf(scoresOf(renditions));
   const rung = (metric) => ({ name, bits_per_second, summary }, index) => ({ name, index, x: bits_per_second, y: summary[metric]?.mean });
   function show(metric) {
     overTime.draw({
       title: withUnit(metric),
       from: 0,
       to: end,
-      timeText: (x, step) => timecode(x, step ? Number(step < 1) : 3),
+      timeText: timecodeText,
       series: renditions.map(({ name, series }) => ({
         name,
-        points: (series[metric] ?? []).map(([x, y, low, high]) => ({ x, y, low, high })),
+        points: (series[metric] ?? []).map(asPoint),
       })),
-      marks: events.filter(isFault).map((e) => ({ x: e.time, label: spaced(e.kind) })),
+      marks: events.filter(isFault).map(markOf),
       bands: events.filter(({ kind }) => kind === "ad_break").map((e) => ({ from: e.time, to: e.time + (e.duration_seconds ?? end), tone: "break", label: "ad break" })),
     });
     const points = renditions.map(rung(metric)).filter(({ x, y }) => x > 0 && y != null);
@@ -139,6 +157,7 @@ export function reportView(report, evidence, picture) {
     {},
     verdictCard(report),
     scoresCard(report),
+    soundCard(report),
     report.renditions.map((rendition, index) => (!rendition.error || rendition.frames_scored > 0) && renditionCard(rendition, index, own(rendition), picture)),
     report.vqmon_version && h("p", { class: "dim" }, `Made by vqmon ${report.vqmon_version}, on the ${report.backend} back end.`),
   );

@@ -9,9 +9,9 @@ const LEAP_SECONDS = 30;
 // A frame that came less than this early keeps its place in the video, so that jitter breaks no line.
 const JITTER_SECONDS = 2;
 
-// Gives one rendition's frames in order, each with its `x`.
+// Gives one stream's frames or audio records in order, each with its `x`.
 export function placed(frames) {
-  const ordered = frames.toSorted((a, b) => a.frame - b.frame);
+  const ordered = frames.toSorted((a, b) => (a.frame ?? a.time) - (b.frame ?? b.time));
   for (let n = ordered.length - 1; n >= 0; n--) {
     const [frame, next] = [ordered[n], ordered[n + 1]];
     frame.x = frame.arrived;

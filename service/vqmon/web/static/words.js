@@ -44,7 +44,9 @@ export function age(seconds) {
   return `${Math.max(Math.floor(seconds / size), 0)} ${unit}`;
 }
 
-export const alarmWords = ({ kind, rendition }) => (rendition == null ? spaced(kind) : `${spaced(kind)} in ${rendition === "reference" ? "the reference" : rendition}`);
+export const kindWords = (kind) => ({ out_of_sync: "sound out of sync", loudness: "loudness off target" })[kind] ?? spaced(kind);
+
+export const alarmWords = ({ kind, rendition }) => (rendition == null ? kindWords(kind) : `${kindWords(kind)} in ${rendition === "reference" ? "the reference" : rendition}`);
 
 const NO_FAULTS = ["alignment_locked", "signal_restored", "quality_restored", "ad_break"];
 
