@@ -14,6 +14,8 @@ tests:
         values: 0+125x40
       - series: vqmon_fast_ms_ssim_distribution_count{monitor="news",rendition="other"}
         values: 0+125x40
+      - series: vqmon_alarm{monitor="news",rendition="bad",kind="loudness",severity="warning"}
+        values: 1x40
     alert_rule_test:
       - eval_time: 3m
         alertname: VqmonLowQuality
@@ -29,6 +31,11 @@ tests:
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="black",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="picture_fault",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="colour_fault",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="audio_missing",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="silence",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="out_of_sync",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="audio_fault",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="loudness",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="no_signal",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="not_aligned",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="overloaded",severity="critical"}', values: 1x40 }
@@ -63,6 +70,31 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: colour_fault }
             exp_annotations: { summary: "news/bad has the wrong colours" }
+      - eval_time: 3m
+        alertname: VqmonAudioMissing
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: audio_missing }
+            exp_annotations: { summary: "news/bad has lost its sound track" }
+      - eval_time: 3m
+        alertname: VqmonSilence
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: silence }
+            exp_annotations: { summary: "news/bad is silent" }
+      - eval_time: 3m
+        alertname: VqmonOutOfSync
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: out_of_sync }
+            exp_annotations: { summary: "news/bad has its sound out of sync" }
+      - eval_time: 3m
+        alertname: VqmonAudioFault
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: audio_fault }
+            exp_annotations: { summary: "news/bad has faulty sound" }
+      - eval_time: 3m
+        alertname: VqmonLoudness
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: loudness }
+            exp_annotations: { summary: "news/bad misses its loudness target" }
       - eval_time: 3m
         alertname: VqmonSignalLost
         exp_alerts:

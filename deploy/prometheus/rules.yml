@@ -8,11 +8,14 @@ groups:
           summary: "{{ $labels.monitor }}/{{ $labels.rendition }} has low quality"
 
       # For monitors with no alert of their own. 0.96 is about VMAF 60.
+      # An alarm about the picture explains low scores, and one about the sound does not.
       - alert: VqmonLowQuality
         expr: >-
           rate(vqmon_fast_ms_ssim_distribution_bucket{le="0.96"}[1m])
           / ignoring (le) rate(vqmon_fast_ms_ssim_distribution_count[1m]) > 0.2
-          unless on (monitor, rendition) max_over_time(vqmon_alarm[1m])
+          unless on (monitor, rendition) max_over_time(
+            vqmon_alarm{kind!~"audio_missing|silence|out_of_sync|audio_fault|loudness"}[1m]
+          )
         for: 30s
         labels: { severity: warning }
         annotations:
@@ -37,6 +40,31 @@ groups:
         expr: vqmon_alarm{kind="colour_fault"}
         annotations:
           summary: "{{ $labels.monitor }}/{{ $labels.rendition }} has the wrong colours"
+
+      - alert: VqmonAudioMissing
+        expr: vqmon_alarm{kind="audio_missing"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} has lost its sound track"
+
+      - alert: VqmonSilence
+        expr: vqmon_alarm{kind="silence"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} is silent"
+
+      - alert: VqmonOutOfSync
+        expr: vqmon_alarm{kind="out_of_sync"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} has its sound out of sync"
+
+      - alert: VqmonAudioFault
+        expr: vqmon_alarm{kind="audio_fault"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} has faulty sound"
+
+      - alert: VqmonLoudness
+        expr: vqmon_alarm{kind="loudness"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} misses its loudness target"
 
       - alert: VqmonSignalLost
         expr: vqmon_alarm{kind="no_signal"}
