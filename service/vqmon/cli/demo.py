@@ -20,7 +20,8 @@ from vqmon.supervisor.service import Service
 from vqmon.supervisor.settings import load_settings
 
 _WELCOME = """vqmon is watching four generated channels. Open the page to see them.
-Every 40 s, a rung of hls-ladder goes black, and the encodes of demo starve, freeze and lose frames.
+Every 40 s, one rung of hls-ladder goes black and the other falls silent,
+and the encodes of demo starve, freeze and lose frames.
 
   Page        {url}/
   API         {url}/docs

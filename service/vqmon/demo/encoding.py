@@ -4,9 +4,14 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+import numpy as np
 from av.container import OutputContainer
 
+from vqmon.base.arrays import Floats
+from vqmon.demo.music import SAMPLE_RATE
+
 RATE = 25
+FRAME_SAMPLES = SAMPLE_RATE // RATE
 
 
 def to_udp(url: str) -> OutputContainer:
@@ -20,7 +25,13 @@ def to_hls(playlist: Path) -> OutputContainer:
 
 class Encoder:
     def __init__(
-        self, container: OutputContainer, height: int, bits_per_second: int, first_tick: int = 0
+        self,
+        container: OutputContainer,
+        height: int,
+        bits_per_second: int,
+        first_tick: int = 0,
+        *,
+        has_sound: bool = True,
     ) -> None:
         """Separate encoders have clocks of their own, which `first_tick` stands for."""
         self._container, self._stream = container, container.add_stream("h264", RATE)
@@ -28,6 +39,17 @@ class Encoder:
         self._size = declared.width, declared.height = height * 16 // 9, height
         self._first_tick, self._usual_rate = first_tick, bits_per_second
         self._rate = 0
+        if has_sound:
+            # MP2 takes far less CPU to encode than AAC.
+            self._sound = container.add_stream("mp2", SAMPLE_RATE, layout="stereo")
+            self._sound.bit_rate = 192_000
+
+    def send_sound(self, samples: Floats, number: int) -> None:
+        """The sound that goes with the frame of that number."""
+        frame = av.AudioFrame.from_ndarray((32767 * samples).astype(np.int16), "s16p", "stereo")
+        frame.sample_rate, frame.time_base = SAMPLE_RATE, Fraction(1, SAMPLE_RATE)
+        frame.pts = (self._first_tick + number) * FRAME_SAMPLES
+        self._container.mux(self._sound.encode(frame))
 
     def send(self, frame: av.VideoFrame, number: int, *, starved: bool = False) -> None:
         rate = self._usual_rate // 25 if starved else self._usual_rate

@@ -18,12 +18,16 @@ from typing import Any
 
 import av
 
+from vqmon.base.arrays import Floats
 from vqmon.base.system import die_with_parent
 from vqmon.demo import scenery
-from vqmon.demo.encoding import RATE, Encoder, to_hls, to_udp
+from vqmon.demo.encoding import FRAME_SAMPLES, RATE, Encoder, to_hls, to_udp
+from vqmon.demo.music import music
 from vqmon.sources.srt import free_udp_port
 
 Pictures = Iterator[av.VideoFrame]
+# The samples that go with each picture.
+Sounds = Iterator[Floats]
 # A channel sends one frame each time that it is asked for its next item.
 Channel = Iterator[None]
 
@@ -32,35 +36,43 @@ _DELAY_FRAMES = 2 * RATE
 _SCRIPT_FRAMES = 40 * RATE
 _BLACK, _STARVED = range(5 * RATE, 13 * RATE), range(8 * RATE, 16 * RATE)
 _FROZEN, _LOST = range(27 * RATE, 29 * RATE), range(34 * RATE, 34 * RATE + 10)
+_MUTED = range(11 * RATE, 26 * RATE)
 _RUNGS = {270: 900_000, 180: 400_000}
 
 
-def _contribution(pictures: Pictures, urls: list[str]) -> Channel:
+def _contribution(pictures: Pictures, sounds: Sounds, urls: list[str]) -> Channel:
     """Two encodes that come 2 s late. One is starved and loses frames, and the other freezes."""
     reference = Encoder(to_udp(urls[0]), 360, 4_000_000)
     large = Encoder(to_udp(urls[1]), 360, 1_500_000, 90_000)
     small = Encoder(to_udp(urls[2]), 216, 700_000, 700_000)
-    delayed, shown = deque[av.VideoFrame](), None
-    for number, frame in enumerate(pictures):
+    delayed, shown = deque[tuple[av.VideoFrame, Floats]](), None
+    for number, (frame, sound) in enumerate(zip(pictures, sounds, strict=True)):
         reference.send(frame, number)
-        delayed.append(frame)
+        reference.send_sound(sound, number)
+        delayed.append((frame, sound))
         if len(delayed) > _DELAY_FRAMES:
-            frame, moment = delayed.popleft(), number % _SCRIPT_FRAMES
+            (frame, sound), moment = delayed.popleft(), number % _SCRIPT_FRAMES
             if moment not in _LOST:
                 large.send(frame, number, starved=moment in _STARVED)
             shown = shown if shown and moment in _FROZEN else frame
             small.send(shown, number)
+            large.send_sound(sound, number)
+            small.send_sound(sound, number)
         yield
 
 
-def _ladder(pictures: Pictures, url: str, folder: Path) -> Channel:
-    """Its top rung goes black."""
+def _ladder(pictures: Pictures, sounds: Sounds, url: str, folder: Path) -> Channel:
+    """Its top rung goes black, and later the other falls silent."""
     reference, black = Encoder(to_udp(url), 270, 2_500_000), scenery.black()
     rungs = [Encoder(to_hls(folder / f"{h}p.m3u8"), h, bits) for h, bits in _RUNGS.items()]
-    for number, frame in enumerate(pictures):
+    for number, (frame, sound) in enumerate(zip(pictures, sounds, strict=True)):
+        moment = number % _SCRIPT_FRAMES
         reference.send(frame, number)
-        rungs[0].send(black if number % _SCRIPT_FRAMES in _BLACK else frame, number)
+        reference.send_sound(sound, number)
+        rungs[0].send(black if moment in _BLACK else frame, number)
+        rungs[0].send_sound(sound, number)
         rungs[1].send(frame, number)
+        rungs[1].send_sound(0 * sound if moment in _MUTED else sound, number)
         if number == RATE + 1:
             _publish_master(folder)
         yield
@@ -76,10 +88,12 @@ def _publish_master(folder: Path) -> None:
     (folder / "master.tmp").replace(folder / "master.m3u8")
 
 
-def _camera(pictures: Pictures, url: str) -> Channel:
-    encoder = Encoder(to_udp(url), 216, 700_000)
+def _camera(pictures: Pictures, sounds: Sounds | None, url: str) -> Channel:
+    encoder = Encoder(to_udp(url), 216, 700_000, has_sound=sounds is not None)
     for number, frame in enumerate(pictures):
         encoder.send(frame, number)
+        if sounds:
+            encoder.send_sound(next(sounds), number)
         yield
 
 
@@ -103,10 +117,10 @@ def main(folder: Path) -> None:
     master = f"http://127.0.0.1:{origin.server_port}/master.m3u8"
     flight = partial(scenery.flight, scenery.terrain())
     channels = [
-        _contribution(flight("islands"), urls[:3]),
-        _ladder(flight("desert"), urls[3], folder),
-        _camera(flight("ice"), urls[4]),
-        _camera(flight("forest"), urls[5]),
+        _contribution(flight("islands"), music(1, FRAME_SAMPLES), urls[:3]),
+        _ladder(flight("desert"), music(2, FRAME_SAMPLES), urls[3], folder),
+        _camera(flight("ice"), None, urls[4]),
+        _camera(flight("forest"), music(3, FRAME_SAMPLES), urls[5]),
     ]
     sources = {
         "demo": {"reference": urls[0], "distorted": {"360p": urls[1], "216p": urls[2]}},
