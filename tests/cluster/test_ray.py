@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import vqmon
-from tests.support import live
+from tests.support import clips, live
 from tests.support import server as servers
 from tests.support.live import Sender, wait_for
 from tests.support.nodes import ray_cluster
@@ -83,6 +83,17 @@ def test_jobs_spread_over_both_nodes_and_score_as_they_do_locally(server, clip, 
         assert assert_same_as_local(server, job, clip, encode, metrics=metrics)["warnings"] == []
     assert {node for job in jobs for node in nodes_of(server, job["id"])} == {"a", "b"}
     assert server.workers() == []
+
+
+def test_sound_comes_back_from_a_node(server, tmp_path_factory):
+    files = clips.late_sound(tmp_path_factory)
+    job = server.submit(*files)
+    assert_same_as_local(server, job, *files)
+    audio = server.items(f"/v1/jobs/{job['id']}/audio")
+    assert {record["rendition"] for record in audio} == {"reference", "main"}
+    path = server.watch("m", None, str(files[0]))
+    wait_for(lambda: server.get(f"{path}/history", audio=True)["series"][1:])
+    wait_for(lambda: "vqmon_audio_loudness_lufs" in server.samples(monitor="m"))
 
 
 def test_uploads_and_evidence_need_no_shared_disk(server, pictures, clip, tmp_path):

@@ -13,7 +13,7 @@ def test_a_starved_encoder_of_the_demo_scores_lower(tmp_path):
     rates = {"master": 8_000_000, "usual": 400_000, "starved": 400_000}
     for name, rate in rates.items():
         with av.open(tmp_path / f"{name}.ts", "w") as container:
-            encoder = Encoder(container, 180, rate)
+            encoder = Encoder(container, 180, rate, has_sound=False)
             for number, frame in enumerate(frames):
                 encoder.send(frame, number, starved=name == "starved")
     master, *others = (tmp_path / f"{name}.ts" for name in rates)

@@ -68,6 +68,13 @@ def test_every_query_of_the_dashboard_has_data_from_the_demo(demo, tmp_path):
 
     (first, *_) = live.wait_for(lambda: [alarm for alarm in alarms() if alarm["kind"] == "black"])
     assert first["rendition"] == "270p"
+    (first, *_) = live.wait_for(lambda: [alarm for alarm in alarms() if alarm["kind"] == "silence"])
+    assert first["rendition"] == "180p"
+    monitors = httpx.get(f"http://{demo}/v1/monitors").json()["items"]
+    standing = [alarm["kind"] for monitor in monitors for alarm in monitor["alarms"]]
+    assert not {*standing} & {"audio_missing", "out_of_sync", "audio_fault"}
+    for rendition in (own for m in monitors if m["reference"] for own in m["renditions"]):
+        assert rendition["audio"]["offset_seconds"] == pytest.approx(0, abs=0.002)
 
     text = httpx.get(f"http://{demo}/metrics").text
     lint = subprocess.run(

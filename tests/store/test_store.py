@@ -16,7 +16,7 @@ from vqmon.store import comparisons, deliveries, pictures, results, retention
 from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
 from vqmon.store.deliveries import Delivery
-from vqmon.store.results import Entry, Figures, Increment, Span
+from vqmon.store.results import AudioEntry, Entry, Figures, Increment, Span
 from vqmon.store.tables import metadata
 
 
@@ -126,6 +126,36 @@ def test_storing_the_same_twice_or_for_a_deleted_monitor_changes_nothing(store, 
     (figures,) = store.read(results.history, owner, Span(0, time.time()), 60).values()
     assert figures == Figures(10, 55, 1, 10)
     assert store.read(deliveries.due, [], 9) == new.deliveries
+
+
+def test_sound_is_stored_once_comes_back_in_every_way_and_expires(store, minute):
+    owner, entries = store.add("monitor", "m"), []
+    for numbers in (range(1, 11), range(11, 21)):
+        new = Increment(owner, changes={"last_seq": 0, "last_audio": numbers[-1]})
+        for n in numbers:
+            at = datetime.fromtimestamp(60 * minute + n, UTC).isoformat()
+            levels = {"loudness_lufs": -n, "true_peak_dbtp": 0, "offset_seconds": None}
+            record = {"seq": n // 4, "rendition": "reference", "at": at, **levels}
+            new.audio.append(AudioEntry(n, n // 4, json.dumps(record)))
+            new.minutes[minute, "reference", "audio_loudness_lufs"].add(-n)
+            new.minutes[minute, "reference", "audio_true_peak_dbtp"].add(0)
+        entries += new.audio
+        for _ in range(2):
+            store.write(results.append, [new])
+    assert store.read(results.audio, owner, 8, 4) == entries[8:12]
+    assert store.read(results.audio_from, owner, 0, 3, 99) == entries[10:]
+    span = Span(60 * minute + 5, 60 * minute + 7)
+    assert store.read(results.audio, owner, 0, 99, span) == entries[4:6]
+    span = Span(60 * minute, 60 * minute + 60)
+    for step in (30, 60):
+        assert store.read(results.history, owner, span, step) == {}
+        assert store.read(results.history, owner, span, step, with_audio=True) == {
+            (60 * minute, "reference", "audio_loudness_lufs"): Figures(20, -210, -20, -1),
+            (60 * minute, "reference", "audio_true_peak_dbtp"): Figures(20, 0, 0, 0),
+        }
+    assert store.read(retention.oldest) is not None
+    store.write(retention.remove_until, time.time())
+    assert (store.read(results.audio, owner, 0, 99), store.read(retention.oldest)) == ([], None)
 
 
 def test_webhooks_wait_their_turn(store):

@@ -6,7 +6,11 @@ from fractions import Fraction
 import av
 import numpy as np
 
+from tests.support.sharing import made_once
+from vqmon.demo.music import SAMPLE_RATE, music
+
 NTSC = Fraction(30000, 1001)
+LATE_SOUND_SECONDS = 8
 
 
 def texture(rng, height, width):
@@ -82,6 +86,45 @@ def h264(path, pictures, crf=26, preset="veryfast", **settings):
     return write(
         path, pictures, codec="libx264", options={"crf": str(crf), "preset": preset}, **settings
     )
+
+
+def tune(seconds):
+    """Stereo music that never repeats, with a row for each channel."""
+    return np.hstack(list(itertools.islice(music(0, SAMPLE_RATE), seconds)))
+
+
+def delayed(samples, seconds):
+    return np.pad(samples, [(0, 0), (round(seconds * SAMPLE_RATE), 0)])[:, : samples.shape[1]]
+
+
+def with_sound(path, pictures, samples):
+    """H.264 at 25 frames a second, and AAC."""
+    with av.open(f"file:{path}", "w") as container:
+        video = container.add_stream("libx264", 25, {"crf": "18", "preset": "ultrafast"})
+        video.height, video.width = pictures[0].shape
+        audio = container.add_stream("aac", SAMPLE_RATE, {"aac_coder": "fast"}, layout="stereo")
+        blocks = np.split(samples, len(pictures), axis=1)
+        for number, (picture, block) in enumerate(zip(pictures, blocks, strict=True)):
+            frame = as_frame(picture)
+            sound = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")
+            frame.pts, sound.pts, sound.rate = number, number * block.shape[1], SAMPLE_RATE
+            container.mux([*video.encode(frame), *audio.encode(sound)])
+        container.mux([*video.encode(), *audio.encode()])
+    return path
+
+
+def late_sound(tmp_path_factory):
+    """A master, and an encode whose sound is 200 ms late."""
+
+    def make(folder):
+        pictures = list(moving_pictures(25 * LATE_SOUND_SECONDS))
+        samples = tune(LATE_SOUND_SECONDS)
+        return (
+            with_sound(folder / "master.mp4", pictures, samples),
+            with_sound(folder / "late.mp4", pictures, delayed(samples, 0.2)),
+        )
+
+    return made_once(tmp_path_factory, "late-sound", make)
 
 
 def read(path, count=None):

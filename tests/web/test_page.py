@@ -182,3 +182,31 @@ def test_a_jobs_report_opens_with_its_verdict_and_charts_a_ladder(page, server, 
     assert (worse["x"] < better["x"], worse["y"] > better["y"]) == (True, True)
     photograph(page, "ladder-report")
     assert page.errors == []
+
+
+def test_a_job_its_file_and_a_monitor_chart_the_sound(page, server, tmp_path_factory):
+    def assert_it_shows_late_sound():
+        card = page.locator(".sound")
+        card.get_by_role("cell", name="200 ms late").wait_for()
+        assert card.get_by_role("cell", name="aac, 2 channels, 48 kHz").count() == 2
+        loudness, sync = (card.get_by_role("img", name=name) for name in ("loudness", "Lip-sync"))
+        loudness.locator(".line").nth(1).wait_for(state="attached")
+        sync.locator(".tick").get_by_text("200", exact=True).wait_for()
+
+    files = clips.late_sound(tmp_path_factory)
+    rules = {"out_of_sync": {"after_seconds": 0}}
+    monitor = server.watch("sound", *map(str, files), alarms=rules)
+    job = server.submit(*files)
+    for path in (f"/v1/jobs/{job['id']}/report.html", f"/#/jobs/{job['id']}"):
+        page.goto(server.url + path)
+        assert_it_shows_late_sound()
+    photograph(page, "job-sound")
+    page.goto(f"{server.url}/#/monitors/sound")
+    page.locator(".alarms").get_by_text("sound out of sync in main").wait_for()
+    assert_it_shows_late_sound()
+    photograph(page, "monitor-sound")
+    page.get_by_role("button", name="15 min").click()
+    assert_it_shows_late_sound()
+    assert "reference" not in page.locator(".legend").first.inner_text()
+    assert [error for error in page.errors if "404" not in error] == []
+    server.http.delete(monitor)

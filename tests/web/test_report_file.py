@@ -12,6 +12,7 @@ from tests.support.browser import photograph
 from vqmon.library.comparing import spec_of
 from vqmon.model.defects import Defect
 from vqmon.model.records import Event, EvidenceRecord, Frame
+from vqmon.model.sound import AudioRecord
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.run import run
 from vqmon.web.report_file import report_as_html
@@ -61,9 +62,19 @@ def test_an_hour_stays_under_3_mb_and_keeps_its_dips(
         for n in range(rungs)
         for _ in range(5)
     ]
-    html = report_as_html(hour_of(clip, rungs), evidence)
+    audio = [
+        AudioRecord(
+            rendition=f"r{n}", time=t, loudness_lufs=-120 if t == 99 else -23.5, true_peak_dbtp=-3
+        )
+        for n in range(rungs)
+        for t in range(3600)
+    ]
+    html = report_as_html(hour_of(clip, rungs), evidence, audio)
     assert len(html.encode()) < 3_000_000
-    for own in json.loads(re.search(r"(?m)^const report = (.*);$", html)[1])["renditions"]:
+    report = json.loads(re.search(r"(?m)^const report = (.*);$", html)[1])
+    silences = [point[0] for own in report["sound"] for point in own["points"] if -120 in point]
+    assert silences == [99] * rungs
+    for own in report["renditions"]:
         dips = [(point[0], point[2]) for point in own["series"]["psnr"] if point[2] < 50]
         assert dips == [(n / 25, score) for n, score in DIPS.items()]
     (tmp_path / "a.html").write_text(html)

@@ -152,7 +152,8 @@ def test_a_monitor_that_stays_aligning_shows_both_pictures_and_the_hint(
 def test_an_edit_shows_no_secret_and_loses_none(page, own_server):
     base = f"127.0.0.1:{live.free_tcp_port()}"
     spec = {
-        "reference": f"rtsp://user:sesame@{base}/in",
+        "reference": {"source": f"rtsp://user:sesame@{base}/in", "audio_track": "en"},
+        "sync_limits_seconds": [-0.0451, 0.125],
         "distorted": {
             "a": f"rtmp://{base}/live/sesame-a",
             "b": {"source": f"http://{base}/b.m3u8?key=sesame", "headers": {"X-Key": "sesame"}},
@@ -168,11 +169,19 @@ def test_an_edit_shows_no_secret_and_loses_none(page, own_server):
         page.locator("[name=range]").fill("45")
         page.get_by_text("Alarms", exact=True).click()
         page.get_by_label("Delay of freeze").fill("60")
+        page.get_by_label("Severity of silence").select_option("warning")
+        page.get_by_text("Sound", exact=True).click()
+        assert page.get_by_label("Earliest sound").input_value() == "-45.1"
+        page.get_by_label("Loudness target").fill("-24")
         assert "sesame" not in page.content()
         photograph(page, "edit")
         page.get_by_role("button", name="Save").click()
         page.get_by_role("link", name="Edit").wait_for()
         with contextlib.closing(sqlite3.connect(server.folder / "data" / "vqmon.db")) as database:
             ((stored,),) = database.execute("SELECT spec FROM comparisons")
-    changes = {"max_offset_seconds": 45, "alarms": {"freeze": {"after_seconds": 60}}}
+    changes = {
+        "max_offset_seconds": 45,
+        "loudness_target_lufs": -24,
+        "alarms": {"freeze": {"after_seconds": 60}, "silence": {"severity": "warning"}},
+    }
     assert json.loads(stored) == spec | changes

@@ -17,6 +17,7 @@ _DESCRIPTION = """Video quality scores for files (jobs) and live streams (monito
 
 Each job and monitor also has a WebSocket at `.../feed`. It sends one JSON record a message, each
 with a `type` (frame, event, state or gap) and a rising `seq`. `?after=SEQ` resumes.
+`?audio=true` adds `audio` records, each with the `seq` of the record before it.
 """
 
 
