@@ -11,7 +11,7 @@ _NOTES_PER_SECOND = 5
 # Two octaves of a pentatonic scale, in semitones above 220 Hz.
 _SCALE = (0, 3, 5, 7, 10, 12, 15, 17, 19, 22, 24)
 # Together these give about -23 LUFS. Lip-sync needs the breeze, as notes alone resemble each other.
-_NOTE_LEVEL, _BREEZE_LEVEL = 0.13, 0.004
+_NOTE_LEVEL, _BREEZE_LEVEL = 0.2, 0.006
 _TIMES = np.arange(SAMPLE_RATE * 3 // 4, dtype=np.float32) / SAMPLE_RATE
 _ENVELOPE = np.minimum(_TIMES / 0.003, 1) * np.exp(-7 * _TIMES)
 
@@ -25,7 +25,7 @@ def music(seed: int, block_samples: int) -> Iterator[Floats]:
             start = luck.integers(block_samples)
             ahead[:, start : start + len(_TIMES)] += _note(luck)
         breeze = _BREEZE_LEVEL * luck.standard_normal((2, block_samples), np.float32)
-        yield ahead[:, :block_samples] + breeze
+        yield np.clip(ahead[:, :block_samples] + breeze, -1, 1)
         ahead[:, :-block_samples] = ahead[:, block_samples:]
         ahead[:, -block_samples:] = 0
 
