@@ -73,8 +73,9 @@ def test_every_query_of_the_dashboard_has_data_from_the_demo(demo, tmp_path):
     monitors = httpx.get(f"http://{demo}/v1/monitors").json()["items"]
     standing = [alarm["kind"] for monitor in monitors for alarm in monitor["alarms"]]
     assert not {*standing} & {"audio_missing", "out_of_sync", "audio_fault"}
-    for rendition in (own for m in monitors if m["reference"] for own in m["renditions"]):
-        assert rendition["audio"]["offset_seconds"] == pytest.approx(0, abs=0.002)
+    (ladder,) = (monitor for monitor in monitors if monitor["name"] == "hls-ladder")
+    offsets = [rung["audio"]["offset_seconds"] for rung in ladder["renditions"]]
+    assert offsets == pytest.approx([0, 0], abs=0.001)
 
     text = httpx.get(f"http://{demo}/metrics").text
     lint = subprocess.run(
