@@ -44,16 +44,18 @@ export function soundTable(streams) {
 }
 
 // `draw` takes streams, a function from a stream's name and a field of the audio records to
-// points, and the rest of what a chart takes. A chart with no points is hidden.
+// points, and the rest of what a chart takes. A chart with no points is left out.
 export function soundCharts(onZoom) {
   const charts = SOUND_CHARTS.map(() => chart(180, onZoom));
+  const places = charts.map(() => h("div"));
   function draw(streams, pointsOf, rest) {
     SOUND_CHARTS.forEach(({ field, title, leastSpan, shown }, n) => {
       const scaled = ({ x, y, low = y, high = y }) => ({ x, y: shown(y), low: shown(low), high: shown(high) });
       const series = streams.map(({ name, index }) => ({ name, index, points: pointsOf(name, field).map(scaled) })).filter(({ points }) => points.length);
-      charts[n].element.hidden = !series.length;
+      if (!series.length) return charts[n].element.remove();
+      if (!places[n].firstChild) places[n].append(charts[n].element);
       charts[n].draw({ ...rest, series, title, leastSpan, valueText: (value) => value?.toFixed(1) ?? "–" });
     });
   }
-  return { element: h("div", {}, charts.map(({ element }) => element)), draw, setZoom: (span) => charts.forEach((own) => own.setZoom(span)) };
+  return { element: h("div", {}, places), draw, setZoom: (span) => charts.forEach((own) => own.setZoom(span)) };
 }
