@@ -44,6 +44,8 @@ class Found(NamedTuple):
     offset: float | None = None
     # The latest search found the rendition's sound somewhere, if not for certain.
     was_sighted: bool = True
+    # This second itself showed the lag.
+    is_measured: bool = False
 
 
 class _Lock(NamedTuple):
@@ -85,8 +87,9 @@ class Follower:
         elif self._lock is None and not self._next_search:
             self._search_past_silence(second)
         lock = self._lock
-        lags = lock.lags_at(second, lead) if lock else [lead.seconds * WAVE_RATE]
-        self._need(second + 1, max(lags) / WAVE_RATE)
+        lags = lock.lags_at(second, lead) if lock else []
+        self._need(second + 1, max(lags) / WAVE_RATE if lags else lead.seconds)
+        lags = lags or [(lead.seconds - self._skew(second, lead.seconds)) * WAVE_RATE]
         overlays = [self._overlay(second, lag, lock.drift if lock else 0) for lag in lags]
         for overlay in overlays if lock else ():
             if found := self._measured(second, lead, overlay):
@@ -105,6 +108,11 @@ class Follower:
     def _overlay(self, second: int, lag: float, drift: float) -> Overlay:
         return Overlay(self._reference, self._rendition, second * WAVE_RATE, lag, drift)
 
+    def _skew(self, second: int, lead_seconds: float) -> float:
+        """What a lag between the two tapes lacks of the true one."""
+        middle = second + 0.5
+        return self._reference.skew_at(middle + lead_seconds) - self._rendition.skew_at(middle)
+
     def _need(self, end: float, lead_seconds: float) -> None:
         has_come = (
             self._rendition.settled >= end + _MARGIN_SECONDS
@@ -116,15 +124,15 @@ class Follower:
     def _measured(self, second: int, lead: Lead, overlay: Overlay) -> Found | None:
         if (correction := overlay.correction()) is None:
             return None
-        lag, middle = overlay.lag + correction, second + 0.5
+        lag = overlay.lag + correction
         drift = self._drift(second, lag, overlay.drift)
         self._lock = _Lock(second, lag, drift, lead.seconds)
         self._failures, self._latest = 0, None
         if abs(correction) >= 1:
             overlay = self._overlay(second, lag, drift)
-        there = lag / WAVE_RATE
-        there += self._reference.skew_at(middle + there) - self._rendition.skew_at(middle)
-        return Found(overlay, True, lead.seconds - there if lead.is_sure else None)
+        there = lag / WAVE_RATE + self._skew(second, lag / WAVE_RATE)
+        is_sure = self._pairs.is_sure(second, lead)
+        return Found(overlay, True, lead.seconds - there if is_sure else None, is_measured=True)
 
     def _drift(self, second: int, lag: float, before: float) -> float:
         lags = self._lags
@@ -177,7 +185,7 @@ class Follower:
             if agreeing == _AGREEING:
                 break
         # A short clip has fewer windows, and all of them must agree.
-        if agreeing < min(_AGREEING, looked):
+        if agreeing < (min(_AGREEING, looked) if second <= self._pairs.start + 1 else _AGREEING):
             return None
         return _Lock(second + (WINDOW_SECONDS - 1) / 2, first.lag, first.drift, lead.seconds)
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 REACH_SECONDS = 1.0
 # Frames this far apart are still a frame rate, and the sound between them is judged.
 _LONGEST_FRAME_SECONDS = 10.0
+# A starved encoder's pictures can be paired one frame off for seconds. A real step lasts.
+_DOUBTED_SECONDS = 8
 
 
 class Paired(NamedTuple):
@@ -41,9 +43,10 @@ class Lead(NamedTuple):
     seconds: float
     # The pictures match all through, with no cut.
     is_steady: bool
-    # They also moved, now or since this lead began. A still matches at any time.
-    is_sure: bool
+    # They also moved. A still matches at any time.
+    is_telling: bool
     blur: float
+    period: float
 
 
 class Pairs:
@@ -52,7 +55,9 @@ class Pairs:
         self._times: list[float] = []
         # When the first frame begins, and the latest.
         self.start, self.latest = math.inf, -math.inf
+        # The lead that moving pictures last showed, and since when they have shown another.
         self._told: float | None = None
+        self._doubted_since: float | None = None
 
     @property
     def end(self) -> float:
@@ -89,7 +94,7 @@ class Pairs:
         slack = 1.1 * pair.blur or pair.period / 4
         is_held = len(offsets) == len(own) and all(pair.is_held for pair in own)
         if not is_held or offsets[-1] - offsets[0] > slack:
-            return Lead(middle, is_steady=False, is_sure=False, blur=pair.blur)
+            return Lead(middle, False, False, pair.blur, pair.reference_period)
         # The mean evens out coarse timestamps, and a converted rate's pattern.
         near = [
             pair
@@ -98,10 +103,23 @@ class Pairs:
         ]
         firsts = [pair.offset or 0 for pair in near if not pair.is_repeat] or [middle]
         mean = sum(firsts) / len(firsts)
-        if any(pair.is_telling for pair in near):
-            self._told = mean
-        is_sure = self._told is not None and abs(mean - self._told) <= slack
-        return Lead(mean, is_steady=True, is_sure=is_sure, blur=pair.blur)
+        is_telling = any(pair.is_telling for pair in near)
+        return Lead(mean, True, is_telling, pair.blur, pair.reference_period)
+
+    def is_sure(self, time: float, lead: Lead) -> bool:
+        """Whether lip-sync can be measured against it. It is asked of each second in turn."""
+        step = math.inf if self._told is None else abs(lead.seconds - self._told)
+        if step <= max(lead.blur / 2, lead.period / 4):
+            self._told = lead.seconds if lead.is_telling else self._told
+            self._doubted_since = None
+            return lead.is_steady
+        if not lead.is_telling:
+            return False
+        self._doubted_since = time if self._doubted_since is None else self._doubted_since
+        if step < 1.5 * lead.period and time < self._doubted_since + _DOUBTED_SECONDS:
+            return False
+        self._told, self._doubted_since = lead.seconds, None
+        return True
 
     def _between(self, start: float, end: float) -> list[Paired]:
         """The frames that are shown in that time."""

@@ -20,7 +20,7 @@ from vqmon.align.audio.correlation import (
 from vqmon.align.audio.tape import Tape
 from vqmon.base.arrays import Floats
 from vqmon.media.sound.layout import STEREO
-from vqmon.media.sound.metering import WAVE_RATE
+from vqmon.media.sound.metering import WAVE_PER_TICK, WAVE_RATE
 
 WINDOW_SECONDS = 2
 _LENGTH = WINDOW_SECONDS * WAVE_RATE
@@ -56,7 +56,12 @@ class Sighting(NamedTuple):
 def search(reference: Tape, rendition: Tape, start: int, lag: int, ahead: int) -> Sighting | None:
     """For the window at the sample `start`, from the reach before `lag` to `ahead` after it."""
     reach, spare = REACH_SECONDS * WAVE_RATE, round(_LENGTH * _DRIFT) + 1
-    mid, side = _mixes(rendition.wave(start - spare, start + _LENGTH + spare, STEREO))
+    wave = rendition.wave(start - spare, start + _LENGTH + spare, STEREO)
+    # Two sounds that are cut off at the same moment would match there.
+    rest = rendition.end * WAVE_PER_TICK - (start - spare) - TAPER_SAMPLES
+    if rest < wave.shape[1]:
+        wave *= ((rest - np.arange(wave.shape[1])) / TAPER_SAMPLES).clip(0, 1) ** 2
+    mid, side = _mixes(wave)
     first = start + lag - reach
     whole = _mixes(reference.wave(first, start + lag + _LENGTH + ahead, STEREO))[0]
     if not (mid.any() and whole.any()):
@@ -67,9 +72,9 @@ def search(reference: Tape, rendition: Tape, start: int, lag: int, ahead: int) -
     for mix, drift in ((mid, 0), (mid, _DRIFT), (mid, -_DRIFT), (side, 0)):
         y = stretched(mix, spare + drift * _LENGTH / 2, 1 - drift, _LENGTH)
         lags = np.abs(correlation(x, whitened(spectra_of(y, _SIZE)), _SIZE)[: reach + ahead])
-        peak = peak_of(lags)
-        is_inside = TAPER_SAMPLES < peak.place < reach + ahead - TAPER_SAMPLES
-        if peak.height < _LEAST_HEIGHT or not is_inside:
+        # There the two tapers lie over each other.
+        lags[:TAPER_SAMPLES] = lags[-TAPER_SAMPLES:] = 0
+        if (peak := peak_of(lags)).height < _LEAST_HEIGHT:
             continue
         found = (peak.place, True) if peak.ratio >= CLEAR_RATIO else _best_of(lags, whole, y)
         if found is None:

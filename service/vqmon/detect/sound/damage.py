@@ -46,6 +46,9 @@ def faint_ticks(overlay: Overlay, gain: float) -> Ticks:
     x, y = overlay.powers.sum(axis=1)
     due = gain * around(x, 1).min(axis=1)
     is_faint: Ticks = (due > _DUE_POWER) & (y < _FAINT_SHARE * due)
+    # Where other sound takes over, its pauses are no dropouts.
+    is_other = (overlay.likenesses < _UNLIKE) & (overlay.piece_powers[1].sum(axis=1) > _DUE_POWER)
+    is_faint &= is_other.sum() <= 2
     return is_faint
 
 

@@ -134,7 +134,7 @@ class Judge:
         self.unchecked_seconds += int(is_unseen.sum()) / TICKS_PER_SECOND
         self.gaps.least_ticks = _DUB_TICKS if self.is_dub else _DROPOUT_TICKS
         verdicts = {"sync": self.sync.see(second, found.offset, lead.blur)}
-        is_alike = found.offset is not None or overlay.is_alike
+        is_alike = found.is_measured or overlay.is_alike
         gain = damage.gain_of(overlay) if is_alike and not self.is_dub else None
         least, most = self.level.range_around(gain)
         due = least * damage.around(other.powers, 1).min(axis=1) > AUDIBLE_POWER

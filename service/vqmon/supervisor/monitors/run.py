@@ -86,7 +86,7 @@ class MonitorRun:
         """While it is stopped. Its alarms end, as they were about the old sources and rules."""
         journal = self.journal
         self._tell(self.board.close())
-        journal.note_handover(journal.handover._replace(low_alerts=(), retired=()))
+        journal.note_handover(journal.handover._replace(low_alerts=(), retired=(), heard=()))
         journal.spec, self.gauges, self.board = spec, Gauges(), AlarmBoard(journal.row.name, spec)
         self._watched_at = time.monotonic()
 
