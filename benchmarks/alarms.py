@@ -98,7 +98,7 @@ def inject(name: str, seed: int) -> tuple[float, list[Change]]:
     return due, changes
 
 
-def _programme(luck: random.Random, size: tuple[int, int], seconds: float) -> list[Any]:
+def programme(luck: random.Random, size: tuple[int, int], seconds: float) -> list[Any]:
     """Scenes of every clip. Some are dark, and some fade to black and stay there a while."""
     pictures: list[Any] = []
     while len(pictures) < seconds * RATE:
@@ -117,7 +117,7 @@ def _programme(luck: random.Random, size: tuple[int, int], seconds: float) -> li
 def healthy(seed: int, seconds: float = 300) -> list[Change]:
     luck = random.Random(seed)
     size = luck.choice(SIZES)
-    pictures = _programme(luck, size, seconds + 2)
+    pictures = programme(luck, size, seconds + 2)
     with tempfile.TemporaryDirectory() as place:
         x = encoded(Path(place, "x.ts"), pictures, crf=16, preset="ultrafast") if seed % 3 else None
         y = encoded(Path(place, "y.ts"), pictures, **_encoder(luck, size))
@@ -125,32 +125,38 @@ def healthy(seed: int, seconds: float = 300) -> list[Change]:
         return watch(x and Feed(x), Feed(y, luck.uniform(0, 4)), seconds, speed=SPEED)
 
 
-def _faults(pool: ProcessPoolExecutor, first_seed: int, count: int) -> None:
-    names = [list(FAULTS)[n % len(FAULTS)] for n in range(count)]
-    seeds, right = range(first_seed, first_seed + count), Counter[str]()
-    latest = dict.fromkeys(FAULTS, -99.0)
+Inject = Callable[[str, int], tuple[float, list[Change]]]
+
+
+def _faults(
+    pool: ProcessPoolExecutor, faults: dict[str, Fault], inject: Inject, seeds: range
+) -> None:
+    names, right = [list(faults)[n % len(faults)] for n in range(len(seeds))], Counter[str]()
+    latest = dict.fromkeys(faults, -99.0)
     for name, seed, (due, changes) in zip(
         names, seeds, pool.map(inject, names, seeds), strict=True
     ):
         told = [(change.kind, change.rendition) for change in changes]
-        if told == [FAULTS[name][:2]] and changes[0].seconds <= due + GRACE_SECONDS:
+        if told == [faults[name][:2]] and changes[0].seconds <= due + GRACE_SECONDS:
             right[name] += 1
             latest[name] = max(latest[name], changes[0].seconds - due)
         else:
             print(f"Seed {seed}: {name}, due at {due:.1f} s, gave {changes}", flush=True)
-    rows = [[name, names.count(name), right[name], f"{latest[name]:.1f}"] for name in FAULTS]
+    rows = [[name, names.count(name), right[name], f"{latest[name]:.1f}"] for name in faults]
     print_table(["Fault", "Injected", "Right", "Latest, in seconds past the delay"], rows)
-    print(f"{right.total()} of {count} raised their own alarm in time, and no other.", flush=True)
+    print(f"{right.total()} of {len(seeds)} raised their own alarm in time, and no other.")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(
+    faults: dict[str, Fault], inject: Inject, healthy: Callable[[int], list[Change]], count: int
+) -> None:
+    parser = argparse.ArgumentParser()
     parser.add_argument("--seed", type=int, default=270_000)
-    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--faults", type=int, default=count)
     parser.add_argument("--minutes", type=int, default=60, help="of healthy video")
     arguments = parser.parse_args()
     with ProcessPoolExecutor(2) as pool:
-        _faults(pool, arguments.seed, arguments.faults)
+        _faults(pool, faults, inject, range(arguments.seed, arguments.seed + arguments.faults))
         seeds = range(arguments.seed, arguments.seed + arguments.minutes // 5)
         runs = dict(zip(seeds, pool.map(healthy, seeds), strict=True))
     raised = [(seed, c) for seed, changes in runs.items() for c in changes if c.raised]
@@ -158,4 +164,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(FAULTS, inject, healthy, 200)

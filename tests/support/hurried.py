@@ -38,7 +38,7 @@ class Change(NamedTuple):
 def _send(feed, port, started, clock, stopped):
     data, luck = feed.path.read_bytes(), random.Random(1)
     with av.open(str(feed.path)) as container:
-        starts = [0, *[p.pos for p in container.demux() if p.size][1:], len(data)]
+        starts = [0, *[p.pos for p in container.demux(video=0) if p.size][1:], len(data)]
     with socket.socket(type=socket.SOCK_DGRAM) as out:
         for n, (start, end) in enumerate(itertools.pairwise(starts)):
             if clock.wait(stopped, started + feed.delay + n / live.RATE - clock.now()):

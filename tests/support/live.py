@@ -60,7 +60,7 @@ class Sender:
         self._host, self._delay, self._loss, self._speed = host, delay, loss, speed
         self._data = path.read_bytes()
         with av.open(str(path)) as container:
-            packets = [packet for packet in container.demux() if packet.size]
+            packets = [packet for packet in container.demux(video=0) if packet.size]
             self._starts = [0, *(packet.pos for packet in packets[1:]), len(self._data)]
             self._times = [float((p.dts - packets[0].dts) * p.time_base) for p in packets]
         # When each frame went out, on the clock of time.time().

@@ -65,7 +65,7 @@ class _Lock(NamedTuple):
 class Follower:
     def __init__(self, reference: Tape, rendition: Tape, pairs: Pairs, *, live: bool) -> None:
         self._reference, self._rendition, self._pairs = reference, rendition, pairs
-        self._ahead = _LIVE_AHEAD_SECONDS if live else REACH_SECONDS
+        self._live, self._ahead = live, _LIVE_AHEAD_SECONDS if live else REACH_SECONDS
         # No more pairs will come, and whether nothing more is to be waited for at all.
         self.has_all_pairs = self.is_hurried = False
         self._lock: _Lock | None = None
@@ -73,6 +73,7 @@ class Follower:
         self._sightings: dict[int, Sighting | None] = {}
         self._failures = self._next_search = 0
         self._latest: Sighting | None = None
+        self._was_alike = False
         # The second at which a search had to wait, as it need not be tried narrowly again.
         self._waits_at: int | None = None
 
@@ -95,6 +96,9 @@ class Follower:
             if found := self._measured(second, lead, overlay):
                 return found
         is_audible = overlays[0].piece_powers[1].sum(axis=1).max() > AUDIBLE
+        if self._was_alike and overlays[0].is_alike is False:
+            # A tone or a loop has given way to something that may be found.
+            self._was_alike, self._failures, self._next_search = False, 0, second
         if is_audible and second >= self._next_search:
             self._search(second)
             if self._lock is not lock:
@@ -102,6 +106,9 @@ class Follower:
         if lock is None and self._latest and is_audible and not overlays[0].is_alike:
             overlays.append(self._overlay(second, self._latest.lag, self._latest.drift))
         best = max(reversed(overlays), key=lambda overlay: bool(overlay.is_alike))
+        self._was_alike = (
+            self._was_alike if best.is_alike is None else best is overlays[0] and best.is_alike
+        )
         is_sighted = self._latest is not None and not self._latest.is_clear
         return Found(best, lock is not None, None, is_sighted)
 
@@ -127,7 +134,7 @@ class Follower:
         lag = overlay.lag + correction
         drift = self._drift(second, lag, overlay.drift)
         self._lock = _Lock(second, lag, drift, lead.seconds)
-        self._failures, self._latest = 0, None
+        self._failures, self._latest, self._was_alike = 0, None, True
         if abs(correction) >= 1:
             overlay = self._overlay(second, lag, drift)
         there = lag / WAVE_RATE + self._skew(second, lag / WAVE_RATE)
@@ -153,8 +160,10 @@ class Follower:
                 return
 
     def _search(self, second: int) -> None:
-        self._waits_at = second
-        lock = self._confirmed(second)
+        lock = None
+        if self._waits_at == second or self._is_worth_a_wait(second):
+            self._waits_at = second
+            lock = self._confirmed(second)
         self._waits_at = None
         self._sightings = {at: own for at, own in self._sightings.items() if at > second}
         self._failures = 0 if lock else self._failures + 1
@@ -163,6 +172,13 @@ class Follower:
         if lock:
             self._lock = lock
             self._lags.clear()
+
+    def _is_worth_a_wait(self, second: int) -> bool:
+        """Live, a search holds every check back. So it first tries a window that needs no wait."""
+        if not self._live or self._failures < _SEARCHES_A_STEP:
+            return True
+        self._latest, _ = self._sighting(second - math.ceil(self._ahead) - WINDOW_SECONDS)
+        return self._latest is not None and self._latest.is_clear
 
     def _confirmed(self, second: int) -> _Lock | None:
         """One window can find the wrong bar of a tune. Several do not find the same wrong one."""

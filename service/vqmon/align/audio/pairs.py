@@ -86,7 +86,7 @@ class Pairs:
 
     def lead(self, start: float, end: float) -> Lead | None:
         """None where the frames have no pairs."""
-        own = self._between(start, end)
+        own = self._between(start, end) if end > self.start else []
         offsets = sorted(pair.offset for pair in own if pair.offset is not None)
         if not offsets:
             return None

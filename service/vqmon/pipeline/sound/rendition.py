@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from vqmon.align.audio.pairs import Paired
+from vqmon.align.audio.search import REACH_SECONDS
 from vqmon.detect.sound.faults import Fault
 from vqmon.detect.sound.hearing import Second
 from vqmon.detect.sound.judge import Judge
@@ -73,7 +74,7 @@ class RenditionSound:
         if is_last:
             for fault in self._last_faults():
                 yield from self._event(fault)
-        judge.pairs.forget(judge.second or 0)
+        judge.pairs.forget((judge.second or 0) - REACH_SECONDS)
 
     def _records(self, until: float) -> Iterator[Heard]:
         while self._seconds and self._seconds[0].time < until:

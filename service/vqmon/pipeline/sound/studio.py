@@ -18,8 +18,8 @@ from vqmon.pipeline.sound.rendition import RenditionSound, heard
 from vqmon.pipeline.sound.soundtrack import Soundtracks
 from vqmon.pipeline.sound.symptoms import symptoms_of
 
-# Behind what is being judged, sound is kept for a search and a little more.
-_KEPT_SECONDS = REACH_SECONDS + 2
+# Behind what is being judged, sound is kept for a search, whose window may itself lie behind.
+_KEPT_SECONDS = 2 * REACH_SECONDS
 # A rendition that has stopped does not hold the reference's sound for longer than this.
 _MOST_BEHIND_SECONDS = 90
 
