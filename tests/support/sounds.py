@@ -44,10 +44,8 @@ def babble(seconds, seed=0, channels=2):
             fall = rng.uniform(0.6, 0.85)
             voice = np.sin(phase) / (1 - 2 * fall * np.cos(phase) + fall * fall) * (1 - fall)
             voice += np.convolve(rng.normal(0, 0.02, len(t)), np.hanning(9), "same")
-            voice *= np.sin(np.pi * t / t[-1]) ** 0.5 * rng.uniform(0.08, 0.2)
-            sound[start : start + len(t)] += np.nan_to_num(voice)[:, None] * rng.uniform(
-                0.1, 1, channels
-            )
+            voice *= np.sin(np.pi * t / t[-1]).clip(0) ** 0.5 * rng.uniform(0.08, 0.2)
+            sound[start : start + len(t)] += voice[:, None] * rng.uniform(0.1, 1, channels)
             start += len(t) - round(0.04 * RATE)
     return sound[:count]
 

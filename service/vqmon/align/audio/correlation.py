@@ -78,8 +78,11 @@ def peak_of(magnitudes: Floats) -> Peak:
 
 def stretched(wave: Floats, first: float, step: float, count: int) -> Floats:
     """Its values at `first` and each `step` on, by straight lines."""
+    if step == 1:
+        start = int(first)
+        lower, upper = wave[..., start : start + count], wave[..., start + 1 : start + count + 1]
+        return lower + (upper - lower) * np.float32(first - start)
     places = first + step * np.arange(count)
     below = places.astype(np.intp)
     lower, upper = wave.take(below, axis=-1), wave.take(below + 1, axis=-1)
-    result: Floats = lower + (upper - lower) * (places - below).astype(np.float32)
-    return result
+    return lower + (upper - lower) * (places - below).astype(np.float32)
