@@ -32,7 +32,7 @@ class Stream:
         counterparts: Sequence["Stream"],
         keep_seconds: float,
         quantisers: bool,
-        sound: bool,
+        sound: bool = False,
     ) -> None:
         """Blocks until the source is open, unless it is endless. `wake` is set as frames come.
 
