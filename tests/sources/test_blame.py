@@ -3,7 +3,7 @@
 import pytest
 
 from tests.sources.feeds import frames_but, kinds, paired, until_second
-from tests.support.channel import RATE, SIZES, LiveLadder, LiveMpd
+from tests.support.channel import RATE, SIZES, LiveLadder, LiveMpd, Sound
 from tests.support.live import wait_for
 from tests.support.server import is_event
 
@@ -161,3 +161,24 @@ def test_a_sequence_that_falls_back_and_a_master_that_hangs_are_no_events(watchi
     ladder.faults["master.m3u8"] = [6.0]
     seen = until_second(feed, 10, ["144p"])
     assert (paired(seen, "144p", 10), kinds(seen, "144p")) == (frames_but(10), ["alignment_locked"])
+
+
+@both_formats
+def test_a_fault_of_a_shared_sound_is_one_alarm_for_the_ladder(server, watching, kind):
+    rules = {"audio_missing": {"after_seconds": 1}}
+    ladder, path, _ = watching(kind=kind, sound=Sound(), alarms=rules)
+
+    def offsets():
+        return [
+            own["audio"] and own["audio"]["offset_seconds"]
+            for own in server.get(path)["renditions"]
+        ]
+
+    wait_for(lambda: None not in offsets())
+    assert offsets() == pytest.approx([0] * len(SIZES), abs=0.001)
+    fetched = [url for url, *_ in ladder.requests if url.startswith("/sound/") and ".ts" in url]
+    assert len(fetched) < len(set(fetched)) + 3
+    ladder.dead.add("sound")
+    (alarm,) = wait_for(lambda: server.get(path)["alarms"])
+    assert alarm["detail"].startswith("its sound cannot be had: ")
+    assert wait_for(lambda: raised(server, path)) == [("audio_missing", "main", "critical")]

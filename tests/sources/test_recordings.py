@@ -112,10 +112,11 @@ def test_a_ladder_goes_through_the_command_line_and_a_job(server, short, origin,
         ("dash -tag:v avc1", "all"),
     ],
 )
-def test_separate_audio_is_left_alone(short, origin, options, name):
+def test_with_audio_off_separate_audio_is_left_alone(short, origin, options, name):
     inputs = ["-i", short["144p"], *shlex.split("-f lavfi -i sine=d=4 -map 0 -map 1 -c:v copy -f")]
     needs.run("ffmpeg", *inputs, *shlex.split(options), origin.folder / name)
-    assert_exact(compare(short["144p"], Source(f"{origin.url}/all", track="all")), range(100))
+    ladder = Source(f"{origin.url}/all", track="all")
+    assert_exact(compare(short["144p"], ladder, audio="off"), range(100))
     assert not [path for path, *_ in origin.requests if re.search("v1|stream1", path)]
 
 
@@ -136,12 +137,12 @@ v1.m3u8
 #EXT-X-STREAM-INF:BANDWIDTH=100000
 v2.m3u8
 """
-    report = vqmon.compare(short["144p"], Source(f"{origin.url}/master", track="all"))
+    report = vqmon.compare(short["144p"], Source(f"{origin.url}/master", track="all"), audio="off")
     assert [rendition.name for rendition in report.renditions] == ["144p-2400k", "144p-900k", "72p"]
     assert [path for path, *_ in origin.requests if "unused" in path] == []
 
     (origin.folder / "v1.m3u8").unlink()
-    top = compare(short["144p"], f"{origin.url}/master")
+    top = compare(short["144p"], f"{origin.url}/master", audio="off")
     assert_exact(top, range(100))
     assert adjustments(top)["track"] == "rendition: video track 0 of 0 to 2, 256x144"
     assert compare(short["144p"], Source(f"{origin.url}/master", track=2)).height == 72

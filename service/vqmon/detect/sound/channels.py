@@ -14,6 +14,7 @@ from vqmon.media.sound.loudness import power_of
 _TELLING_SHARE = power_of(-25)
 # Two channels that correlate by this are clearly related, and by so much are the same.
 _RELATED, _SAME = 0.5, 0.85
+_MOSTLY = 0.75
 
 
 class Channels:
@@ -29,7 +30,10 @@ class Channels:
     def dead(self) -> Verdict:
         if self._y.max() < AUDIBLE:
             return None
-        is_dead = self._y < DEAD_SHARE * self._y.max()
+        # Its sound may stop or come back within the second, and a codec smears that edge.
+        pieces = self._overlay.piece_powers[1]
+        shares = pieces / (pieces.max(axis=1, keepdims=True) + np.float32(1e-20))
+        is_dead = (shares[pieces.max(axis=1) > AUDIBLE] < DEAD_SHARE).mean(axis=0) > _MOSTLY
         if names := list(itertools.compress(self._layout, is_dead & self._is_telling)):
             return Seen(dead_in_words(names))
         return None if is_dead.any() else False

@@ -17,13 +17,15 @@ from vqmon.media.sound.layout import Layout, layout_of
 from vqmon.sources.packets import Packet
 from vqmon.sources.tracks import Track
 
-# Timestamps wobble by up to 11 ms after Vorbis, and one lost packet of AAC or Opus is 20 ms.
+# One lost packet of AAC or Opus is 20 ms.
 _JUMP_SECONDS = 0.015
-# A jump must show in most of this many frames. Cameras stamp single frames far off.
-_CONFIRMING_FRAMES = 8
+# A jump must hold for this time, or nearly. Vorbis, and what was made from it, stamps its short
+# blocks up to 21 ms off, and cameras stamp single frames further.
+_CONFIRMING_SECONDS, _CONFIRMING_SHARE = 0.5, 0.9
 # A gap up to this is played as silence, and an overlap up to this is cut off.
 _LONGEST_GAP_SECONDS, _LONGEST_OVERLAP_SECONDS = 1.0, 0.2
-_MEDIAN_FRAMES = 100
+# The median is of so many timestamps, taken no closer than this, or short blocks would outvote.
+_MEDIAN_STAMPS, _STAMP_SECONDS = 200, 0.02
 # A damaged header can claim any rate.
 _RATES = range(4000, 768_001)
 # AC-3's decoder would otherwise compress the dynamic range, as a quiet living room's does.
@@ -51,6 +53,7 @@ class Samples(NamedTuple):
 class _Frame(NamedTuple):
     data: av.AudioFrame
     stamp: float | None
+    seconds: float
     arrived: float
 
 
@@ -61,11 +64,12 @@ class _Run:
         self.signature = _signature(first)
         names = tuple(channel.name for channel in first.layout.channels)
         self.format = SoundFormat(codec, first.sample_rate, layout_of(names))
-        self.origin, self._origins = origin, deque[float](maxlen=_MEDIAN_FRAMES)
+        self.origin, self._origins = origin, deque[float](maxlen=_MEDIAN_STAMPS)
         # PyAV cannot show the planes of eight channels, so they are interleaved first.
         self._fifo, self._interleaver = av.AudioFifo(), av.AudioResampler(format="flt")
         self._parts: list[Floats] = []
         self._count = self._overlap = 0
+        self._next_stamp = 0.0
         self._arrived, self._has_begun = 0.0, False
 
     @property
@@ -73,8 +77,10 @@ class _Run:
         return self._count / self.format.rate
 
     def add(self, frame: _Frame) -> None:
-        if frame.stamp is not None:
-            self._origins.append(frame.stamp - self.seconds)
+        seconds = self.seconds
+        if frame.stamp is not None and seconds + frame.seconds > self._next_stamp:
+            self._origins.append(frame.stamp - seconds)
+            self._next_stamp = max(self._next_stamp, seconds) + _STAMP_SECONDS
         frame.data.pts = None
         self._fifo.write(frame.data)
         self._count += frame.data.samples
@@ -114,6 +120,7 @@ class SoundDecoder:
         self._track: Track | None = None
         self._context: av.AudioCodecContext | None = None
         self._frames: deque[_Frame] = deque()
+        self._held_seconds = 0.0
         self._run: _Run | None = None
 
     def decode(self, packets: Iterable[Packet]) -> Iterator[Samples]:
@@ -123,7 +130,7 @@ class SoundDecoder:
                 yield from self._play(held=0)
                 self._track, self._context = packet.track, _context_of(packet.track)
             self._decode(packet)
-        yield from self._play(held=_CONFIRMING_FRAMES - 1)
+        yield from self._play(held=_CONFIRMING_SECONDS)
 
     def flush(self) -> Iterator[Samples]:
         """The next samples begin a new run."""
@@ -148,12 +155,13 @@ class SoundDecoder:
                 if frame.pts != data.pts and data.time_base:
                     # The decoder has cut the encoder's priming off.
                     stamp += float((frame.pts - data.pts) * data.time_base)
-            if frame.sample_rate in _RATES:
-                self._frames.append(_Frame(frame, stamp, packet.arrived))
+            if (rate := frame.sample_rate) in _RATES:
+                self._frames.append(_Frame(frame, stamp, frame.samples / rate, packet.arrived))
+                self._held_seconds += frame.samples / rate
 
-    def _play(self, *, held: int) -> Iterator[Samples]:
+    def _play(self, *, held: float) -> Iterator[Samples]:
         frames = self._frames
-        while len(frames) > held:
+        while frames and (not held or self._held_seconds > held):
             frame, run = frames[0], self._run
             jump = self._jump(run) if run else 0
             is_far = not -_LONGEST_OVERLAP_SECONDS <= jump <= _LONGEST_GAP_SECONDS
@@ -164,7 +172,7 @@ class SoundDecoder:
                 self._run = None if origin is None else _Run(self._track.codec, frame.data, origin)
             elif jump:
                 run.jump(jump)
-            frames.popleft()
+            self._held_seconds -= frames.popleft().seconds
             if self._run:
                 self._run.add(frame)
         yield from self._run.take() if self._run else ()
@@ -174,12 +182,17 @@ class SoundDecoder:
         due, stamp = run.origin + run.seconds, self._frames[0].stamp
         if stamp is None or abs(own := stamp - due) < _JUMP_SECONDS:
             return 0
-        jumps = []
-        for _, frame in zip(range(_CONFIRMING_FRAMES), self._frames, strict=False):
-            jumps += [] if frame.stamp is None else [frame.stamp - due]
-            due += frame.data.samples / frame.data.sample_rate
-        usual = statistics.median_low(jumps)
-        return min(own, usual, key=abs) if own * usual > 0 and abs(usual) >= _JUMP_SECONDS else 0
+        seen = agreeing = 0.0
+        least = own
+        for frame in self._frames:
+            if frame.stamp is not None:
+                jump, seen = frame.stamp - due, seen + frame.seconds
+                if jump * own > 0 and abs(jump) >= _JUMP_SECONDS:
+                    agreeing, least = agreeing + frame.seconds, min(least, jump, key=abs)
+            due += frame.seconds
+            if seen > _CONFIRMING_SECONDS:
+                break
+        return least if agreeing >= _CONFIRMING_SHARE * seen else 0
 
 
 def values_of(frame: av.AudioFrame) -> Floats:

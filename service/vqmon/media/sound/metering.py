@@ -90,7 +90,8 @@ class Meter:
         """The rest, with silence to the end of its last tick."""
         rate, rest = self._format.rate, len(self._samples) - (_PEAK_TAPS - 1)
         silence = np.zeros((2 * rate // TICKS_PER_SECOND, len(self._weights)), np.float32)
-        return self._blocks(silence, most_ticks=math.ceil(rest * TICKS_PER_SECOND / rate))
+        count = self._ticks * rate // TICKS_PER_SECOND + rest
+        return self._blocks(silence, math.ceil(count * TICKS_PER_SECOND / rate) - self._ticks)
 
     def _blocks(self, values: Floats, most_ticks: float = math.inf) -> Iterator[Block]:
         first, rate = self._ticks, self._format.rate

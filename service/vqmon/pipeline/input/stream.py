@@ -310,7 +310,7 @@ class Stream:
         if self._analysis:
             self._analysis.see(frame)
         if self.tap:
-            self.tap.see(frame)
+            self.tap.see(frame, self.window.period)
 
     def _redraw(self, frame: FrameInfo) -> None:
         view, picture = self.view_in(frame.format), self.pixels.held(frame)

@@ -10,7 +10,7 @@ from vqmon.sources.subscriptions import Subscription
 
 # A master's sound is uncompressed, and this holds half a minute of 16 such channels.
 _MOST_BYTES = 96 << 20
-# A longer step between frames, and so many times the one before, is a hole in the stream.
+# A longer step between frames, and so many times the usual one, is a hole in the stream.
 _HOLE_SECONDS, _HOLE_RATIO = 0.5, 4
 # Tracks are interleaved, so a hole in the sound begins and ends up to this far from the video's.
 _INTERLEAVING_SECONDS = 1.5
@@ -64,7 +64,7 @@ class Tap:
         has_track = self.subscription.tracks or (latest and latest.connection.has_unknown_sound)
         return bool(has_track or delivery.sounds or delivery.promises_sound)
 
-    def see(self, frame: FrameInfo) -> None:
+    def see(self, frame: FrameInfo, period: float) -> None:
         before, self._latest = self._latest, frame
         if frame.stamp is not None:
             self._stamped.append(
@@ -72,9 +72,10 @@ class Tap:
             )
         if before is None:
             return
-        usual = _HOLE_RATIO * (before.step or 0)
-        is_hole = frame.time - before.time > max(_HOLE_SECONDS, usual)
-        if frame.resumed or frame.restarted or is_hole:
+        # Where vqmon itself has skipped frames, their sound has still come.
+        lacking = frame.time - before.time - (frame.number - before.number - 1) * period
+        is_anew = frame.restarted or (frame.resumed and frame.connection is not before.connection)
+        if is_anew or lacking > max(_HOLE_SECONDS, _HOLE_RATIO * period):
             self._holes.append(
                 (before.time - _INTERLEAVING_SECONDS, frame.time + _INTERLEAVING_SECONDS)
             )
