@@ -7,8 +7,8 @@
 
 namespace vqmon::VQMON_ISA {
 
-// For each sample from the last tap on: the largest of it and of the values between it and the next.
-// The interpolator looks ahead, so they lie half its length back.
+// For each sample from the last tap on: the largest of it and of the values between it and the
+// next. The interpolator looks ahead, so they lie half its length back.
 inline void oversampled_peaks(const float* x, int count, const SoundFilters& filters, float* out) {
   for (int i = 0; i < count; i += kLanes) {
     Vec between[kPeakPhases] = {};

@@ -147,10 +147,8 @@ def test_the_kernel_filters_as_scipy_does(kernels):
 @pytest.mark.parametrize("file", [own for files in sounds.TRACKS.values() for own in files])
 def test_real_tracks_read_as_in_ffmpeg(file, tmp_path):
     video = clips.write(tmp_path / "v.mkv", clips.moving_pictures(5, 64, 36), rate=1)
-    both = tmp_path / "both.mkv"
-    needs.run(
-        "ffmpeg", "-i", video, "-i", needs.data(file), *"-map 0 -map 1:a -c copy".split(), both
-    )
+    both, options = tmp_path / "both.mkv", "-map 0 -map 1:a -c copy"
+    needs.run("ffmpeg", "-i", video, "-i", needs.data(file), *options.split(), both)
     meter = "ebur128=peak=true:metadata=1,ametadata=print:file=-"
     command = ["ffmpeg", "-i", both, "-vn", "-af", meter, "-f", "null", "-"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -234,6 +234,11 @@ def test_a_fault_of_the_whole_title_is_found_too(title, encoded, fault):
     assert found(own) == [at("audio_fault", 0, SECONDS, 0.5)]
 
 
+def test_one_second_of_other_sound_is_a_fault(title, encoded):
+    own = compare(title.master, encoded(spoilt(title.sound, "other", 8, 9), PCM, "y.mov"))
+    assert found(own) == [at("audio_fault", 8, 1)]
+
+
 def test_a_beep_that_the_reference_lacks_is_a_fault(title, encoded):
     quiet = title.sound / 8
     beep = spoilt(quiet, lambda part: part + tone(0.2, -12), 8.3, 8.5)
@@ -406,8 +411,7 @@ def test_the_wobbling_timestamps_of_vorbis_are_no_dropouts(tmp_path):
 
 @pytest.mark.slow
 def test_lost_packets_are_a_dropout_and_what_follows_stays_in_sync(title, encoded):
-    own = compare(
-        title.master, encoded(title.sound, f"{AAC} -af 'aselect=not(between(n\\,300\\,304))'", "y.mkv")
-    )
+    options = rf"{AAC} -af 'aselect=not(between(n\,300\,304))'"
+    own = compare(title.master, encoded(title.sound, options, "y.mkv"))
     assert [defect.kind for defect in own.defects] == ["silence"]
     assert own.audio.worst_offset_seconds <= 0.001

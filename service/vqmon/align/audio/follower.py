@@ -77,10 +77,6 @@ class Follower:
         # The second at which a search had to wait, as it need not be tried narrowly again.
         self._waits_at: int | None = None
 
-    @property
-    def has_locked(self) -> bool:
-        return self._lock is not None
-
     def find(self, second: int, lead: Lead) -> Found:
         """For each second in turn. After a NotYetError, it is asked for the same one again."""
         if self._waits_at == second:
@@ -106,9 +102,8 @@ class Follower:
         if lock is None and self._latest and is_audible and not overlays[0].is_alike:
             overlays.append(self._overlay(second, self._latest.lag, self._latest.drift))
         best = max(reversed(overlays), key=lambda overlay: bool(overlay.is_alike))
-        self._was_alike = (
-            self._was_alike if best.is_alike is None else best is overlays[0] and best.is_alike
-        )
+        if best.is_alike is not None:
+            self._was_alike = best.is_alike and best is overlays[0]
         is_sighted = self._latest is not None and not self._latest.is_clear
         return Found(best, lock is not None, None, is_sighted)
 

@@ -105,10 +105,13 @@ class Overlay:
     @functools.cached_property
     def is_alike(self) -> bool | None:
         """Whether most of what is audible on both sides is the same. None if too little is."""
-        is_audible = (self.piece_powers.sum(axis=2) > AUDIBLE).all(axis=0)
-        if is_audible.sum() < 2:
-            return None
-        return bool((self.likenesses[is_audible] > _ALIKE).mean() >= 0.5)
+        alike = self._audible_likenesses() > _ALIKE
+        return bool(alike.mean() >= 0.5) if len(alike) >= 2 else None
+
+    @property
+    def is_wholly_unlike(self) -> bool:
+        """Nearly all of it is audible on both sides, and not the same."""
+        return int((self._audible_likenesses() < _ALIKE).sum()) >= _PIECES - 2
 
     def correction(self) -> float | None:
         """The samples that `lag` is too small by, if one peak stands out."""
@@ -121,3 +124,7 @@ class Overlay:
             if peak.ratio >= CLEAR_RATIO:
                 return peak.place - _FOLLOWED_SAMPLES
         return None
+
+    def _audible_likenesses(self) -> Floats:
+        own: Floats = self.likenesses[(self.piece_powers.sum(axis=2) > AUDIBLE).all(axis=0)]
+        return own

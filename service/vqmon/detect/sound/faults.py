@@ -34,6 +34,8 @@ class Seen(NamedTuple):
     # Which part of the second.
     start: float = 0
     end: float = 1
+    # For how many seconds it counts.
+    weight: int = 1
 
 
 # A second shows a fault, rules it out with False, or cannot tell.
@@ -76,9 +78,10 @@ class Faults:
             verdict, own = verdicts.get(name), self._standing.get(name)
             if isinstance(verdict, Seen):
                 own = own or Standing(rule.kind, verdict.detail, second + verdict.start, 0)
-                own.end, own.shown, own.ruled_out = second + verdict.end, own.shown + 1, 0
+                own.end, own.ruled_out = second + verdict.end, 0
+                own.shown += verdict.weight
                 self._standing[name] = own
-                if own.shown == rule.shown:
+                if own.shown >= rule.shown and not own.is_told:
                     own.detail, own.is_told = verdict.detail, True
                     found.append(own.fault)
                 continue

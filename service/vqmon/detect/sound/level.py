@@ -30,10 +30,14 @@ class Level:
     def usual_db(self) -> float | None:
         return self._usual if self._gains else None
 
+    @property
+    def gain(self) -> float:
+        """The latest, as a ratio of powers."""
+        return power_of(self._latest)
+
     def range_around(self, gain: float | None) -> tuple[float, float]:
         """The least and the most gain that a second may have, whose own is given."""
-        latest = power_of(self._latest)
-        return min(latest, gain or latest), max(latest, gain or latest)
+        return min(self.gain, gain or self.gain), max(self.gain, gain or self.gain)
 
     def see(self, gain: float | None) -> Verdict:
         if gain is None:
