@@ -50,6 +50,12 @@ def stopping(sound):
     return sound[: 8 * sounds.RATE]
 
 
+def flapping(lost, period):
+    return having(
+        lambda part: part * (sounds.times(len(part) / sounds.RATE) % period > lost)[:, None]
+    )
+
+
 def late(sound):
     return spoilt(sound, lambda part: delayed(sound, 0.5)[-len(part) :], 8)
 
@@ -67,6 +73,8 @@ def test_a_silence_is_raised_and_clears(alarms):
         (same, np.zeros_like, "silence", "main"),
         (same, stopping, "audio_missing", "main"),
         (stopping, stopping, "audio_missing", "reference"),
+        (same, flapping(3.5, 4), "audio_missing", "main"),
+        (same, flapping(0.1, 1), "audio_fault", "main"),
         (same, late, "out_of_sync", "main"),
         (same, having("left only"), "audio_fault", "main"),
         (having("left only"), having("left only"), "audio_fault", "reference"),

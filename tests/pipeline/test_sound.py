@@ -103,6 +103,8 @@ def test_a_surround_rendition_must_keep_each_channel_in_its_place(encoded):
     assert_in_sync(compare(master, encoded(surround, "-c:a ac3")))
     for wrong, said in (
         (surround * [1, 1, 0, 1, 1, 1], "the centre channel is silent"),
+        (surround * [1, 1, 0.03, 1, 1, 1], "the centre channel is far too quiet"),
+        (surround[:, :2] + 0.7 * surround[:, 4:], "its downmix lacks the centre channel"),
         (surround[:, [0, 2, 1, 3, 4, 5]], "the right has the centre's sound"),
     ):
         (defect,) = compare(master, encoded(wrong, "-c:a ac3")).defects
@@ -234,8 +236,74 @@ def test_a_fault_of_the_whole_title_is_found_too(title, encoded, fault):
     assert found(own) == [at("audio_fault", 0, SECONDS, 0.5)]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        (lambda s: s * [1, 0.03], "the right channel is far too quiet"),
+        (lambda s: np.stack([s[:, 0], delayed(s, 0.2)[:, 1]], 1), "the right channel has other"),
+        (lambda s: s * (sounds.times(SECONDS) % 0.1 > 0.022)[:, None], "it keeps dropping out"),
+    ],
+)
+def test_a_fault_that_leaves_most_of_the_sound_is_found(title, encoded, fault, said):
+    (defect,) = compare(title.master, encoded(fault(title.sound), PCM, "y.mov")).defects
+    assert defect.detail.startswith(said)
+
+
+@pytest.mark.slow
+def test_sound_in_the_lfe_alone_is_silence(title, encoded):
+    own = compare(title.master, encoded(title.sound[:, :1] * [0, 0, 0, 1, 0, 0], PCM, "y.mov"))
+    assert found(own) == [at("silence", 0, SECONDS)]
+
+
+@pytest.mark.slow
+def test_stereo_from_a_mono_reference_must_not_cancel(title, encoded):
+    mono = title.sound[:, :1]
+    master = encoded(mono, PCM, "x.mov")
+    assert_in_sync(compare(master, encoded(mono * [1, 1])))
+    assert "inverted" in compare(master, encoded(mono * [1, -1])).defects[0].detail
+
+
+@pytest.mark.slow
+def test_a_masters_mono_tracks_are_read_as_one_sound(title, encoded, tmp_path):
+    left, right = np.hsplit(title.sound, 2)
+    master = in_languages(title, tmp_path / "x.mov", und=left, mul=right, zxx=0 * left)
+    assert_in_sync(own := compare(master, encoded(title.sound)))
+    assert own.adjustments[0].detail == "reference: the first 2 of 3 mono tracks, as stereo"
+    assert not compare(master, encoded(title.sound * [1, 0])).intact
+
+
+@pytest.mark.slow
+def test_a_lone_dub_is_compared_with_the_references_track_in_its_language(title, tmp_path):
+    master = in_languages(title, tmp_path / "x.mkv", eng=babble(SECONDS, 5), fra=title.sound)
+    own = compare(master, in_languages(title, tmp_path / "y.mkv", fre=delayed(title.sound, 0.5)))
+    assert own.audio.offset_seconds == pytest.approx(0.5, abs=0.001)
+
+
+@pytest.mark.slow
+def test_another_codec_on_the_same_pid_is_still_decoded(title, tmp_path):
+    for n, codec in enumerate(("aac", "mp2")):
+        options = f"-ss {7 * n} -t 7 -c:a {codec} -bf 0"
+        needs.run("ffmpeg", "-i", title.master, *options.split(), tmp_path / f"{n}.ts")
+    joined = tmp_path / "y.ts"
+    joined.write_bytes((tmp_path / "0.ts").read_bytes() + (tmp_path / "1.ts").read_bytes())
+    own = compare(title.master, joined)
+    assert sum(d.duration_seconds for d in own.defects if d.kind == "silence") < 0.5
+    assert own.audio.worst_offset_seconds <= 0.001
+
+
+@pytest.mark.slow
+def test_film_that_is_sped_up_with_its_sound_has_only_the_defect_speed(tmp_path):
+    master = muxed(tmp_path / "x.mov", pictures(tmp_path / "v.mp4", 10, 24), babble(10), PCM)
+    options = "-vf setpts=N/25/TB -r 25 -af atempo=25/24"
+    needs.run("ffmpeg", "-i", master, *options.split(), tmp_path / "y.mp4")
+    assert compare(master, tmp_path / "y.mp4", allow=["speed"]).intact
+
+
 def test_one_second_of_other_sound_is_a_fault(title, encoded):
-    own = compare(title.master, encoded(spoilt(title.sound, "other", 8, 9), PCM, "y.mov"))
+    own = compare(
+        title.master, encoded(spoilt(title.sound, lambda _: babble(1, 9), 8, 9), PCM, "y.mov")
+    )
     assert found(own) == [at("audio_fault", 8, 1)]
 
 
@@ -277,13 +345,13 @@ def test_a_dub_is_a_note_and_the_references_language_is_sought(title, tmp_path):
     both = in_languages(title, tmp_path / "y.mkv", fre=french, eng=title.sound)
     assert_in_sync(own := compare(master, both))
     assert own.audio.language == "eng"
-    assert own.adjustments[0].detail == "rendition: sound track 1, of 0 (fre), 1 (eng)"
+    assert own.adjustments[0].detail == "rendition: sound track 1, of the tracks 0 (fre), 1 (eng)"
     for track in (0, "fr"):
         dub = compare(master, Source(both, audio_track=track))
         assert (dub.intact, dub.audio.language, dub.audio.offset_seconds) == (True, "fre", None)
         assert dub.notes[0].startswith("Its sound is in fre, and the reference's in eng")
     (defect,) = compare(master, Source(both, audio_track="de")).defects
-    assert defect.detail == "it has no sound track de. Its tracks are 0 (fre), 1 (eng)"
+    assert defect.detail == "it has no sound track de. It has the tracks 0 (fre), 1 (eng)"
     assert [d.kind for d in compare(Source(master, audio_track=3), both).defects] == ["incomplete"]
 
 
@@ -372,7 +440,7 @@ def test_a_slates_tone_is_left_out_with_its_pictures(title, encoded):
 def test_a_ladders_shared_track_is_decoded_once(title, tmp_path, monkeypatch):
     opened, begin = [], Soundtrack.__init__
     monkeypatch.setattr(
-        Soundtrack, "__init__", lambda *given, live: opened.append(begin(*given, live=live))
+        Soundtrack, "__init__", lambda *given, **more: opened.append(begin(*given, **more))
     )
     options = f"-map 0:v -map 0:v -map 0:a -c:v copy -b:v:0 90k -b:v:1 50k {AAC}"
     needs.run("ffmpeg", "-i", title.master, *options.split(), tmp_path / "y.mpd")

@@ -32,6 +32,8 @@ class Track:
     # The unit of its packets' `ticks`.
     time_base: Fraction
     parameters: CodecParameters
+    # Of a sound, where its container says.
+    channels: int = 0
 
     @classmethod
     def of(cls, stream: Stream, time_base: Fraction | None = None) -> "Track":
@@ -45,6 +47,7 @@ class Track:
             is_default=bool(stream.disposition & Disposition.default),
             time_base=Fraction(tick.numerator, tick.denominator),
             parameters=CodecParameters(stream),
+            channels=stream.layout.nb_channels if isinstance(stream, av.AudioStream) else 0,
         )
 
 

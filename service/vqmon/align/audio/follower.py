@@ -21,11 +21,11 @@ _LIVE_AHEAD_SECONDS = 5.3
 # A lock needs this many of the windows after a clear one to agree, of so many.
 _AGREEING, _CONFIRMING = 2, 3
 # They agree within a converted rate's blur and this, which allows for a drift.
-_AGREE_SECONDS = 0.012
+_AGREE_SECONDS = 0.016
 # After each so many searches that fail, the pause between them grows by a second, up to so many.
 _SEARCHES_A_STEP, _LONGEST_PAUSE_SECONDS = 4, 5
 # A drift is taken from the lags of so many seconds. A larger one is a jump.
-_DRIFT_SECONDS, _LARGEST_DRIFT, _LEAST_DRIFT = 5, 0.002, 2e-5
+_DRIFT_SECONDS, _LARGEST_DRIFT, _LEAST_DRIFT = 5, 0.003, 2e-5
 # Sound is read this far on both sides of a second.
 _MARGIN_SECONDS = 0.2
 
@@ -43,7 +43,7 @@ class Found(NamedTuple):
     # The lip-sync error, if this second shows it.
     offset: float | None = None
     # The latest search found the rendition's sound somewhere, if not for certain.
-    was_sighted: bool = True
+    was_sighted: bool = False
     # This second itself showed the lag.
     is_measured: bool = False
 
@@ -91,21 +91,29 @@ class Follower:
         for overlay in overlays if lock else ():
             if found := self._measured(second, lead, overlay):
                 return found
-        is_audible = overlays[0].piece_powers[1].sum(axis=1).max() > AUDIBLE
-        if self._was_alike and overlays[0].is_alike is False:
+        found = self._likest(second, overlays)
+        if self._was_alike and found.overlay.is_alike is False:
             # A tone or a loop has given way to something that may be found.
             self._was_alike, self._failures, self._next_search = False, 0, second
+        is_audible = overlays[0].piece_powers[1].sum(axis=1).max() > AUDIBLE
         if is_audible and second >= self._next_search:
             self._search(second)
             if self._lock is not lock:
                 return self.find(second, lead)
-        if lock is None and self._latest and is_audible and not overlays[0].is_alike:
-            overlays.append(self._overlay(second, self._latest.lag, self._latest.drift))
-        best = max(reversed(overlays), key=lambda overlay: bool(overlay.is_alike))
-        if best.is_alike is not None:
-            self._was_alike = best.is_alike and best is overlays[0]
-        is_sighted = self._latest is not None and not self._latest.is_clear
-        return Found(best, lock is not None, None, is_sighted)
+            found = self._likest(second, overlays)
+        if found.overlay.is_alike is not None:
+            self._was_alike = found.overlay.is_alike
+        return found
+
+    def _likest(self, second: int, overlays: list[Overlay]) -> Found:
+        """Where nothing can be measured: as it was due, or else where a loop was last sighted."""
+        best = max(overlays, key=lambda overlay: bool(overlay.is_alike))
+        latest = self._latest if self._latest and not self._latest.is_clear else None
+        if latest and not best.is_alike:
+            sighted = self._overlay(second, latest.lag, latest.drift)
+            if sighted.is_alike is not False:
+                return Found(sighted, is_locked=False, was_sighted=True)
+        return Found(best, self._lock is not None, was_sighted=latest is not None)
 
     def _overlay(self, second: int, lag: float, drift: float) -> Overlay:
         return Overlay(self._reference, self._rendition, second * WAVE_RATE, lag, drift)
@@ -131,7 +139,8 @@ class Follower:
         self._lock = _Lock(second, lag, drift, lead.seconds)
         self._failures, self._latest, self._was_alike = 0, None, True
         if abs(correction) >= 1:
-            overlay = self._overlay(second, lag, drift)
+            heights, overlay = overlay.heights, self._overlay(second, lag, drift)
+            overlay.heights = heights
         there = lag / WAVE_RATE + self._skew(second, lag / WAVE_RATE)
         is_sure = self._pairs.is_sure(second, lead)
         return Found(overlay, True, lead.seconds - there if is_sure else None, is_measured=True)

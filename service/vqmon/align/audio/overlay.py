@@ -18,7 +18,7 @@ from vqmon.align.audio.correlation import (
 )
 from vqmon.align.audio.tape import Tape
 from vqmon.base.arrays import Floats
-from vqmon.media.sound.layout import common
+from vqmon.media.sound.layout import MONO, common
 from vqmon.media.sound.loudness import power_of
 from vqmon.media.sound.metering import TICKS_PER_SECOND, WAVE_RATE
 
@@ -27,6 +27,8 @@ _SIZE = WAVE_RATE + 2 * TAPER_SAMPLES
 _HALF, _MARGIN = _SIZE // 2, TAPER_SAMPLES // 2
 # How far from where it was due the sound is followed with no search.
 _FOLLOWED_SAMPLES = WAVE_RATE // 20
+# Channels that lie within a millisecond are in step.
+_IN_STEP_SAMPLES = WAVE_RATE // 1000
 # Likeness is judged in pieces of 100 ms, so that a dropout or a change of level spoils only some.
 _PIECES = 10
 # A codec may do as it likes with sound under this.
@@ -43,6 +45,10 @@ def _tilt() -> Floats:
     hertz = np.arange(_SIZE)[band(_SIZE)] * WAVE_RATE / _SIZE
     # The factor makes a sine's mean square the same as its analytic signal's.
     return (np.sqrt(hertz / _TILT_HERTZ / 2)).astype(np.float32)
+
+
+def _analytic(spectra: Spectra) -> Spectra:
+    return np.fft.ifft(spectra * _tilt(), _HALF)[..., _MARGIN:-_MARGIN]
 
 
 class Overlay:
@@ -62,6 +68,12 @@ class Overlay:
         x = stretched(reference.wave(*there, self.layout), place - there[0], 1 + drift, _SIZE)
         self._waves = np.stack([x, rendition.wave(first, first + _SIZE, self.layout)])
         self._spectra = spectra_of(self._waves, _SIZE)
+        self._centre = None
+        if self.layouts[0] not in (self.layout, MONO) and MONO[0] in self.layouts[0]:
+            own = reference.wave(*there, self.layouts[0])[self.layouts[0].index(MONO[0])]
+            self._centre = stretched(own, place - there[0], 1 + drift, _SIZE)
+        # For each channel of y, the height of its peak, once `correction` has found one.
+        self.heights: Floats | None = None
 
     @property
     def waves(self) -> Floats:
@@ -71,7 +83,12 @@ class Overlay:
     @functools.cached_property
     def signals(self) -> Spectra:
         """x and y as analytic signals, whose products tell level and likeness apart from phase."""
-        return np.fft.ifft(self._spectra * _tilt(), _HALF)[..., _MARGIN:-_MARGIN]
+        return _analytic(self._spectra)
+
+    @property
+    def centre(self) -> Spectra | None:
+        """The same of the reference's centre channel, where x is a downmix that has it."""
+        return None if self._centre is None else _analytic(spectra_of(self._centre, _SIZE))
 
     @functools.cached_property
     def powers(self) -> Floats:
@@ -105,13 +122,9 @@ class Overlay:
     @functools.cached_property
     def is_alike(self) -> bool | None:
         """Whether most of what is audible on both sides is the same. None if too little is."""
-        alike = self._audible_likenesses() > _ALIKE
+        is_audible = (self.piece_powers.sum(axis=2) > AUDIBLE).all(axis=0)
+        alike = self.likenesses[is_audible] > _ALIKE
         return bool(alike.mean() >= 0.5) if len(alike) >= 2 else None
-
-    @property
-    def is_wholly_unlike(self) -> bool:
-        """Nearly all of it is audible on both sides, and not the same."""
-        return int((self._audible_likenesses() < _ALIKE).sum()) >= _PIECES - 2
 
     def correction(self) -> float | None:
         """The samples that `lag` is too small by, if one peak stands out."""
@@ -119,12 +132,11 @@ class Overlay:
         # The second try is for channels that have changed places.
         for channels in (x, x[::-1]) if len(x) > 1 else (x,):
             lags = correlation(channels, y, _SIZE)
-            near = np.hstack([lags[:, -_FOLLOWED_SAMPLES:], lags[:, :_FOLLOWED_SAMPLES]])
-            peak = peak_of(np.sqrt(np.square(near).sum(axis=0)))
-            if peak.ratio >= CLEAR_RATIO:
-                return peak.place - _FOLLOWED_SAMPLES
+            near = np.abs(np.hstack([lags[:, -_FOLLOWED_SAMPLES:], lags[:, :_FOLLOWED_SAMPLES]]))
+            # Where the channels are out of step, the first one is followed.
+            for magnitudes in (np.sqrt(np.square(near).sum(axis=0)), *near[: len(x) > 1]):
+                if (peak := peak_of(magnitudes)).ratio >= CLEAR_RATIO:
+                    first = max(round(peak.place) - _IN_STEP_SAMPLES, 0)
+                    self.heights = near[:, first : first + 2 * _IN_STEP_SAMPLES].max(axis=1)
+                    return peak.place - _FOLLOWED_SAMPLES
         return None
-
-    def _audible_likenesses(self) -> Floats:
-        own: Floats = self.likenesses[(self.piece_powers.sum(axis=2) > AUDIBLE).all(axis=0)]
-        return own

@@ -12,6 +12,8 @@ REACH_SECONDS = 1.0
 _LONGEST_FRAME_SECONDS = 10.0
 # A starved encoder's pictures can be paired one frame off for seconds. A real step lasts.
 _DOUBTED_SECONDS = 8
+# So many pairs may be wrong, or wrong by so many frames, with no cut.
+_WAVERING_FRAMES = 2
 
 
 class Paired(NamedTuple):
@@ -41,12 +43,13 @@ class Lead(NamedTuple):
 
     # What is added to its time to give the reference's.
     seconds: float
-    # The pictures match all through, with no cut.
-    is_steady: bool
-    # They also moved. A still matches at any time.
-    is_telling: bool
     blur: float
     period: float
+    is_uncut: bool
+    # The pictures also match all through, at one speed.
+    is_steady: bool = False
+    # They also moved. A still matches at any time.
+    is_telling: bool = False
 
 
 class Pairs:
@@ -92,19 +95,20 @@ class Pairs:
             return None
         middle, pair = statistics.median_low(offsets), own[len(own) // 2]
         slack = 1.1 * pair.blur or pair.period / 4
-        is_held = len(offsets) == len(own) and all(pair.is_held for pair in own)
-        if not is_held or offsets[-1] - offsets[0] > slack:
-            return Lead(middle, False, False, pair.blur, pair.reference_period)
+        around = self._between(start - REACH_SECONDS, end + REACH_SECONDS)
+        held = [(one, one.offset) for one in around if one.is_held and one.offset is not None]
+        near = [one for one, offset in held if abs(offset - middle) <= slack]
+        spread, is_whole = offsets[-1] - offsets[0], len(offsets) == len(own)
+        is_uncut = is_whole and spread <= slack + _WAVERING_FRAMES * pair.reference_period
+        # A change of speed shows only over some seconds.
+        is_steady = is_whole and spread <= slack and len(held) - len(near) <= _WAVERING_FRAMES
+        if not (is_steady and all(one.is_held for one in own)):
+            return Lead(middle, pair.blur, pair.reference_period, is_uncut)
         # The mean evens out coarse timestamps, and a converted rate's pattern.
-        near = [
-            pair
-            for pair in self._between(start - REACH_SECONDS, end + REACH_SECONDS)
-            if pair.is_held and pair.offset is not None and abs(pair.offset - middle) <= slack
-        ]
         firsts = [pair.offset or 0 for pair in near if not pair.is_repeat] or [middle]
         mean = sum(firsts) / len(firsts)
         is_telling = any(pair.is_telling for pair in near)
-        return Lead(mean, True, is_telling, pair.blur, pair.reference_period)
+        return Lead(mean, pair.blur, pair.reference_period, True, True, is_telling)
 
     def is_sure(self, time: float, lead: Lead) -> bool:
         """Whether lip-sync can be measured against it. It is asked of each second in turn."""

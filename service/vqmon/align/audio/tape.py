@@ -15,6 +15,8 @@ from vqmon.media.sound.metering import TICKS_PER_SECOND, WAVE_PER_TICK, Block
 
 # A block goes right after the one that it follows, until the two clocks are this far apart.
 _MOST_SKEW_SECONDS = 0.02
+# -60 dBFS, as in FFmpeg's silencedetect. An LFE channel or a stuck sample has a peak, and no power.
+_SILENT_PEAK, _SILENT_POWER = 1e-3, 1e-8
 
 
 class Levels(NamedTuple):
@@ -25,6 +27,10 @@ class Levels(NamedTuple):
     is_absent: NDArray[np.bool_]
     # None came, and vqmon would not have seen it if it had.
     is_unwatched: NDArray[np.bool_]
+
+    @property
+    def is_silent(self) -> NDArray[np.bool_]:
+        return (self.peaks < _SILENT_PEAK) | (self.powers < _SILENT_POWER)
 
 
 class _Laid(NamedTuple):

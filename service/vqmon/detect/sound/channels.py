@@ -1,6 +1,7 @@
 """What has become of the reference's channels in one second of a rendition."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -15,6 +16,10 @@ _TELLING_SHARE = power_of(-25)
 # Two channels that correlate by this are clearly related, and by so much are the same.
 _RELATED, _SAME = 0.5, 0.85
 _MOSTLY = 0.75
+# Any codec keeps a channel that has this share of the loudest, with a gain of more than so much.
+_STRONG_SHARE, _FAINT = power_of(-15), power_of(-15)
+# A channel's own peak is at least this share of the best one's.
+_ASTRAY_SHARE = 0.2
 
 
 class Channels:
@@ -37,6 +42,27 @@ class Channels:
         if names := list(itertools.compress(self._layout, is_dead & self._is_telling)):
             return Seen(dead_in_words(names))
         return None if is_dead.any() else False
+
+    def faint(self) -> Verdict:
+        """Against the gain of them all."""
+        gains = self._y / (self._x + 1e-30) / (self._y.sum() / (self._x.sum() + 1e-30) + 1e-30)
+        is_faint = self._is_telling & (self._x > _STRONG_SHARE * self._x.max()) & (gains < _FAINT)
+        if names := list(itertools.compress(self._layout, is_faint)):
+            return Seen(f"the {' and '.join(map(in_words, names))} channel is far too quiet")
+        return False if self._is_telling.all() else None
+
+    def astray(self) -> Verdict:
+        """One channel is the reference's, and another is not, or not at the same time."""
+        if (heights := self._overlay.heights) is None:
+            return None
+        is_strong = (self._x > _STRONG_SHARE * self._x.max()) & self._is_telling
+        is_strong &= self._y > _STRONG_SHARE * self._y.max()
+        likeness = np.abs(self._correlations).max(axis=1)
+        is_astray = is_strong & (heights < _ASTRAY_SHARE * heights.max()) & (likeness < _SAME)
+        if is_astray.any() and likeness.max() > _SAME:
+            name = in_words(self._layout[int(is_astray.argmax())])
+            return Seen(f"the {name} channel has other sound, or is out of step with the rest")
+        return False if is_strong.sum() > 1 else None
 
     def inverted(self) -> Verdict:
         """Against the other channels. Nobody hears it when they are all inverted."""
@@ -88,3 +114,22 @@ class Channels:
         sums, differences = np.vecdot(pair[:, 0], pair[:, 1]) / np.sqrt(powers.prod(axis=1))
         turn = (differences * sums.conj()).real
         return bool(turn < 0) if abs(turn) > _RELATED**2 and self._has_phase() else None
+
+
+def centre_lost(overlay: Overlay) -> Verdict:
+    """In a downmix. It is fitted as so much of the centre, and so much of all the rest."""
+    if (centre := overlay.centre) is None:
+        return None
+    x, y = overlay.signals.sum(axis=1)
+    centre = centre * (math.sqrt(2) if overlay.layout == STEREO else 1)
+    parts = np.stack([centre, x - centre]).astype(complex)
+    gram = np.vecdot(parts[:, None], parts[None]) / len(x)
+    powers = gram.diagonal().real
+    is_apart = abs(gram[0, 1]) < _SAME * math.sqrt(powers.prod())
+    if not (is_apart and powers.min() > max(_TELLING_SHARE * powers.max(), AUDIBLE)):
+        return None
+    fit = np.linalg.solve(gram, products := np.vecdot(parts, y) / len(x))
+    if np.vdot(fit, products).real < _RELATED * np.vecdot(y, y).real / len(x):
+        return None
+    is_lost = abs(fit[0]) ** 2 < _FAINT * abs(fit[1]) ** 2 and powers[0] > _STRONG_SHARE * powers[1]
+    return Seen("its downmix lacks the centre channel") if is_lost else False

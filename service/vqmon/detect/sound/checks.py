@@ -1,12 +1,13 @@
 """The checks of one second of a rendition against the reference's, and what makes each a fault."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from vqmon.align.audio.follower import Found
 from vqmon.detect.sound import damage
-from vqmon.detect.sound.channels import Channels
+from vqmon.detect.sound.channels import Channels, centre_lost
 from vqmon.detect.sound.faults import Faults, Rule, Seen, Verdict
 from vqmon.detect.sound.gaps import Ticks
 from vqmon.detect.sound.level import Level
@@ -16,6 +17,10 @@ from vqmon.media.sound.metering import TICKS_PER_SECOND
 RULES = {
     "sync": Rule("out_of_sync", 3, 3),
     "dead": Rule("audio_fault", 2, 2),
+    "faint": Rule("audio_fault", 2, 2),
+    "astray": Rule("audio_fault", 3, 2),
+    "centre": Rule("audio_fault", 2, 2),
+    "chopped": Rule("audio_fault", 2, 3),
     "inverted": Rule("audio_fault", 2, 2),
     "swapped": Rule("audio_fault", 2, 2),
     # Only loud passages clip.
@@ -25,6 +30,8 @@ RULES = {
     "other": Rule("audio_fault", 4, 3),
 }
 _OTHER = "it has other sound than the reference"
+# Of a second's ten pieces, so many must be unlike in two seconds running, or so many in one.
+_MANY_PIECES, _MOST_PIECES = 4, 7
 NO_TICKS = np.zeros(TICKS_PER_SECOND, bool)
 
 
@@ -47,36 +54,46 @@ def check(found: Found, level: Level, faults: Faults, *, is_dub: bool, is_whole:
         return Checked(verdicts, is_exact=is_dub)
     gain = damage.gain_of(overlay) if is_alike else None
     least, most = level.range_around(gain)
-    # A master may keep each channel in a track of its own, of which only one is read.
-    has_all_channels = overlay.layouts[0] != MONO or overlay.layouts[1] == MONO
-    added = damage.added(overlay, most) if is_whole and has_all_channels else None
-    # With no lock, what seems added may be the reference's own, from another time.
-    if is_alike is False or (isinstance(added, Seen) and not found.is_locked):
-        return Checked(verdicts | {"other": _other(found)})
-    verdicts["other"] = False if is_alike else None
+    added = damage.added(overlay, most) if is_whole else None
+    if not found.is_locked and isinstance(added, Seen):
+        # It may be the reference's own, from another time.
+        return Checked(verdicts | {"other": None if found.was_sighted else Seen(_OTHER)})
+    verdicts["other"] = _other(found, is_alike=is_alike)
+    if isinstance(verdicts["other"], Seen):
+        return Checked(verdicts)
     if found.is_locked and is_alike:
         verdicts["clipped"] = damage.clipped(overlay)
     if isinstance(verdicts.get("clipped"), Seen) or faults.has("clipped"):
         # Its gain then differs from moment to moment.
         return Checked(verdicts, is_exact=True)
-    verdicts |= {"level": level.see(gain), "added": None if faults.has("other") else added}
-    return Checked(verdicts, is_exact=True, faint=damage.faint_ticks(overlay, least))
+    faint = damage.faint_ticks(overlay, least)
+    verdicts |= {"level": level.see(gain), "chopped": damage.chopped(faint)}
+    verdicts["added"] = None if faults.has("other") else added
+    return Checked(verdicts, is_exact=True, faint=faint)
 
 
 def _of_channels(found: Found, *, is_alike: bool) -> dict[str, Verdict]:
-    if found.overlay.layout == MONO:
-        return {}
-    channels = Channels(found.overlay, is_locked=found.is_locked)
-    verdicts = {"dead": channels.dead()}
-    if is_alike and not isinstance(verdicts["dead"], Seen):
-        verdicts |= {"inverted": channels.inverted(), "swapped": channels.swapped()}
+    """The first that shows a fault is the last that is asked."""
+    overlay = found.overlay
+    checks: dict[str, Callable[[], Verdict]] = {"centre": lambda: centre_lost(overlay)}
+    if overlay.layout != MONO:
+        channels = Channels(overlay, is_locked=found.is_locked)
+        checks = {"dead": channels.dead} | checks
+        if is_alike:
+            checks |= {"inverted": channels.inverted, "swapped": channels.swapped}
+            checks |= {"faint": channels.faint, "astray": channels.astray}
+    verdicts = {}
+    for name, check_ in checks.items():
+        verdicts[name] = check_()
+        if isinstance(verdicts[name], Seen):
+            break
     return verdicts
 
 
-def _other(found: Found) -> Verdict:
+def _other(found: Found, *, is_alike: bool | None) -> Verdict:
     """A lock has shown that this codec keeps the wave, so a lack of likeness then weighs more."""
-    if found.was_sighted:
+    if found.is_locked and (pieces := damage.unlike_pieces(found.overlay)) >= _MANY_PIECES:
+        return Seen(_OTHER, weight=4 if pieces >= _MOST_PIECES else 2)
+    if is_alike is None:
         return None
-    if not found.is_locked:
-        return Seen(_OTHER)
-    return Seen(_OTHER, weight=4 if found.overlay.is_wholly_unlike else 2)
+    return False if is_alike else Seen(_OTHER)

@@ -14,6 +14,8 @@ from vqmon.media.sound.metering import TICKS_PER_SECOND, WAVE_RATE
 _DUE_POWER = power_of(-50)
 # A tick is faint at this share of its due power. Starved codecs dip to about twice that.
 _FAINT_SHARE = power_of(-16)
+# A dropout of 40 ms covers three ticks. So many shorter ones in a second are a fault too.
+DROPOUT_TICKS, _CHOPS = 3, 3
 # A codec spreads an attack over its frame, so neighbours within this many ticks count too.
 _SMEAR_TICKS = 5
 # Added sound is this loud, and so far over the reference's, for so many ticks.
@@ -47,9 +49,21 @@ def faint_ticks(overlay: Overlay, gain: float) -> Ticks:
     due = gain * around(x, 1).min(axis=1)
     is_faint: Ticks = (due > _DUE_POWER) & (y < _FAINT_SHARE * due)
     # Where other sound takes over, its pauses are no dropouts.
-    is_other = (overlay.likenesses < _UNLIKE) & (overlay.piece_powers[1].sum(axis=1) > _DUE_POWER)
-    is_faint &= is_other.sum() <= 2
+    is_faint &= unlike_pieces(overlay) <= 2
     return is_faint
+
+
+def chopped(faint: Ticks) -> Verdict:
+    """By dropouts that are each too short to be an event."""
+    edges = np.flatnonzero(np.diff(faint, prepend=False, append=False))
+    count = int((np.diff(edges)[::2] < DROPOUT_TICKS).sum())
+    return Seen("it keeps dropping out") if count >= _CHOPS else False
+
+
+def unlike_pieces(overlay: Overlay) -> int:
+    """How many tenths of the second are loud on both sides, and not the same."""
+    is_loud = (overlay.piece_powers.sum(axis=2) > _DUE_POWER).all(axis=0)
+    return int((is_loud & (overlay.likenesses < _UNLIKE)).sum())
 
 
 def added(overlay: Overlay, gain: float) -> Verdict:
@@ -67,11 +81,18 @@ def clipped(overlay: Overlay) -> Verdict:
     """Flat tops do not outlast a codec. A gain that falls as the wave rises does."""
     loudest = int(overlay.piece_powers[1].sum(axis=0).argmax())
     x, y = overlay.waves[:, loudest].reshape(2, -1, _CLIPPING_SAMPLES).astype(float)
-    squares, cubes = np.vecdot(x, x) + 1e-30, x * x * x
-    cubes -= x * (np.vecdot(cubes, x) / squares)[:, None]
-    bends = np.vecdot(y, cubes) * np.sign(np.vecdot(y, x))
+    # A compressor's gain may slope within a piece, so the fit allows for that.
+    error, cubes, sloped = y, x * x * x, x * np.linspace(-1, 1, _CLIPPING_SAMPLES)
+    for part in (x, _without(sloped, x)):
+        error, cubes = _without(error, part), _without(cubes, part)
+    bends = np.vecdot(error, cubes) * np.sign(np.vecdot(y, x))
     flattened = -(bends * np.abs(bends) / (np.vecdot(cubes, cubes) + 1e-60)).sum()
-    total = np.vecdot(y, y).sum()
-    error = total - (np.square(np.vecdot(y, x)) / squares).sum()
-    is_clipped = flattened > max(_CLIPPED_SHARE * total, _CLIPPED_ERROR_SHARE * error)
+    total, wrong = np.vecdot(y, y).sum(), np.square(_without(y, x)).sum()
+    is_clipped = flattened > max(_CLIPPED_SHARE * total, _CLIPPED_ERROR_SHARE * wrong)
     return Seen("it is clipped, and the reference is not") if is_clipped else False
+
+
+def _without(rows: Floats, parts: Floats) -> Floats:
+    """What is left of each row once the best fit of its part is taken out."""
+    fits: Floats = np.vecdot(rows, parts) / (np.vecdot(parts, parts) + 1e-30)
+    return rows - parts * fits[:, None]

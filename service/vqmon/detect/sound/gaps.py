@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from vqmon.detect.coverage import Span
 from vqmon.detect.sound.faults import Fault
+from vqmon.detect.sound.losses import Losses
 from vqmon.media.sound.metering import TICKS_PER_SECOND
 from vqmon.model.records import EventKind
 
@@ -37,6 +39,7 @@ class Gaps:
         self.least_ticks, self._live = least_ticks, live
         # With no reference, a track that has never been heard may be a silent camera's.
         self._is_due = not is_alone
+        self.losses = Losses()
         self._gap: _Gap | None = None
         self._first: int | None = None
 
@@ -92,7 +95,8 @@ class Gaps:
             return []
         found = self._tell(gap)
         assert gap.told is not None
-        return [*found, gap.told._replace(end=gap.end / TICKS_PER_SECOND)]
+        self.losses.add(span := Span(gap.told.start, gap.end / TICKS_PER_SECOND))
+        return [*found, gap.told._replace(end=span.end)]
 
     def _tell(self, gap: _Gap, kind: EventKind = "silence") -> list[Fault]:
         if gap.told or gap.first_due is None:

@@ -9,13 +9,13 @@ import numpy as np
 from vqmon.align.audio.tape import Levels, Tape
 from vqmon.detect.coverage import Span
 from vqmon.detect.sound.faults import Fault, Faults, Rule, Seen, Verdict
+from vqmon.detect.sound.losses import Losses
 from vqmon.detect.spells import Spells
 from vqmon.media.sound.layout import STEREO, in_words
 from vqmon.media.sound.loudness import Loudness, decibels, power_of
 from vqmon.media.sound.metering import TICKS_PER_SECOND, WAVE_RATE
 
-# FFmpeg's silencedetect has the same limit, -60 dBFS, and its aphasemeter 170 degrees.
-SILENT_PEAK = 0.001
+# FFmpeg's aphasemeter has the same limit.
 _ANTIPHASE = math.cos(math.radians(170))
 # A rendition that is turned down may be silent where its reference is under this.
 AUDIBLE_POWER = power_of(-45)
@@ -51,7 +51,7 @@ class Hearing:
         # When the sound that came was silent, and when it was silent or faint or did not come.
         self.silence, self.hush = (Spells(keep_seconds, _SHORTEST_SPELL_SECONDS) for _ in "ab")
         self.missing: Span | None = None
-        self.faults = Faults()
+        self.faults, self.losses = Faults(), Losses()
         self._silent_since: float | None = None
         self._hushed_since: float | None = None
         self._was_alive = np.zeros(2, bool)
@@ -95,7 +95,7 @@ class Hearing:
             after = int(breaks[::-1].argmax())
             return end - after / TICKS_PER_SECOND if after else None
 
-        is_heard = levels.peaks >= SILENT_PEAK
+        is_heard = ~levels.is_silent
         if is_heard.any():
             self.heard_at = since(None, is_heard) or end
         self._silent_since = since(self._silent_since, is_heard | levels.is_unwatched)
@@ -103,7 +103,15 @@ class Hearing:
         self.silence.note(self._silent_since, end)
         self.hush.note(self._hushed_since, end)
         missing = since(self.missing and self.missing.start, ~levels.is_absent)
+        if not levels.is_unwatched.any():
+            self._note_losses(time, levels, missing)
         self.missing = None if missing is None else Span(missing, end)
+
+    def _note_losses(self, time: float, levels: Levels, missing_since: float | None) -> None:
+        """A stretch with no packets counts once it has ended."""
+        if self.missing and self.missing.start != missing_since and self.heard_at is not None:
+            back = time + int(levels.is_absent.argmin()) / TICKS_PER_SECOND
+            self.losses.add(Span(self.missing.start, back))
 
     def _of_channels(self, time: float, ticks: int) -> dict[str, Verdict]:
         start = round(time * WAVE_RATE)

@@ -9,18 +9,17 @@ from vqmon.align.audio.follower import Follower, Found, NotYetError
 from vqmon.align.audio.pairs import REACH_SECONDS, Lead, Pairs
 from vqmon.align.audio.tape import Levels, Tape
 from vqmon.detect.sound.checks import NO_TICKS, RULES, Checked, check
-from vqmon.detect.sound.damage import around
+from vqmon.detect.sound.damage import DROPOUT_TICKS, around
 from vqmon.detect.sound.faults import Fault, Faults
 from vqmon.detect.sound.gaps import Gaps, Ticks
-from vqmon.detect.sound.hearing import AUDIBLE_POWER, SILENT_PEAK
+from vqmon.detect.sound.hearing import AUDIBLE_POWER
 from vqmon.detect.sound.level import Level
 from vqmon.detect.sound.sync import Sync
 from vqmon.media.sound.metering import TICKS_PER_SECOND, WAVE_PER_TICK
 from vqmon.model.spec import Spec
 
-# A dropout of 40 ms covers three ticks. With no reference, a silence must last 2 s. A dub pauses
-# where the original speaks.
-_DROPOUT_TICKS, _ALONE_TICKS, _DUB_TICKS = 3, 2 * TICKS_PER_SECOND, 5 * TICKS_PER_SECOND
+# With no reference, a silence must last 2 s. A dub pauses where the original speaks.
+_ALONE_TICKS, _DUB_TICKS = 2 * TICKS_PER_SECOND, 5 * TICKS_PER_SECOND
 _SHORT_CLIP_SECONDS = 5
 # The pairs get this far ahead only while a sound that is waited for does not come.
 _HURRIED_SECONDS = 60
@@ -34,7 +33,7 @@ class Judge:
         self.pairs, self.faults = Pairs(), Faults()
         self.sync, self.level = Sync(spec.sync_limits_seconds), Level(is_endless=is_endless)
         self.gaps = Gaps(
-            _DROPOUT_TICKS if reference else _ALONE_TICKS, live=live, is_alone=not reference
+            DROPOUT_TICKS if reference else _ALONE_TICKS, live=live, is_alone=not reference
         )
         self._follower = Follower(reference, tape, self.pairs, live=live) if reference else None
         # It is in another language than the reference.
@@ -84,7 +83,7 @@ class Judge:
         faults = []
         if len(watched := np.flatnonzero(inside & ~levels.is_unwatched)):
             own = slice(watched[0], watched[-1] + 1)
-            silent = (levels.peaks < SILENT_PEAK) & ~levels.is_unwatched
+            silent = levels.is_silent & ~levels.is_unwatched
             faults = self.gaps.see(
                 start + int(own.start),
                 silent=silent[own],
@@ -112,14 +111,15 @@ class Judge:
         other = self._reference.levels(there, there + TICKS_PER_SECOND)
         is_unseen = inside & (own.is_unwatched | other.is_unwatched)
         self.unchecked_seconds += int(is_unseen.sum()) / TICKS_PER_SECOND
-        self.gaps.least_ticks = _DUB_TICKS if self.is_dub else _DROPOUT_TICKS
+        self.gaps.least_ticks = _DUB_TICKS if self.is_dub else DROPOUT_TICKS
         checked = Checked({})
         # At a cut, or where the pictures do not match, the wrong sound may lie over it.
-        if lead.is_steady and inside.any() and not is_unseen.any():
+        is_placed = lead.is_steady or (lead.is_uncut and found.is_measured)
+        if is_placed and inside.any() and not is_unseen.any():
             is_whole = not (other.is_absent & inside).any()
             checked = check(found, self.level, self.faults, is_dub=self.is_dub, is_whole=is_whole)
         checked.verdicts["sync"] = self.sync.see(second, found.offset, lead.blur)
-        if not checked.is_exact and own.peaks.max() >= SILENT_PEAK:
+        if not checked.is_exact and not own.is_silent.all():
             # Then only a whole second of silence counts.
             return NO_TICKS, checked
         return self.level.gain * around(other.powers, 1).min(axis=1) > AUDIBLE_POWER, checked

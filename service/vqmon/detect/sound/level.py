@@ -10,7 +10,7 @@ from vqmon.media.sound.loudness import decibels, power_of
 _USUAL_SECONDS = 20
 # A step is this large, between levels that are each steady to within so much for so many seconds.
 # A loudness processor moves further, but never rests on both sides of a move.
-_STEP_DB, _STEADY_DB, _STEADY_SECONDS = 4.0, 1.0, 3
+_STEP_DB, _STEADY_DB, _STEADY_SECONDS = 5.5, 1.0, 3
 # A gain that is this far from the usual has changed, however it got there.
 _FAR_DB = 15.0
 # A live level that has lasted this long was changed on purpose.

@@ -6,7 +6,7 @@ start is the median of each frame's time less the samples before it.
 
 import statistics
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import av
@@ -117,18 +117,23 @@ class SoundDecoder:
     def __init__(self) -> None:
         # The packets that could not be decoded, and those that could.
         self.errors = self.packets = 0
+        self.is_failing = False
+        # How often its timestamps have shown that packets were lost.
+        self.gaps = 0
         self._track: Track | None = None
+        self._codec = ""
         self._context: av.AudioCodecContext | None = None
         self._frames: deque[_Frame] = deque()
         self._held_seconds = 0.0
         self._run: _Run | None = None
 
-    def decode(self, packets: Iterable[Packet]) -> Iterator[Samples]:
+    def decode(self, packets: Sequence[Packet]) -> Iterator[Samples]:
         """It holds a few frames back, until it can tell whether their timestamps jump."""
         for packet in packets:
             if packet.track is not self._track:
                 yield from self._play(held=0)
-                self._track, self._context = packet.track, _context_of(packet.track)
+                self._track = packet.track
+                self._open(packet.track.codec, packet.track.parameters.new_context())
             self._decode(packet)
         yield from self._play(held=_CONFIRMING_SECONDS)
 
@@ -137,16 +142,30 @@ class SoundDecoder:
         yield from self._play(held=0)
         self._run = None
 
+    def _open(self, codec: str, context: av.CodecContext) -> None:
+        assert isinstance(context, av.AudioCodecContext)
+        context.thread_count = 1
+        if codec in ("ac3", "eac3"):
+            context.options |= _OPTIONS
+        self._codec, self._context = codec, context
+
     def _decode(self, packet: Packet) -> None:
         assert self._context is not None
         data, ticks = packet.data, packet.ticks
         try:
             frames = self._context.decode(data)
         except av.FFmpegError:
+            codec = _codec_of(bytes(data)) if packet.connection.container == "mpegts" else None
+            if codec and codec != self._codec:
+                # An encoder has started again with another codec, and the demuxer does not say so.
+                self._open(codec, av.CodecContext.create(codec, "r"))
+                self._decode(packet)
+                return
+            self.is_failing = True
             # A live stream is joined in the middle of a packet.
             self.errors += bool(self.packets or not packet.connection.live)
             return
-        self.packets += 1
+        self.packets, self.is_failing = self.packets + 1, False
         tick = packet.track.time_base
         for frame in frames:
             stamp = None
@@ -168,10 +187,10 @@ class SoundDecoder:
             if run is None or is_far or _signature(frame.data) != run.signature:
                 yield from run.take() if run else ()
                 origin = run.origin + run.seconds + jump if run else frame.stamp
-                assert self._track is not None
-                self._run = None if origin is None else _Run(self._track.codec, frame.data, origin)
+                self._run = None if origin is None else _Run(self._codec, frame.data, origin)
             elif jump:
                 run.jump(jump)
+                self.gaps += jump > 0
             self._held_seconds -= frames.popleft().seconds
             if self._run:
                 self._run.add(frame)
@@ -201,13 +220,16 @@ def values_of(frame: av.AudioFrame) -> Floats:
     return np.ndarray(shape, np.float32, frame.planes[0])  # type: ignore[arg-type]
 
 
-def _context_of(track: Track) -> av.AudioCodecContext:
-    context = track.parameters.new_context()
-    assert isinstance(context, av.AudioCodecContext)
-    context.thread_count = 1
-    if track.codec in ("ac3", "eac3"):
-        context.options |= _OPTIONS
-    return context
+def _codec_of(data: bytes) -> str | None:
+    """By its sync word."""
+    if len(data) < 6:
+        return None
+    if data[:2] == b"\x0b\x77":
+        return "eac3" if data[5] >> 3 > 10 else "ac3"
+    if data[0] == 0x56 and data[1] >> 5 == 7:
+        return "aac_latm"
+    is_mpeg = data[0] == 0xFF and data[1] >> 4 == 15
+    return ("aac", "mp3", "mp2", "mp1")[data[1] >> 1 & 3] if is_mpeg else None
 
 
 def _signature(frame: av.AudioFrame) -> tuple[object, ...]:

@@ -54,11 +54,11 @@ def loudness_weights(layout: Layout) -> Floats:
     return np.array(weights, np.float32)
 
 
-def common(a: Layout, b: Layout) -> Layout:
+def common(reference: Layout, rendition: Layout) -> Layout:
     """The layout in which the two are compared."""
-    if MONO in (a, b):
+    if rendition == MONO:
         return MONO
-    return a if sorted(a) == sorted(b) else STEREO
+    return reference if sorted(reference) == sorted(rendition) else STEREO
 
 
 @functools.cache

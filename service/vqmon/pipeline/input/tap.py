@@ -64,6 +64,10 @@ class Tap:
         has_track = self.subscription.tracks or (latest and latest.connection.has_unknown_sound)
         return bool(has_track or delivery.sounds or delivery.promises_sound)
 
+    @property
+    def has_choice(self) -> bool:
+        return max(len(self.subscription.tracks), len(self._delivery.sounds)) > 1
+
     def see(self, frame: FrameInfo, period: float) -> None:
         before, self._latest = self._latest, frame
         if frame.stamp is not None:

@@ -15,6 +15,8 @@ from vqmon.sources.tracks import Track
 
 # A smaller change of level is not worth a note. A downmix alone makes one of 3 dB.
 _NOTED_DB = 1.0
+# A track may begin with one, and an edit may leave another.
+_NOTED_GAPS = 3
 # EBU R128 allows this where a programme is live.
 _TARGET_TOLERANCE_LU = 1.0
 
@@ -63,6 +65,11 @@ def account_of(sound: RenditionSound, target: float | None, *, is_last: bool) ->
     gaps = list(_unchecked(sound, sides))
     warnings = [f"In the {side}, {said}" for side, ear in sides.items() for said in _troubles(ear)]
     warnings += map(_with_way_out, gaps)
+    if sound.is_dub and sound.reference and sound.reference.offers[1:]:
+        warnings.append(
+            f"The reference has {listed_in_words(sound.reference.offers)}. If one is in the "
+            "rendition's language, choose it with --reference-audio-track"
+        )
     loudness = audio.loudness_lufs if audio and is_last else None
     if target and loudness is not None and abs(loudness - target) > _TARGET_TOLERANCE_LU:
         warnings.append(f"Its loudness is {loudness:.1f} LUFS, and the target is {target:g}")
@@ -94,6 +101,8 @@ def _troubles(ear: Ear) -> Iterator[str]:
         yield from track.feed.warnings
         if errors := track.decoder.errors:
             yield f"{errors} packet{'s' * (errors > 1)} of sound could not be decoded"
+        if track.decoder.gaps >= _NOTED_GAPS:
+            yield f"the sound's timestamps show {track.decoder.gaps} gaps"
 
 
 def _unchecked(sound: RenditionSound, sides: dict[str, Ear]) -> Iterator[str]:
@@ -111,7 +120,13 @@ def _unchecked(sound: RenditionSound, sides: dict[str, Ear]) -> Iterator[str]:
 
 def _adjustments(sound: RenditionSound, sides: dict[str, Ear]) -> Iterator[Adjustment]:
     for side, ear in sides.items():
-        if ear.offers[1:] and ear.choice:
+        if ear.joined:
+            how = "stereo" if len(ear.joined) == 2 else "5.1"
+            detail = (
+                f"{side}: the first {len(ear.joined)} of {len(ear.offers)} mono tracks, as {how}"
+            )
+            yield Adjustment(kind="audio_track", detail=detail)
+        elif ear.offers[1:] and ear.choice:
             number = next(n for n, offer in enumerate(ear.offers) if offer is ear.choice)
             detail = f"{side}: sound track {number}, of {listed_in_words(ear.offers)}"
             yield Adjustment(kind="audio_track", detail=detail)
@@ -120,7 +135,7 @@ def _adjustments(sound: RenditionSound, sides: dict[str, Ear]) -> Iterator[Adjus
         counts = len(other.layout), len(own.layout)
         detail = f"the reference's sound has {counts[0]} channel{'s' * (counts[0] > 1)} and the "
         detail += f"rendition's {counts[1]}; they are compared in "
-        yield Adjustment(kind="downmix", detail=detail + ("mono" if 1 in counts else "stereo"))
+        yield Adjustment(kind="downmix", detail=detail + ("mono" if counts[1] == 1 else "stereo"))
 
 
 def _notes(sound: RenditionSound, *, is_last: bool) -> Iterator[str]:

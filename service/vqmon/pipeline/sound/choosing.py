@@ -41,10 +41,19 @@ def chosen(offers: Sequence[_Offer], wish: Wish) -> _Offer | None:
     return max(fitting or others, key=lambda offer: offer.is_default, default=None)
 
 
+def channel_tracks(tracks: Sequence[Track], wish: Wish) -> Sequence[Track]:
+    """Uncompressed mono tracks make one sound: six are 5.1, and otherwise the first two stereo."""
+    if wish.track is not None or len(tracks) < 2 or len(set(map(language_of, tracks))) > 1:
+        return ()
+    if not all(track.codec.startswith("pcm_") and track.channels == 1 for track in tracks):
+        return ()
+    return tracks if len(tracks) == 6 else tracks[:2]
+
+
 def listed_in_words(offers: Sequence[Track] | Sequence[ListedSound]) -> str:
     languages = (language_of(offer) for offer in offers)
     named = (f"{n} ({own})" if own else str(n) for n, own in enumerate(languages))
-    return ", ".join(named) or "none"
+    return f"the track{'s' * (len(offers) > 1)} {', '.join(named)}"
 
 
 @functools.lru_cache(maxsize=256)

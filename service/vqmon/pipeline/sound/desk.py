@@ -95,10 +95,13 @@ class Desk:
         self._thread.close()
 
     def _awaits_a_stream(self) -> bool:
-        """A job's tracks are chosen by the reference's, and rungs begin a shared one together."""
+        """A job chooses among tracks by all sides, and rungs begin a shared one together."""
+        reference = self._streams.get(REFERENCE)
+        has_choice = reference and reference.tap and reference.tap.has_choice
         return not self._options.monitor and any(
-            not (own.latest or own.broken) and (name == REFERENCE or own.delivery.sounds)
-            for name, own in self._streams.items()
+            not (own.latest or own.broken)
+            and (own is reference or has_choice or own.delivery.sounds)
+            for own in self._streams.values()
         )
 
     def _paired(self, seen: Observation) -> Paired:

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from vqmon.align.audio.placing import Mark, Placing
 from vqmon.align.audio.tape import Tape
+from vqmon.detect.coverage import Span
 from vqmon.detect.sound.faults import Fault
 from vqmon.detect.sound.hearing import Hearing, Second
 from vqmon.media.sound.decoding import SoundFormat
 from vqmon.media.sound.metering import TICKS_PER_SECOND
 from vqmon.model.source import Source
 from vqmon.pipeline.input.tap import News
-from vqmon.pipeline.sound.choosing import Wish, chosen, language_of
+from vqmon.pipeline.sound.choosing import Wish, channel_tracks, chosen, language_of
 from vqmon.pipeline.sound.soundtrack import Blocks, Muxed, Soundtrack, Soundtracks, sound_tracks
 from vqmon.sources.sounds import ListedSound
 from vqmon.sources.subscriptions import Subscription
@@ -51,6 +52,8 @@ class Ear:
         # What there was to choose from, and the choice.
         self.offers: Sequence[Track] | Sequence[ListedSound] = ()
         self.choice: Track | ListedSound | None = None
+        # The mono tracks that are read as the channels of one, if any are.
+        self.joined: Sequence[Track] = ()
         self.had_track = setup.was_heard
         self.soundtrack: Soundtrack | None = None
         # Of a file's first sound, or a live stream's latest.
@@ -62,6 +65,7 @@ class Ear:
         # The news since which frames have come and no sound has.
         self._waits_since: News | None = None
         self._has_lost = False
+        self._gaps = 0
 
     @property
     def language(self) -> str | None:
@@ -89,8 +93,14 @@ class Ear:
         unread = self._patience() if self.setup.live else _UNREAD_SECONDS
         return min(end, sound_end) if sound_end > end - unread else end
 
+    def language_for(self, news: News | None, language: str | None) -> str | None:
+        """That of the track that it would choose, if the other side had this language."""
+        news = news or self.news
+        choice = news and _offers_and_choice(news, Wish(self.setup.source.audio_track, language))[1]
+        return language_of(choice) if choice else None
+
     def see(self, news: News, language: str | None) -> None:
-        """`language` is the reference's."""
+        """`language` is the other side's."""
         if self.news and self.news.is_over:
             return
         self.news, self._first = news, self._first or news
@@ -112,6 +122,9 @@ class Ear:
             self.setup.subscription.take()
         end = tape.end
         self._lay(news, track)
+        if track.decoder.gaps > self._gaps and not news.holes:
+            self.hearing.losses.add(Span(news.time, news.time))
+        self._gaps = track.decoder.gaps
         has_waited = self._has_waited(news, is_flowing=tape.end != end)
         if (news.is_over or has_waited) and not self._blocks and track.flush():
             self._lay(news, track)
@@ -142,23 +155,23 @@ class Ear:
 
     def _choose(self, news: News, wish: Wish) -> None:
         tracks = sound_tracks(news.connection)
-        listed = chosen(news.sounds, wish) if any(own.open for own in news.sounds) else None
-        self.offers, self.choice = tracks, None
-        if listed or (any(own.open for own in news.sounds) and wish.track is not None):
-            self.offers, self.choice = news.sounds, listed
-            wish = Wish(None, listed and listed.language)
-        else:
-            self.choice = chosen(tracks, wish)
+        self.offers, self.choice = _offers_and_choice(news, wish)
         self.had_track |= self.choice is not None
-        key = listed.key if listed and listed.open else wish
+        listed = self.choice if isinstance(self.choice, ListedSound) else None
+        if listed:
+            wish = Wish(None, listed.language)
+        self.joined = () if listed else channel_tracks(tracks, wish)
+        key = listed.key if listed and listed.open else (wish, len(self.joined))
         if key == self._key and self.soundtrack:
             return
         self._leave()
-        self._key, self.placing = key, Placing(live=self.setup.live)
+        live = self.setup.live
+        self._key, self.placing, self._gaps = key, Placing(live=live), 0
         if listed and listed.open:
-            self.soundtrack = self._tracks.of(listed, live=self.setup.live)
+            self.soundtrack = self._tracks.of(listed, live=live)
         else:
-            self.soundtrack = Soundtrack(Muxed(self.setup.subscription, wish), live=self.setup.live)
+            feed = Muxed(self.setup.subscription, wish)
+            self.soundtrack = Soundtrack(feed, live=live, joined=self.joined)
         self.soundtrack.queues.append(self._blocks)
 
     def _leave(self) -> None:
@@ -201,3 +214,11 @@ class Ear:
         if not self.setup.live:
             return _FILE_PATIENCE_SECONDS
         return _LIVE_PATIENCE_SECONDS + _PATIENT_SEGMENTS * self.news.connection.burst_seconds
+
+
+def _offers_and_choice(
+    news: News, wish: Wish
+) -> tuple[Sequence[Track] | Sequence[ListedSound], Track | ListedSound | None]:
+    if any(own.open for own in news.sounds):
+        return news.sounds, chosen(news.sounds, wish)
+    return (tracks := sound_tracks(news.connection)), chosen(tracks, wish)

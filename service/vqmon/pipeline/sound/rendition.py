@@ -111,12 +111,12 @@ class RenditionSound:
 def why_missing(ear: Ear) -> str:
     track, wanted = ear.soundtrack, ear.setup.source.audio_track
     if ear.choice is None and ear.offers:
-        return f"it has no sound track {wanted}. Its tracks are {listed_in_words(ear.offers)}"
+        return f"it has no sound track {wanted}. It has {listed_in_words(ear.offers)}"
     if ear.choice is None or track is None:
         return "it has no sound track"
     if trouble := track.feed.trouble:
         return f"its sound cannot be had: {trouble}"
-    if ear.tape.is_blank and track.decoder.errors:
+    if track.decoder.is_failing:
         return "its sound cannot be decoded"
     if (astray := ear.placing.astray_seconds) is not None:
         return f"its sound's timestamps lie {abs(astray):,.0f} s from its video's"

@@ -1,11 +1,12 @@
 """One track, decoded and metered once for all the streams that have it."""
 
 from collections import deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 from vqmon.media.sound.decoding import Samples, SoundDecoder
+from vqmon.media.sound.joining import JoiningDecoder
 from vqmon.media.sound.metering import Block, Meter
-from vqmon.pipeline.sound.choosing import Wish, chosen
+from vqmon.pipeline.sound.choosing import Wish, channel_tracks, chosen
 from vqmon.sources.packets import Connection, Packet
 from vqmon.sources.sounds import ListedSound, SoundFeed
 from vqmon.sources.subscriptions import Subscription
@@ -30,16 +31,20 @@ class Muxed:
         self._subscription, self._wish = subscription, wish
         self.ended = False
         self.warnings: list[str] = []
-        self._track: tuple[Connection, Track | None] | None = None
+        self._tracks: tuple[Connection, Sequence[Track | None]] | None = None
         self._skipped = 0
 
     def take(self, *, wait: bool) -> list[Packet]:
         """A gap in their numbers is what the subscription had no room for."""
         own = []
         for packet in self._subscription.take():
-            if self._track is None or packet.connection is not self._track[0]:
-                self._track = packet.connection, chosen(sound_tracks(packet.connection), self._wish)
-            if packet.track is not self._track[1]:
+            if self._tracks is None or packet.connection is not self._tracks[0]:
+                offers, wish = sound_tracks(packet.connection), self._wish
+                self._tracks = (
+                    packet.connection,
+                    channel_tracks(offers, wish) or [chosen(offers, wish)],
+                )
+            if packet.track not in self._tracks[1]:
                 self._skipped += 1
             elif self._skipped:
                 own.append(packet._replace(number=packet.number - self._skipped))
@@ -52,9 +57,10 @@ class Muxed:
 
 
 class Soundtrack:
-    def __init__(self, feed: SoundFeed, *, live: bool) -> None:
+    def __init__(self, feed: SoundFeed, *, live: bool, joined: Sequence[Track] = ()) -> None:
+        """The feed's tracks that are `joined` are each one channel."""
         self.feed, self._live = feed, live
-        self.decoder = SoundDecoder()
+        self.decoder = JoiningDecoder(joined) if joined else SoundDecoder()
         self.track: Track | None = None
         # Each listener's own blocks.
         self.queues: list[Blocks] = []
@@ -88,7 +94,7 @@ class Soundtrack:
                 None if packet.ticks is None else packet.ticks * tick.numerator // tick.denominator
             )
             first = own if first is None else first
-            if own not in (None, first) or index == _LARGEST_BATCH:
+            if (own is not None and first is not None and own > first) or index == _LARGEST_BATCH:
                 count = index
                 break
         return [packets.popleft() for _ in range(count)]

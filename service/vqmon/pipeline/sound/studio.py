@@ -55,9 +55,9 @@ class Studio:
     def run(self, round_: Round) -> tuple[list[Found | Heard], State]:
         self._add(round_.setups)
         reference = self._ears.get(REFERENCE)
+        language = self._language(round_.news)
         for name, news in round_.news.items():
-            is_own = reference is None or name == REFERENCE
-            self._ears[name].see(news, None if is_own or reference is None else reference.language)
+            self._ears[name].see(news, language)
         for ear in self._ears.values():
             ear.settle()
         outcomes: list[Found | Heard] = []
@@ -77,6 +77,16 @@ class Studio:
                 self._sounds[name] = RenditionSound(
                     name, spec, ear, self._ears.get(REFERENCE), is_endless=self._is_monitor
                 )
+
+    def _language(self, news: Mapping[str, News]) -> str | None:
+        """The reference's default, unless all renditions have only another that it has too."""
+        if (reference := self._ears.get(REFERENCE)) is None:
+            return None
+        usual = reference.language_for(news.get(REFERENCE), None)
+        theirs = {own.ear.language_for(news.get(name), usual) for name, own in self._sounds.items()}
+        if usual is None or len(others := theirs - {None}) != 1:
+            return usual
+        return reference.language_for(news.get(REFERENCE), others.pop())
 
     def _hear_reference(self, ear: Ear, pairs: Mapping[str, list[Paired]]) -> Iterator[Heard]:
         start, end = -math.inf, math.inf

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from vqmon.detect.coverage import Span
 from vqmon.detect.sound.faults import Faults
 from vqmon.detect.sound.hearing import RECENT_SECONDS
+from vqmon.detect.sound.losses import WINDOW_SECONDS, Losses
 from vqmon.detect.sound.sync import sync_in_words
-from vqmon.model.alarms import REFERENCE, Symptom
+from vqmon.model.alarms import REFERENCE, AlarmKind, Symptom
 from vqmon.model.spec import Spec
 from vqmon.pipeline.sound.ear import Ear
 from vqmon.pipeline.sound.rendition import RenditionSound, why_missing
@@ -29,6 +30,7 @@ def symptoms_of(
         if is_due and (spell := reference.hearing.silence.present):
             found.append(_lack(REFERENCE, reference, spell.start))
         found += _standing(REFERENCE, reference.hearing.faults)
+        found += _of_losses(REFERENCE, reference.hearing.losses, reference.hearing.time)
     for sound in sounds:
         found += _of_lack(sound)
         found += _of_faults(sound)
@@ -75,10 +77,21 @@ def _unexplained(spell: Span, reference: Ear | None) -> float:
 def _of_faults(sound: RenditionSound) -> Iterator[Symptom]:
     reference, judge = sound.reference, sound.judge
     if reference is None or reference.tape.is_blank:
-        yield from _standing(sound.name, sound.ear.hearing.faults)
+        hearing = sound.ear.hearing
+        yield from _standing(sound.name, hearing.faults)
+        yield from _of_losses(sound.name, hearing.losses, hearing.time)
+    else:
+        yield from _of_losses(sound.name, judge.gaps.losses, judge.second or 0)
     for symptom in _standing(sound.name, judge.faults):
         offset = judge.sync.at(judge.second or 0) if symptom.kind == "out_of_sync" else None
         yield symptom if offset is None else symptom._replace(detail=sync_in_words(offset))
+
+
+def _of_losses(name: str, losses: Losses, now: float) -> Iterator[Symptom]:
+    if lossy := losses.at(now):
+        said = f"the sound has dropped out {lossy.gaps} times in the last {WINDOW_SECONDS} s"
+        kind: AlarmKind = "audio_missing" if lossy.is_mostly else "audio_fault"
+        yield Symptom(kind, name, now - lossy.since, said)
 
 
 def _standing(name: str, faults: Faults) -> Iterator[Symptom]:
