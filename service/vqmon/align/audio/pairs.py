@@ -12,8 +12,8 @@ REACH_SECONDS = 1.0
 _LONGEST_FRAME_SECONDS = 10.0
 # A starved encoder's pictures can be paired one frame off for seconds. A real step lasts.
 _DOUBTED_SECONDS = 8
-# So many pairs may be wrong, or wrong by so many frames, with no cut.
-_WAVERING_FRAMES = 2
+# So many pairs may be wrong in a steady stretch.
+_STRAY_FRAMES = 2
 
 
 class Paired(NamedTuple):
@@ -45,6 +45,7 @@ class Lead(NamedTuple):
     seconds: float
     blur: float
     period: float
+    # No pair is more than a frame off.
     is_uncut: bool
     # The pictures also match all through, at one speed.
     is_steady: bool = False
@@ -99,9 +100,10 @@ class Pairs:
         held = [(one, one.offset) for one in around if one.is_held and one.offset is not None]
         near = [one for one, offset in held if abs(offset - middle) <= slack]
         spread, is_whole = offsets[-1] - offsets[0], len(offsets) == len(own)
-        is_uncut = is_whole and spread <= slack + _WAVERING_FRAMES * pair.reference_period
+        wavering = max(slack, 1.1 * pair.reference_period)
+        is_uncut = is_whole and all(abs(offset - middle) <= wavering for _, offset in held)
         # A change of speed shows only over some seconds.
-        is_steady = is_whole and spread <= slack and len(held) - len(near) <= _WAVERING_FRAMES
+        is_steady = is_whole and spread <= slack and len(held) - len(near) <= _STRAY_FRAMES
         if not (is_steady and all(one.is_held for one in own)):
             return Lead(middle, pair.blur, pair.reference_period, is_uncut)
         # The mean evens out coarse timestamps, and a converted rate's pattern.

@@ -14,7 +14,8 @@ from vqmon.media.sound.layout import STEREO, Layout, mixed, named
 from vqmon.media.sound.metering import TICKS_PER_SECOND, WAVE_PER_TICK, Block
 
 # A block goes right after the one that it follows, until the two clocks are this far apart.
-_MOST_SKEW_SECONDS = 0.02
+# It then moves by so many ticks, which are too few to be a dropout.
+_MOST_SKEW_TICKS, _SEAM_TICKS = 3, 2
 # -60 dBFS, as in FFmpeg's silencedetect. An LFE channel or a stuck sample has a peak, and no power.
 _SILENT_PEAK, _SILENT_POWER = 1e-3, 1e-8
 
@@ -58,9 +59,10 @@ class Tape:
     def lay(self, block: Block, time: float) -> None:
         """It replaces what lay there."""
         start, is_blank = round(time * TICKS_PER_SECOND), self.is_blank
-        is_due = abs(time - self.end / TICKS_PER_SECOND) < _MOST_SKEW_SECONDS
-        if block.follows and is_due and not is_blank:
-            start = self.end
+        skew = start - self.end
+        if block.follows and not is_blank and abs(skew) <= _MOST_SKEW_TICKS + _SEAM_TICKS:
+            is_near = abs(skew) <= _MOST_SKEW_TICKS
+            start = self.end + (0 if is_near else round(math.copysign(_SEAM_TICKS, skew)))
         while self._laid and self._laid[-1].start >= start:
             self._laid.pop()
         if self._laid and self._laid[-1].end > start:

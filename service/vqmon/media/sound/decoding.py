@@ -17,10 +17,11 @@ from vqmon.media.sound.layout import Layout, layout_of
 from vqmon.sources.packets import Packet
 from vqmon.sources.tracks import Track
 
-# One lost packet of AAC or Opus is 20 ms.
-_JUMP_SECONDS = 0.015
-# A jump must hold for this time, or nearly. Vorbis, and what was made from it, stamps its short
-# blocks up to 21 ms off, and cameras stamp single frames further.
+# Vorbis, and what was made from it, stamps its short blocks up to 21 ms off. So a smaller step than
+# the first is a jump only if it is one lost packet's, to within the second.
+_JUMP_SECONDS, _PACKET_PRECISION_SECONDS = 0.026, 0.0006
+_LEAST_JUMP_SECONDS = 0.015
+# A jump must hold for this time, or nearly. Cameras stamp single frames far off.
 _CONFIRMING_SECONDS, _CONFIRMING_SHARE = 0.5, 0.9
 # A gap up to this is played as silence, and an overlap up to this is cut off.
 _LONGEST_GAP_SECONDS, _LONGEST_OVERLAP_SECONDS = 1.0, 0.2
@@ -199,14 +200,17 @@ class SoundDecoder:
     def _jump(self, run: _Run) -> float:
         """How far the next frame's timestamp has jumped, if the frames after it bear that out."""
         due, stamp = run.origin + run.seconds, self._frames[0].stamp
-        if stamp is None or abs(own := stamp - due) < _JUMP_SECONDS:
+        if stamp is None or abs(own := stamp - due) < _LEAST_JUMP_SECONDS:
+            return 0
+        is_a_packet = abs(own - self._frames[0].seconds) < _PACKET_PRECISION_SECONDS
+        if abs(own) < _JUMP_SECONDS and not is_a_packet:
             return 0
         seen = agreeing = 0.0
         least = own
         for frame in self._frames:
             if frame.stamp is not None:
                 jump, seen = frame.stamp - due, seen + frame.seconds
-                if jump * own > 0 and abs(jump) >= _JUMP_SECONDS:
+                if jump * own > 0 and abs(jump) >= _LEAST_JUMP_SECONDS:
                     agreeing, least = agreeing + frame.seconds, min(least, jump, key=abs)
             due += frame.seconds
             if seen > _CONFIRMING_SECONDS:
