@@ -110,4 +110,5 @@ bench: install .venv/.group-test .venv/.group-bench
 	$(BIN)/python -m benchmarks.vmaf
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.segments
+	$(BIN)/python -m benchmarks.sound_cost
 	$(BIN)/python -m benchmarks.fleet

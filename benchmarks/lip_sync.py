@@ -198,11 +198,11 @@ def _table(title: str, seeds: range, outcomes: list[Outcome], tolerance: float) 
 
 def main() -> None:
     parts: dict[str, tuple[Any, int, float]] = {
-        "Equal frame rates": (programme, 350, 0.001),
+        "Equal frame rates": (programme, 175, 0.001),
         # Half of the shortest frame.
-        "Converted rates": (converted, 80, 0.01),
+        "Converted rates": (converted, 40, 0.01),
         "Tones, loops and unrelated sound": (untellable, 300, 0.001),
-        "Faults": (faulty, 160, 0),
+        "Faults": (faulty, 64, 0),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=610_000)

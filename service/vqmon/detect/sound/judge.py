@@ -9,7 +9,7 @@ from vqmon.align.audio.follower import Follower, Found, NotYetError
 from vqmon.align.audio.pairs import REACH_SECONDS, Lead, Pairs
 from vqmon.align.audio.tape import Levels, Tape
 from vqmon.detect.sound.checks import NO_TICKS, RULES, Checked, check
-from vqmon.detect.sound.damage import DROPOUT_TICKS, around
+from vqmon.detect.sound.damage import DROPOUT_TICKS, surely
 from vqmon.detect.sound.faults import Fault, Faults
 from vqmon.detect.sound.gaps import Gaps, Ticks
 from vqmon.detect.sound.hearing import AUDIBLE_POWER
@@ -122,4 +122,5 @@ class Judge:
         if not checked.is_exact and not own.is_silent.all():
             # Then only a whole second of silence counts.
             return NO_TICKS, checked
-        return self.level.gain * around(other.powers, 1).min(axis=1) > AUDIBLE_POWER, checked
+        due = self.level.gain * surely(other.powers, is_locked=found.is_locked)
+        return due > AUDIBLE_POWER, checked

@@ -8,9 +8,9 @@ from vqmon.media.sound.loudness import decibels, power_of
 
 # Its usual gain is the median over so many seconds.
 _USUAL_SECONDS = 20
-# A step is this large, between levels that are each steady to within so much for so many seconds.
+# A step is this large, between levels that are steady to this share of it for so many seconds.
 # A loudness processor moves further, but never rests on both sides of a move.
-_STEP_DB, _STEADY_DB, _STEADY_SECONDS = 5.5, 1.0, 3
+_STEP_DB, _STEADY_SHARE, _STEADY_SECONDS = 5.5, 0.2, 3
 # A gain that is this far from the usual has changed, however it got there.
 _FAR_DB = 15.0
 # A live level that has lasted this long was changed on purpose.
@@ -62,6 +62,7 @@ class Level:
             return away > _STEP_DB / 2
         # The second in which it steps may have any gain between the two.
         before = list(self._gains)[-_STEADY_SECONDS - 1 :][:_STEADY_SECONDS]
-        was_steady = all(abs(own - self._usual) < _STEADY_DB / 2 for own in before)
-        is_steady = all(abs(own - db) < _STEADY_DB for own in list(self._changed)[1:])
+        slack = _STEADY_SHARE * away
+        was_steady = all(abs(own - self._usual) < slack / 2 for own in before)
+        is_steady = all(abs(own - db) < slack for own in list(self._changed)[1:])
         return away > _FAR_DB or (away > _STEP_DB and was_steady and is_steady)
