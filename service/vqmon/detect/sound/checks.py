@@ -66,7 +66,7 @@ def check(found: Found, level: Level, faults: Faults, *, is_dub: bool, is_whole:
     if isinstance(verdicts.get("clipped"), Seen) or faults.has("clipped"):
         # Its gain then differs from moment to moment.
         return Checked(verdicts, is_exact=True)
-    faint = damage.faint_ticks(overlay, least, is_locked=found.is_locked)
+    faint = damage.faint_ticks(overlay, least)
     verdicts |= {"level": level.see(gain), "chopped": damage.chopped(faint)}
     verdicts["added"] = None if faults.has("other") else added
     return Checked(verdicts, is_exact=True, faint=faint)

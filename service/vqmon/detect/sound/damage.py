@@ -18,8 +18,6 @@ _FAINT_SHARE = power_of(-16)
 DROPOUT_TICKS, _CHOPS = 3, 3
 # A codec spreads an attack over its frame, so neighbours within this many ticks count too.
 _SMEAR_TICKS = 5
-# Sound that could not be measured may be in sync, and yet lie this many ticks off.
-_UNLOCKED_TICKS = 7
 # Added sound is this loud, and so far over the reference's, for so many ticks.
 _ADDED_POWER, _ADDED_RATIO, _ADDED_TICKS = power_of(-42), power_of(12), 5
 # It also is unlike the reference's. What a compressor has raised is not.
@@ -46,15 +44,9 @@ def gain_of(overlay: Overlay) -> float | None:
     return float(ratios[len(ratios) // 2]) if len(ratios) >= 3 else None
 
 
-def surely(powers: Floats, *, is_locked: bool) -> Floats:
-    """The least of the reference's power within how far each tick may be from its place."""
-    least: Floats = around(powers, 1 if is_locked else _UNLOCKED_TICKS).min(axis=1)
-    return least
-
-
-def faint_ticks(overlay: Overlay, gain: float, *, is_locked: bool) -> Ticks:
+def faint_ticks(overlay: Overlay, gain: float) -> Ticks:
     x, y = overlay.powers.sum(axis=1)
-    due = gain * surely(x, is_locked=is_locked)
+    due = gain * around(x, 1).min(axis=1)
     is_faint: Ticks = (due > _DUE_POWER) & (y < _FAINT_SHARE * due)
     # Where other sound takes over, its pauses are no dropouts.
     is_faint &= unlike_pieces(overlay) <= 2

@@ -9,7 +9,7 @@ from vqmon.align.audio.follower import Follower, Found, NotYetError
 from vqmon.align.audio.pairs import REACH_SECONDS, Lead, Pairs
 from vqmon.align.audio.tape import Levels, Tape
 from vqmon.detect.sound.checks import NO_TICKS, RULES, Checked, check
-from vqmon.detect.sound.damage import DROPOUT_TICKS, surely
+from vqmon.detect.sound.damage import DROPOUT_TICKS, around
 from vqmon.detect.sound.faults import Fault, Faults
 from vqmon.detect.sound.gaps import Gaps, Ticks
 from vqmon.detect.sound.hearing import AUDIBLE_POWER
@@ -20,6 +20,8 @@ from vqmon.model.spec import Spec
 
 # With no reference, a silence must last 2 s. A dub pauses where the original speaks.
 _ALONE_TICKS, _DUB_TICKS = 2 * TICKS_PER_SECOND, 5 * TICKS_PER_SECOND
+# Sound that could not be measured may be in sync, and yet lie this many ticks off.
+_UNLOCKED_TICKS = 7
 _SHORT_CLIP_SECONDS = 5
 # The pairs get this far ahead only while a sound that is waited for does not come.
 _HURRIED_SECONDS = 60
@@ -122,5 +124,7 @@ class Judge:
         if not checked.is_exact and not own.is_silent.all():
             # Then only a whole second of silence counts.
             return NO_TICKS, checked
-        due = self.level.gain * surely(other.powers, is_locked=found.is_locked)
-        return due > AUDIBLE_POWER, checked
+        reach = 1 if found.is_locked else _UNLOCKED_TICKS
+        powers = self._reference.levels(there - reach, there + TICKS_PER_SECOND + reach).powers
+        due = self.level.gain * around(powers, reach)[reach:-reach].min(axis=1) > AUDIBLE_POWER
+        return due, checked if found.is_locked else checked._replace(faint=checked.faint & due)
