@@ -18,6 +18,10 @@ from tests.pipeline.sound.title import (
 from tests.support import needs
 from tests.support.sounds import babble, delayed, spoilt, tone
 from vqmon import Source
+from vqmon.model.records import EventRecord, FrameRecord
+from vqmon.model.spec import Spec
+from vqmon.pipeline.options import RunOptions
+from vqmon.pipeline.run import run
 from vqmon.pipeline.sound import studio
 from vqmon.pipeline.sound.soundtrack import Soundtrack
 
@@ -163,3 +167,13 @@ def test_a_ladders_shared_track_is_decoded_once(title, tmp_path, monkeypatch):
 def test_a_wrong_option_is_refused(options, said):
     with pytest.raises(vqmon.UsageError, match=said):
         vqmon.compare("x.mp4", "y.mp4", **options)
+
+
+def test_sound_that_a_cancelled_job_did_not_reach_is_no_silence(title, encoded):
+    path = encoded(title.sound, "-c:a ac3 -seg_duration 2", "y.mpd")
+    options, events = RunOptions("cpu"), []
+    for record in run(Spec(reference=str(title.master), distorted=str(path)), options):
+        if isinstance(record, FrameRecord) and record.time > 2:
+            options.stop.reason = "cancelled"
+        events += [record.kind] if isinstance(record, EventRecord) else []
+    assert (events, record.renditions[0].complete) == ([], False)

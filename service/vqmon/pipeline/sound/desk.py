@@ -88,11 +88,12 @@ class Desk:
 
     def stop_waiting(self) -> None:
         """For sound that is fetched apart from its video."""
-        self._tracks.close()
+        self._tracks.cut_off(live_too=False)
 
     def close(self) -> None:
         self.stop_waiting()
         self._thread.close()
+        self._tracks.cut_off(live_too=True)
 
     def _awaits_a_stream(self) -> bool:
         """A job chooses among tracks by all sides, and rungs begin a shared one together."""
@@ -145,7 +146,7 @@ class Desk:
 
     def _fail(self, cause: str) -> None:
         self._failure = cause
-        self.stop_waiting()
+        self._tracks.cut_off(live_too=True)
         names = [name for name in self._streams if name != REFERENCE]
         symptom = Symptom("not_measured", None, 0, f"the sound is not checked: {cause}")
         accounts = dict.fromkeys(names, unchecked(cause))

@@ -88,6 +88,8 @@ class Ear:
         """Once it is over: the time up to which a lack of sound is the stream's own."""
         assert self.news is not None
         end, sound_end = self.news.end, self.tape.end / TICKS_PER_SECOND
+        if self.soundtrack and self.soundtrack.is_cut_off:
+            return min(end, sound_end)
         if self.news.is_whole or self.choice is None:
             return end
         unread = self._patience() if self.setup.live else _UNREAD_SECONDS

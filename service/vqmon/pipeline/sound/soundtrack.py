@@ -59,7 +59,9 @@ class Muxed:
 class Soundtrack:
     def __init__(self, feed: SoundFeed, *, live: bool, joined: Sequence[Track] = ()) -> None:
         """The feed's tracks that are `joined` are each one channel."""
-        self.feed, self._live = feed, live
+        self.feed, self.live = feed, live
+        # The comparison was stopped, and so was the feed.
+        self.is_cut_off = False
         self.decoder = JoiningDecoder(joined) if joined else SoundDecoder()
         self.track: Track | None = None
         # Each listener's own blocks.
@@ -71,7 +73,7 @@ class Soundtrack:
     def pull(self) -> bool:
         """Decodes about a second more, if there is that much. It waits for a recording's feed."""
         while not (batch := self._batch()):
-            if not (packets := self.feed.take(wait=not self._live)):
+            if not (packets := self.feed.take(wait=not self.live)):
                 return self.feed.ended and self.flush()
             self._packets += packets
         self._decode(batch)
@@ -87,7 +89,7 @@ class Soundtrack:
     def _batch(self) -> list[Packet]:
         """A file's packets go by whole seconds, so that its results do not depend on timing."""
         packets, first = self._packets, None
-        count = len(packets) if self._live and len(packets) < _LARGEST_BATCH else 0
+        count = len(packets) if self.live and len(packets) < _LARGEST_BATCH else 0
         for index, packet in enumerate(() if count else packets):
             tick = packet.track.time_base
             own = (
@@ -129,18 +131,18 @@ class Soundtrack:
 
 
 class Soundtracks:
-    """Those that manifests list apart from their video. Any thread may `close` it."""
+    """Those that manifests list apart from their video. Any thread may `cut_off`."""
 
     def __init__(self) -> None:
         self._open: dict[Hashable, Soundtrack] = {}
-        self._is_closed = False
+        self._is_cut_off = False
 
     def of(self, sound: ListedSound, *, live: bool) -> Soundtrack:
         assert sound.open is not None
         if sound.key not in self._open:
             self._open = self._open | {sound.key: Soundtrack(sound.open(), live=live)}
-        if self._is_closed:
-            self.close()
+        if self._is_cut_off:
+            self.cut_off(live_too=False)
         return self._open[sound.key]
 
     def tidy(self) -> None:
@@ -150,7 +152,10 @@ class Soundtracks:
                 track.feed.close()
         self._open = {key: track for key, track in self._open.items() if track.queues}
 
-    def close(self) -> None:
-        self._is_closed = True
+    def cut_off(self, *, live_too: bool) -> None:
+        """Nobody waits for a live one, and what it has fetched can still be heard."""
+        self._is_cut_off = True
         for track in self._open.values():
-            track.feed.close()
+            if live_too or not track.live:
+                track.is_cut_off = True
+                track.feed.close()
