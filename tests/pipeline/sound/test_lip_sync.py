@@ -119,7 +119,7 @@ def test_sound_that_repeats_gives_no_offset_and_no_event(title, encoded, what):
     sound = {
         "tone": tone(SECONDS),
         "silence": 0 * title.sound,
-        "loop": np.tile(title.sound[: 2 * sounds.RATE], (SECONDS // 2, 1)),
+        "loop": np.tile(title.sound[: sounds.RATE * 7 // 10], (SECONDS * 10 // 7, 1)),
         "beeps": tone(SECONDS) * (sounds.times(SECONDS) % 1 < 0.1)[:, None],
     }[what]
     rendition = encoded(delayed(sound, 0.035))

@@ -34,7 +34,8 @@ _DRIFTS = 0.001, -0.001, 0.002, -0.002
 # Unrelated sounds peak at up to 7 times their correlation's root mean square.
 _LEAST_HEIGHT = 10
 # Music that is built on a loop has a peak for each bar. With more than these, it is only a loop.
-_MOST_RIVALS = 8
+# A few are looked at however low they are.
+_MOST_RIVALS, _LEAST_RIVALS = 8, 4
 # The bar that it was made from differs from it by the codec's noise alone. Another must differ by
 # this much more, as a share and outright, as exact repeats do not.
 _BETTER_SHARE, _BETTER = 1.1, 0.02
@@ -81,9 +82,9 @@ def search(reference: Tape, rendition: Tape, start: int, lag: int, ahead: int) -
         lags[:TAPER_SAMPLES] = lags[-TAPER_SAMPLES:] = 0
         if (peak := peak_of(lags)).height < _LEAST_HEIGHT:
             continue
-        place, likeness, is_clear = peak.place, 1.0, True
-        if peak.ratio < CLEAR_RATIO:
-            place, likeness, is_clear = _best_of(lags, x.wave, y)
+        place, likeness, is_clear = _best_of(lags, x.wave, y)
+        # A peak that stands alone is enough, however little the codec has left.
+        likeness = 1 if is_clear and peak.ratio >= CLEAR_RATIO else likeness
         if likeness > best_likeness:
             best, best_likeness = Sighting(first + place - start, drift, is_clear), likeness
             if is_clear or likeness > _SAME_LIKENESS:
@@ -103,10 +104,12 @@ class _Sought:
 def _best_of(lags: Floats, whole: Floats, y: Floats) -> tuple[float, float, bool]:
     """Of the high peaks: where y is most alike, how alike, and whether clearly the most.
 
-    Their heights do not tell, as those also go by level.
+    Their heights do not tell: those go by level, and whitening raises a loop's first and last lap.
     """
     places, least = list[int](), lags.max() / CLEAR_RATIO
-    while lags[place := int(lags.argmax())] > least and len(places) <= _MOST_RIVALS:
+    while len(places) <= _MOST_RIVALS:
+        if lags[place := int(lags.argmax())] <= least and len(places) > _LEAST_RIVALS:
+            break
         places.append(place)
         lags[max(place - APART_SAMPLES, 0) : place + APART_SAMPLES] = 0
     is_loop = len(places) > _MOST_RIVALS
