@@ -125,6 +125,7 @@ class Judge:
             # Then only a whole second of silence counts.
             return NO_TICKS, checked
         reach = 1 if found.is_locked else _UNLOCKED_TICKS
-        powers = self._reference.levels(there - reach, there + TICKS_PER_SECOND + reach).powers
-        due = self.level.gain * around(powers, reach)[reach:-reach].min(axis=1) > AUDIBLE_POWER
+        wider = self._reference.levels(there - reach, there + TICKS_PER_SECOND + reach)
+        nearby = around(np.where(wider.is_absent, np.inf, wider.powers), reach)[reach:-reach]
+        due = self.level.gain * np.minimum(nearby.min(axis=1), other.powers) > AUDIBLE_POWER
         return due, checked if found.is_locked else checked._replace(faint=checked.faint & due)
