@@ -147,8 +147,8 @@ int main() {
     for (int width : {1, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 127, 128, 129, 143, 257, 1030}) {
       for (int height : {1, 8, 9, 23, 33, width < 1000 ? 177 : 40}) {
         // A new thread has new working memory, with no room to spare.
+        std::thread([&] { check_sound(**kernels, width + 1, height); }).join();
         std::thread([&] {
-          check_sound(**kernels, width + 1, height);
           check<uint8_t>(**kernels, width, height, 8);
           for (int depth : {10, 12, 16}) check<uint16_t>(**kernels, width, height, depth);
         }).join();

@@ -13,7 +13,7 @@ import pytest
 
 import vqmon
 from tests.sources.hurrying import compare_at_once
-from tests.support import clips, live, needs, origins
+from tests.support import clips, live, needs, origins, sounds
 from tests.support.checks import adjustments, assert_exact, compare
 from tests.support.live import Sender, wait_for
 from tests.support.server import is_event, of_type, records
@@ -199,6 +199,17 @@ def test_the_protocol_is_scored_for_a_duration(server, channel, tmp_path, protoc
     (rendition,) = report["renditions"]
     assert (rendition["frames_scored"], rendition["warnings"]) == (100, [])
     assert (rendition["complete"], report["passed"]) == (True, True)
+
+
+@pytest.mark.slow
+@EVERY_PROTOCOL
+def test_the_protocol_brings_its_sound_in_sync(channel, tmp_path, protocol):
+    video = live.transport_stream(tmp_path / "v.ts", channel.pictures[:400], 12)
+    path = sounds.muxed(tmp_path / "x.ts", video, sounds.babble(16), "-c:a aac -aac_coder fast")
+    with sending(protocol, path, tmp_path) as url:
+        own = compare(path, url, duration_seconds=8)
+    assert [event.kind for event in own.events if event.kind != "alignment_locked"] == []
+    assert own.audio.offset_seconds == pytest.approx(0, abs=0.002)
 
 
 @pytest.mark.slow

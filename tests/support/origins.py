@@ -10,6 +10,8 @@ import threading
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import av
+
 from tests.support import live, needs
 
 
@@ -118,7 +120,9 @@ from gi.repository import GLib, Gst, GstRtspServer
 Gst.init(None)
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service=sys.argv[1])
 factory = GstRtspServer.RTSPMediaFactory()
-factory.set_launch(f"filesrc location={sys.argv[2]} ! qtdemux ! rtph264pay name=pay0")
+video = "qtdemux name=tracks ! queue ! rtph264pay name=pay0"
+sound = "tracks. ! queue ! rtpmp4gpay name=pay1 pt=97" * int(sys.argv[3])
+factory.set_launch(f"filesrc location={sys.argv[2]} ! {video} {sound}")
 server.get_mount_points().add_factory("/camera", factory)
 server.attach(None)
 GLib.MainLoop().run()
@@ -133,6 +137,8 @@ def rtsp_server(path):
     if subprocess.run([needs.program(python), "-c", probe], capture_output=True).returncode:
         needs.missing("needs python3-gi and gir1.2-gst-rtsp-server-1.0")
     needs.run("ffmpeg", "-y", "-i", path, "-c", "copy", movie := path.with_suffix(".mp4"))
-    with process(python, "-c", _RTSP_SERVER, port, movie):
+    with av.open(str(movie)) as container:
+        sounds = len(container.streams.audio)
+    with process(python, "-c", _RTSP_SERVER, port, movie, sounds):
         live.wait_for(lambda: accepts(port))
         yield f"rtsp://127.0.0.1:{port}/camera"

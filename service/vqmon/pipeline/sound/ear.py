@@ -124,7 +124,8 @@ class Ear:
             self.setup.subscription.take()
         end = tape.end
         self._lay(news, track)
-        if track.decoder.gaps > self._gaps and not news.holes:
+        # The decoder fills short gaps with silence, so the tape does not show them.
+        if track.decoder.gaps > self._gaps and self.was_heard and not news.holes:
             self.hearing.losses.add(Span(news.time, news.time))
         self._gaps = track.decoder.gaps
         has_waited = self._has_waited(news, is_flowing=tape.end != end)
