@@ -11,8 +11,9 @@ _USUAL_SECONDS = 20
 # A step is this large, between levels that are steady to this share of it for so many seconds.
 # A loudness processor moves further, but never rests on both sides of a move.
 _STEP_DB, _STEADY_SHARE, _STEADY_SECONDS = 5.5, 0.2, 3
-# A gain that is this far from the usual has changed, however it got there.
-_FAR_DB = 15.0
+# A starved codec's gain is never that steady. It has changed if it moves by the first of these
+# within seconds, or by the second however slowly.
+_ABRUPT_DB, _FAR_DB = 9.0, 15.0
 # A live level that has lasted this long was changed on purpose.
 _ACCEPTED_SECONDS = 600
 
@@ -65,4 +66,5 @@ class Level:
         slack = _STEADY_SHARE * away
         was_steady = all(abs(own - self._usual) < slack / 2 for own in before)
         is_steady = all(abs(own - db) < slack for own in list(self._changed)[1:])
-        return away > _FAR_DB or (away > _STEP_DB and was_steady and is_steady)
+        is_abrupt = away > _ABRUPT_DB and all(abs(db - own) > _ABRUPT_DB for own in before)
+        return away > _FAR_DB or is_abrupt or (away > _STEP_DB and was_steady and is_steady)
