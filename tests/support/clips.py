@@ -101,7 +101,7 @@ def with_sound(path, pictures, samples):
     """H.264 at 25 frames a second, and AAC."""
     with av.open(f"file:{path}", "w") as container:
         video = container.add_stream("libx264", 25, {"crf": "18", "preset": "ultrafast"})
-        video.height, video.width = pictures[0].shape
+        video.codec_context.height, video.codec_context.width = pictures[0].shape
         audio = container.add_stream("aac", SAMPLE_RATE, {"aac_coder": "fast"}, layout="stereo")
         blocks = np.split(samples, len(pictures), axis=1)
         for number, (picture, block) in enumerate(zip(pictures, blocks, strict=True)):

@@ -38,16 +38,17 @@ class Track:
     @classmethod
     def of(cls, stream: Stream, time_base: Fraction | None = None) -> "Track":
         tick = time_base or stream.time_base or Fraction(1, 25)
+        context = stream.codec_context
         return cls(
             kind=stream.type,
             index=stream.index,
             id=stream.id,
-            codec=stream.codec_context.codec.canonical_name,
+            codec=context.codec.canonical_name,
             language=stream.language,
             is_default=bool(stream.disposition & Disposition.default),
             time_base=Fraction(tick.numerator, tick.denominator),
             parameters=CodecParameters(stream),
-            channels=stream.layout.nb_channels if isinstance(stream, av.AudioStream) else 0,
+            channels=context.layout.nb_channels if isinstance(context, av.AudioCodecContext) else 0,
         )
 
 

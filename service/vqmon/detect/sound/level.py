@@ -14,6 +14,8 @@ _STEP_DB, _STEADY_SHARE, _STEADY_SECONDS = 5.5, 0.2, 3
 # A starved codec's gain is never that steady. It has changed if it moves by the first of these
 # within seconds, or by the second however slowly.
 _ABRUPT_DB, _FAR_DB = 9.0, 15.0
+# A gain lies between two levels if it is this share of the step from both.
+_BETWEEN_SHARE = 0.15
 # A live level that has lasted this long was changed on purpose.
 _ACCEPTED_SECONDS = 600
 
@@ -61,9 +63,15 @@ class Level:
         away = abs(db - self._usual)
         if self._changed_seconds >= _STEADY_SECONDS:
             return away > _STEP_DB / 2
-        # The second in which it steps may have any gain between the two.
+        # The second in which it steps may have any gain between the two. A glide has more such.
         before = list(self._gains)[-_STEADY_SECONDS - 1 :][:_STEADY_SECONDS]
-        slack = _STEADY_SHARE * away
+        slack, since = _STEADY_SHARE * away, [*list(self._gains)[-2:], *self._changed]
+        low, high = sorted((db, self._usual))
+        if (
+            sum(low + _BETWEEN_SHARE * away < own < high - _BETWEEN_SHARE * away for own in since)
+            > 1
+        ):
+            return away > _FAR_DB
         was_steady = all(abs(own - self._usual) < slack / 2 for own in before)
         is_steady = all(abs(own - db) < slack for own in list(self._changed)[1:])
         is_abrupt = away > _ABRUPT_DB and all(abs(db - own) > _ABRUPT_DB for own in before)

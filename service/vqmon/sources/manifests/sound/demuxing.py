@@ -132,7 +132,9 @@ class SoundDemuxer:
                 raise SourceError("it has no sound")
             if self._has_begun and (first.pts or 0) > 0:
                 trimming.cancel_priming(first)
-            priming = trimming.priming_samples(first) / (stream.sample_rate or math.inf)
+            priming = trimming.priming_samples(first) / (
+                stream.codec_context.sample_rate or math.inf
+            )
             connection = self._connection_to(container, stream, init)
             setting = self._setting(connection, segment, first, priming)
             yield from _placed(itertools.chain([first], packets), setting)
