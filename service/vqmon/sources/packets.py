@@ -16,6 +16,8 @@ from vqmon.sources.tracks import Track
 # FFmpeg's AVFMT_NOTIMESTAMPS and AVFMT_TS_DISCONT.
 _NO_TIMESTAMPS, _DISCONTINUOUS = 0x80, 0x200
 _CAMERA_TICK = Fraction(1, 90_000)
+# MPEG's clock has 33 bits.
+WRAP_SECONDS = 2**33 / 90_000
 
 
 def is_camera(opened: Opened) -> bool:

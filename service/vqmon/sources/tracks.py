@@ -1,6 +1,7 @@
 """A container's tracks, and which of them is its video."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -50,6 +51,10 @@ class Track:
             parameters=CodecParameters(stream),
             channels=context.layout.nb_channels if isinstance(context, av.AudioCodecContext) else 0,
         )
+
+
+def sound_tracks(tracks: Iterable[Track]) -> list[Track]:
+    return [track for track in tracks if track.kind == "audio"]
 
 
 class Chosen(NamedTuple):

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from vqmon.media.sound.metering import Block
+from vqmon.sources.packets import WRAP_SECONDS
 
-# MPEG's clock has 33 bits.
-_WRAP_SECONDS = 2**33 / 90_000
 # Far less than a lip-sync error that is worth measuring, and more than floats lose in a month.
 _SAME_SHIFT_SECONDS = 1e-4
 # New sound may overlap what was placed by this much. Any earlier, and it is of a later stretch.
@@ -37,8 +36,8 @@ class _Stretch(NamedTuple):
     last: Mark
 
     def time_of(self, stamp: float) -> float:
-        half = _WRAP_SECONDS / 2
-        return self.last.time + (stamp - self.last.stamp + half) % _WRAP_SECONDS - half
+        half = WRAP_SECONDS / 2
+        return self.last.time + (stamp - self.last.stamp + half) % WRAP_SECONDS - half
 
     def distance(self, time: float) -> float:
         return max(self.start - time, time - self.last.time, 0)

@@ -4,9 +4,9 @@ from vqmon.align import tuning
 from vqmon.align.demand import Demand
 from vqmon.align.temporal.aligner import Pair
 from vqmon.media.frame import FrameInfo
+from vqmon.sources.packets import WRAP_SECONDS
 
 # MPEG-TS timestamps have 33 bits at 90 kHz.
-_WRAP_SECONDS = 2**33 / 90_000
 # The earlier of two live streams waits in memory, so no more of a given offset is allowed for.
 MOST_LIVE_OFFSET_SECONDS = 600
 
@@ -21,8 +21,8 @@ def live_offset(
     """
     lead = distorted.arrived - reference.arrived + expected
     if reference.stamp is not None and distorted.stamp is not None:
-        half = _WRAP_SECONDS / 2
-        by_stamp = (distorted.stamp - reference.stamp + half) % _WRAP_SECONDS - half
+        half = WRAP_SECONDS / 2
+        by_stamp = (distorted.stamp - reference.stamp + half) % WRAP_SECONDS - half
         if abs(by_stamp - lead) <= max_offset_seconds:
             lead = by_stamp
     return reference.time + lead - distorted.time

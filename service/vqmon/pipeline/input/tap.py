@@ -7,6 +7,7 @@ from vqmon.sources.delivery import Delivery
 from vqmon.sources.packets import Connection
 from vqmon.sources.sounds import ListedSound
 from vqmon.sources.subscriptions import Subscription
+from vqmon.sources.tracks import sound_tracks
 
 # A master's sound is uncompressed, and this holds half a minute of 16 such channels.
 _MOST_BYTES = 96 << 20
@@ -46,7 +47,7 @@ class Tap:
     def __init__(self, delivery: Delivery, keep_seconds: float) -> None:
         # Which track is read may depend on the reference, so the choice is made later.
         self.subscription = Subscription(
-            lambda tracks: [track for track in tracks if track.kind == "audio"],
+            sound_tracks,
             keep_seconds=keep_seconds,
             most_bytes=_MOST_BYTES,
         )

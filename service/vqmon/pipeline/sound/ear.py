@@ -15,10 +15,10 @@ from vqmon.media.sound.metering import TICKS_PER_SECOND
 from vqmon.model.source import Source
 from vqmon.pipeline.input.tap import News
 from vqmon.pipeline.sound.choosing import Wish, channel_tracks, chosen, language_of
-from vqmon.pipeline.sound.soundtrack import Blocks, Muxed, Soundtrack, Soundtracks, sound_tracks
+from vqmon.pipeline.sound.soundtrack import Blocks, Muxed, Soundtrack, Soundtracks
 from vqmon.sources.sounds import ListedSound
 from vqmon.sources.subscriptions import Subscription
-from vqmon.sources.tracks import Track
+from vqmon.sources.tracks import Track, sound_tracks
 
 # A muxer may put a file's sound up to 10 s after its video. None for this long means it stopped.
 _FILE_PATIENCE_SECONDS = 15
@@ -157,7 +157,7 @@ class Ear:
         yield from self.hearing.listen(max(start, first), min(end, last), is_last=news.is_over)
 
     def _choose(self, news: News, wish: Wish) -> None:
-        tracks = sound_tracks(news.connection)
+        tracks = sound_tracks(news.connection.tracks)
         self.offers, self.choice = _offers_and_choice(news, wish)
         self.had_track |= self.choice is not None
         listed = self.choice if isinstance(self.choice, ListedSound) else None
@@ -224,4 +224,4 @@ def _offers_and_choice(
 ) -> tuple[Sequence[Track] | Sequence[ListedSound], Track | ListedSound | None]:
     if any(own.open for own in news.sounds):
         return news.sounds, chosen(news.sounds, wish)
-    return (tracks := sound_tracks(news.connection)), chosen(tracks, wish)
+    return (tracks := sound_tracks(news.connection.tracks)), chosen(tracks, wish)

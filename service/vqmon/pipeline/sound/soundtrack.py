@@ -10,16 +10,12 @@ from vqmon.pipeline.sound.choosing import Wish, channel_tracks, chosen
 from vqmon.sources.packets import Connection, Packet
 from vqmon.sources.sounds import ListedSound, SoundFeed
 from vqmon.sources.subscriptions import Subscription
-from vqmon.sources.tracks import Track
+from vqmon.sources.tracks import Track, sound_tracks
 
 # None stands for packets that went by unread.
 Blocks = deque[Block | None]
 # Packets with no timestamps are decoded so many at a time.
 _LARGEST_BATCH = 500
-
-
-def sound_tracks(connection: Connection) -> list[Track]:
-    return [track for track in connection.tracks if track.kind == "audio"]
 
 
 class Muxed:
@@ -39,7 +35,7 @@ class Muxed:
         own = []
         for packet in self._subscription.take():
             if self._tracks is None or packet.connection is not self._tracks[0]:
-                offers, wish = sound_tracks(packet.connection), self._wish
+                offers, wish = sound_tracks(packet.connection.tracks), self._wish
                 self._tracks = (
                     packet.connection,
                     channel_tracks(offers, wish) or [chosen(offers, wish)],

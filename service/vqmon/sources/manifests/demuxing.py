@@ -22,13 +22,12 @@ from vqmon.sources.manifests.limits import MOST_SEGMENT_BYTES
 from vqmon.sources.manifests.listing import Clip, Timespan
 from vqmon.sources.manifests.loading import Loaded
 from vqmon.sources.manifests.transport import Mender, may_end_inside_pes, rest_of_pes
-from vqmon.sources.packets import Connection
+from vqmon.sources.packets import WRAP_SECONDS, Connection
 from vqmon.sources.tracks import choose_video
 
 TICKS_PER_SECOND = 90_000
 # Between two segments, timestamps are believed if they step by this much, beyond what was lost.
 _BELIEVABLE_SECONDS = -0.5, 10.0
-_WRAP_SECONDS = 2**33 / TICKS_PER_SECOND
 
 
 class Piece(NamedTuple):
@@ -211,7 +210,7 @@ class Demuxer:
             if anew or not least < step < most + 2 * lost_seconds:
                 self._shift = self._end + round(lost_seconds * TICKS_PER_SECOND) - times[0]
             if not anew:
-                lead = (step + _WRAP_SECONDS / 2) % _WRAP_SECONDS - _WRAP_SECONDS / 2 - lost_seconds
+                lead = (step + WRAP_SECONDS / 2) % WRAP_SECONDS - WRAP_SECONDS / 2 - lost_seconds
         usual = round(TICKS_PER_SECOND / (connection.frame_rate or 25))
         self._end = times[-1] + self._shift + (times[-1] - times[-2] if times[1:] else usual)
         return lead, (self._end - self._shift - times[0]) / TICKS_PER_SECOND
