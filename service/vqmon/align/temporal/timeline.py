@@ -6,7 +6,6 @@ from vqmon.align.temporal.aligner import Pair
 from vqmon.media.frame import FrameInfo
 from vqmon.sources.packets import WRAP_SECONDS
 
-# MPEG-TS timestamps have 33 bits at 90 kHz.
 # The earlier of two live streams waits in memory, so no more of a given offset is allowed for.
 MOST_LIVE_OFFSET_SECONDS = 600
 
