@@ -57,7 +57,9 @@ class Clip:
         edit, encode = self.edited(crf, seed, pace)
         same = (lambda a, b: a == b) if seed is None and pace is None else self.same
         for way in ways:
-            (rendition,) = vqmon.compare(self.path, encode, metrics=["psnr"], align=way).renditions
+            # The encode is of the pictures alone.
+            report = vqmon.compare(self.path, encode, metrics=["psnr"], align=way, audio="off")
+            (rendition,) = report.renditions
             paired = {frame.frame: frame.reference_frame for frame in rendition.frames}
             wrong = edits.wrong([paired.get(n) for n in range(len(edit.frames))], edit, same)
             yield Outcome(len(edit.frames), len(wrong), rendition.events)
