@@ -74,6 +74,7 @@ def test_a_silence_is_raised_and_clears(alarms):
         (same, stopping, "audio_missing", "main"),
         (stopping, stopping, "audio_missing", "reference"),
         (same, flapping(3.5, 4), "audio_missing", "main"),
+        (same, having("turned down"), "audio_fault", "main"),
         (same, flapping(0.1, 1), "audio_fault", "main"),
         (same, late, "out_of_sync", "main"),
         (same, having("left only"), "audio_fault", "main"),
@@ -82,6 +83,13 @@ def test_a_silence_is_raised_and_clears(alarms):
 )
 def test_a_fault_raises_one_alarm_on_its_own_side(alarms, reference, rendition, kind, side):
     assert alarms(reference, rendition) == [(kind, side, True)]
+
+
+def test_a_track_that_keeps_stopping_needs_no_reference(programme, tmp_path):
+    flags = "-c:a mp2 -af \"aselect='lt(t,8)+gt(mod(t,4),3.5)'\""
+    feed = Feed(sounds.muxed(tmp_path / "y.ts", *programme, flags))
+    changes = watch(None, feed, 38, speed=SPEED)
+    assert [(own.kind, own.raised) for own in changes] == [("audio_missing", True)]
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,8 @@ class Seen(NamedTuple):
     end: float = 1
     # For how many seconds it counts.
     weight: int = 1
+    # A slight fault is worth an event, and no alarm.
+    is_slight: bool = False
 
 
 # A second shows a fault, rules it out with False, or cannot tell.
@@ -51,6 +53,7 @@ class Standing:
     shown: int = 0
     ruled_out: int = 0
     is_told: bool = False
+    is_slight: bool = False
 
     @property
     def fault(self) -> Fault:
@@ -80,6 +83,7 @@ class Faults:
                 own = own or Standing(rule.kind, verdict.detail, second + verdict.start, 0)
                 own.end, own.ruled_out = second + verdict.end, 0
                 own.shown += verdict.weight
+                own.is_slight = verdict.is_slight
                 self._standing[name] = own
                 if own.shown >= rule.shown and not own.is_told:
                     own.detail, own.is_told = verdict.detail, True

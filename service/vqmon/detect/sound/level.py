@@ -12,7 +12,8 @@ _USUAL_SECONDS = 20
 # A loudness processor moves further, but never rests on both sides of a move.
 _STEP_DB, _STEADY_SHARE, _STEADY_SECONDS = 5.5, 0.2, 3
 # A starved codec's gain is never that steady. It has changed if it moves by the first of these
-# within seconds, or by the second however slowly.
+# within seconds, or by the second however slowly. A step under the first is slight: a live
+# loudness processor can make one.
 _ABRUPT_DB, _FAR_DB = 9.0, 15.0
 # A gain lies between two levels if it is this share of the step from both.
 _BETWEEN_SHARE = 0.15
@@ -51,7 +52,8 @@ class Level:
             self._changed_seconds += 1
             if not (self._is_endless and self._changed_seconds > _ACCEPTED_SECONDS):
                 step = db - self._usual
-                return Seen(f"its level {'rises' if step > 0 else 'falls'} by {abs(step):.0f} dB")
+                said = f"its level {'rises' if step > 0 else 'falls'} by {abs(step):.0f} dB"
+                return Seen(said, is_slight=abs(step) < _ABRUPT_DB)
             self._gains.clear()
         self._changed.clear()
         self._changed_seconds = 0

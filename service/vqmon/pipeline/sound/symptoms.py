@@ -96,7 +96,7 @@ def _of_losses(name: str, losses: Losses, now: float) -> Iterator[Symptom]:
 
 def _standing(name: str, faults: Faults) -> Iterator[Symptom]:
     for own in faults.standing:
-        if own.kind == "out_of_sync" or own.kind == "audio_fault":
+        if own.kind == "out_of_sync" or (own.kind == "audio_fault" and not own.is_slight):
             yield Symptom(own.kind, name, own.end - own.start, own.detail)
 
 
