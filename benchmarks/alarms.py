@@ -1,6 +1,7 @@
 """How often a fault raises its alarm in time, and how often healthy video raises any.
 
-Real footage goes through real encoders and UDP into a monitor, whose clock runs too fast.
+Real footage goes through real encoders and UDP into a monitor, whose clock runs too fast. Half the
+channels have graphics, which go on moving through a fault.
 """
 
 import argparse
@@ -13,13 +14,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.timing import print_table
-from tests.support import footage
+from tests.support import footage, graphics
 from tests.support.footage import CLIPS, RATE, encoded, scene, spoilt
 from tests.support.hurried import Change, Feed, watch
 
 SIZES = ((384, 216), (480, 270), (640, 360))
 GRACE_SECONDS = 2
 SPEED = 4
+# The delays where only graphics move, and there is no reference.
+_BEHIND_GRAPHICS = {"black": 10, "freeze": 20}
 
 
 class Fault(NamedTuple):
@@ -34,6 +37,8 @@ FAULTS = {
     "the rendition freezes": Fault("freeze", "main", 4),
     "the source goes black": Fault("black", "reference", 10),
     "the source freezes": Fault("freeze", "reference", 20),
+    "the rendition shows bars or a flat colour": Fault("test_pattern", "main", 4),
+    "the source shows bars or a flat colour": Fault("test_pattern", "reference", 10),
     "the rendition stops": Fault("no_signal", "main", 5),
     "the reference stops": Fault("no_signal", "reference", 5),
     "the rendition loses packets": Fault("losing_video", "main", 3),
@@ -58,44 +63,59 @@ def _losing(share: float, start: float) -> Callable[[float], float]:
     return lambda seconds: share * (seconds >= start)
 
 
+def _graphics(luck: random.Random, size: tuple[int, int]) -> tuple[list[Any], list[Any]]:
+    """The reference's and the rendition's."""
+    own = graphics.some(luck, size)
+    return luck.choice([(own, []), ([], own), (own, own)]) if luck.random() < 0.5 else ([], [])
+
+
 def inject(name: str, seed: int) -> tuple[float, list[Change]]:
     """When the alarm is due, and what was raised."""
     luck, fault = random.Random(seed), FAULTS[name]
     clip, size = luck.choice(list(CLIPS)), luck.choice(SIZES)
     start, delay = luck.uniform(6, 8), luck.uniform(0, 1)
-    due = start + fault.seconds + delay * (fault.side == "main")
+    alone = fault.side == "main" and fault.alarm != "not_aligned" and luck.random() < 0.3
+    of_source, of_rendition = _graphics(luck, size)
+    waits = _BEHIND_GRAPHICS.get(fault.alarm, 0) if alone and of_rendition else 0
+    due = start + max(fault.seconds, waits) + delay * (fault.side == "main")
     source = shown = scene(clip, size, due + GRACE_SECONDS + 2, luck.randrange(2000))
     encoder, options = _encoder(luck, size), dict[str, Any](max_offset_seconds=3)
     losses = dict.fromkeys(("main", "reference"), _losing(0, 0))
-    alone = fault.side == "main" and fault.alarm != "not_aligned" and luck.random() < 0.3
-    first = round(start * RATE)
+    first, planes = round(start * RATE), None
+    if fault.alarm in ("black", "freeze"):
+        shown = spoilt(source, fault.alarm, start, noise=luck.choice([0, 0, 1, 2]))
+    elif fault.alarm == "test_pattern":
+        planes = graphics.pattern(luck.choice(graphics.BARS + graphics.FLATS), size)
+        shown = source[:first] + footage.noisy([planes[0]] * len(source[first:]), luck.randrange(2))
+    elif fault.alarm == "no_signal":
+        losses[fault.side] = _losing(1, start)
+    elif fault.alarm == "losing_video":
+        losses[fault.side] = _losing(luck.uniform(0.05, 0.1), start)
+    elif fault.alarm == "not_aligned":
+        # The empty car park in place of a moving picture is taken for a freeze.
+        other = luck.choice([other for other in CLIPS if other not in (clip, "car park")])
+        shown = source[:first] + scene(other, size, len(source) / RATE)[first:]
+    else:
+        encoder = {"crf": 24, "x264-params": f"zones={first},99999,q={luck.randint(44, 51)}"}
+        # In a still scene, x264 codes up to 7 below the quantiser that it is given.
+        options |= {"metrics": ["qp"], "alerts": [{"metric": "qp", "threshold": 35}]}
+    x = graphics.drawn(shown if fault.side == "reference" else source, of_source)
+    y = graphics.drawn(shown, of_rendition)
+    if planes:
+        x = graphics.in_colours(x, planes, first) if fault.side == "reference" else x
+        y = graphics.in_colours(y, planes, first)
     with tempfile.TemporaryDirectory() as place:
-        x, y = Path(place, "x.ts"), Path(place, "y.ts")
-        if fault.alarm in ("black", "freeze"):
-            shown = spoilt(source, fault.alarm, start, noise=luck.choice([0, 0, 1, 2]))
-            source = shown if fault.side == "reference" else source
-        elif fault.alarm == "no_signal":
-            losses[fault.side] = _losing(1, start)
-        elif fault.alarm == "losing_video":
-            losses[fault.side] = _losing(luck.uniform(0.05, 0.1), start)
-        elif fault.alarm == "not_aligned":
-            # The empty car park in place of a moving picture is taken for a freeze.
-            other = luck.choice([other for other in CLIPS if other not in (clip, "car park")])
-            shown = source[:first] + scene(other, size, len(source) / RATE)[first:]
-        else:
-            encoder = {"crf": 24, "x264-params": f"zones={first},99999,q={luck.randint(44, 51)}"}
-            # In a still scene, x264 codes up to 7 below the quantiser that it is given.
-            options |= {"metrics": ["qp"], "alerts": [{"metric": "qp", "threshold": 35}]}
+        master = None if alone else encoded(Path(place, "x.ts"), x, crf=16, preset="ultrafast")
         changes = watch(
-            None
-            if alone
-            else Feed(encoded(x, source, crf=16, preset="ultrafast"), 0, losses["reference"]),
-            Feed(encoded(y, shown, **encoder), delay, losses["main"]),
+            master and Feed(master, 0, losses["reference"]),
+            Feed(encoded(Path(place, "y.ts"), y, **encoder), delay, losses["main"]),
             due + GRACE_SECONDS + 0.5,
             speed=SPEED,
             **options,
         )
-    return due, changes
+    # A pattern that stands still is a freeze too.
+    also = ("freeze", fault.side) if planes else None
+    return due, [change for change in changes if (change.kind, change.rendition) != also]
 
 
 def programme(luck: random.Random, size: tuple[int, int], seconds: float) -> list[Any]:
@@ -117,11 +137,13 @@ def programme(luck: random.Random, size: tuple[int, int], seconds: float) -> lis
 def healthy(seed: int, seconds: float = 300) -> list[Change]:
     luck = random.Random(seed)
     size = luck.choice(SIZES)
-    pictures = programme(luck, size, seconds + 2)
+    pictures, own = programme(luck, size, seconds + 2), graphics.some(luck, size)
+    sides = luck.choice([(own, []), ([], own), (own, own)]) if seed % 3 else ([], own)
     with tempfile.TemporaryDirectory() as place:
-        x = encoded(Path(place, "x.ts"), pictures, crf=16, preset="ultrafast") if seed % 3 else None
-        y = encoded(Path(place, "y.ts"), pictures, **_encoder(luck, size))
-        del pictures
+        source, shown = (graphics.drawn(pictures, own) for own in sides)
+        x = encoded(Path(place, "x.ts"), source, crf=16, preset="ultrafast") if seed % 3 else None
+        y = encoded(Path(place, "y.ts"), shown, **_encoder(luck, size))
+        del pictures, source, shown
         return watch(x and Feed(x), Feed(y, luck.uniform(0, 4)), seconds, speed=SPEED)
 
 

@@ -235,12 +235,23 @@ void patch_covariance(const Kernels& kernels, const Dense<const double, 2>& valu
 
 // Too brief to be worth giving up the GIL, which can take milliseconds to get back.
 std::vector<double> distances(const Kernels& kernels, const Dense<const int16_t, 2>& probe,
-                              const std::vector<Dense<const int16_t, 2>>& others) {
+                              const std::vector<Dense<const int16_t, 2>>& others,
+                              const std::optional<Dense<const int16_t, 2>>& kept) {
+  require(!kept || kept->size() == probe.size(), "the mask and the thumbnails differ in size");
+  // Only cells whose bits are set in `kept` count.
+  const auto masked = [&](const int16_t* cells, std::vector<int16_t>& out) {
+    if (!kept) return cells;
+    out.resize(probe.size());
+    std::transform(cells, cells + out.size(), kept->data(), out.begin(), std::bit_and<int16_t>());
+    return static_cast<const int16_t*>(out.data());
+  };
+  std::vector<int16_t> a, b;
+  const int16_t* own = masked(probe.data(), a);
   std::vector<double> sums;
   sums.reserve(others.size());
   for (const auto& other : others) {
     require(other.size() == probe.size(), "the thumbnails differ in size");
-    sums.push_back(kernels.distance(probe.data(), other.data(), probe.size()));
+    sums.push_back(kernels.distance(own, masked(other.data(), b), probe.size()));
   }
   return sums;
 }
@@ -317,7 +328,7 @@ NB_MODULE(_native, module) {
            nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
       .def("sound_levels", sound_levels, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().noconvert(), out)
-      .def("distances", distances);
+      .def("distances", distances, nb::arg(), nb::arg(), nb::arg().none() = nb::none());
   module.def("supported", [] {
     nb::list tables;
     for (const Kernels* const* table = supported_kernels(); *table; ++table) {

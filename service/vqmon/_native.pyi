@@ -96,6 +96,12 @@ class Kernels:
         /,
         out: NDArray[Any],
     ) -> None: ...
-    def distances(self, probe: NDArray[Any], others: Sequence[NDArray[Any]], /) -> list[float]: ...
+    def distances(
+        self,
+        probe: NDArray[Any],
+        others: Sequence[NDArray[Any]],
+        kept: NDArray[Any] | None = None,
+        /,
+    ) -> list[float]: ...
 
 def supported() -> list[Kernels]: ...

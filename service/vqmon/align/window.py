@@ -11,29 +11,36 @@ from numpy.typing import NDArray
 from vqmon.align import tuning
 from vqmon.base import simd
 from vqmon.base.arrays import STEPS_PER_LEVEL, Floats
-from vqmon.media.frame import FrameInfo
+from vqmon.media.frame import FrameInfo, Veil
 
 _USUAL_PERIOD_SECONDS = 1 / 25
 
 
-def distances(probe: FrameInfo, others: Sequence[FrameInfo]) -> Floats:
-    """Mean squared errors between thumbnails, in 8-bit levels.
+def distances(probe: FrameInfo, others: Sequence[FrameInfo], veil: Veil | None = None) -> Floats:
+    """Mean squared errors between thumbnails, in 8-bit levels, beside a `veil` or the probe's.
 
     An interlaced frame shows two moments. A frame that shows either of them matches it, and an
     interlaced probe stands at the moment of its earlier field.
     """
-    measure = simd.kernels().distances
-    sums = measure(probe.thumbnail, [frame.thumbnail for frame in others])
+    veil = veil or probe.veil
+    measure, kept = simd.kernels().distances, veil.bits if veil else None
+    sums = measure(probe.thumbnail, [frame.thumbnail for frame in others], kept)
     for index, frame in enumerate(others):
         if frame.field_thumbnails and not probe.field_thumbnails:
-            sums[index] = min(sums[index], *measure(probe.thumbnail, frame.field_thumbnails))
+            sums[index] = min(sums[index], *measure(probe.thumbnail, frame.field_thumbnails, kept))
         elif probe.field_thumbnails and not frame.field_thumbnails:
-            sums[index] = min(sums[index], *measure(frame.thumbnail, probe.field_thumbnails[:1]))
+            earlier = probe.field_thumbnails[:1]
+            sums[index] = min(sums[index], *measure(frame.thumbnail, earlier, kept))
     return np.array(sums, np.float64) / float(probe.thumbnail.size * STEPS_PER_LEVEL**2)
 
 
 def distance(a: FrameInfo, b: FrameInfo) -> float:
-    (total,) = simd.kernels().distances(a.thumbnail, [b.thumbnail])
+    return distance_beside(a.veil or b.veil, a, b)
+
+
+def distance_beside(veil: Veil | None, a: FrameInfo, b: FrameInfo) -> float:
+    """What is veiled counts as having no error."""
+    (total,) = simd.kernels().distances(a.thumbnail, [b.thumbnail], veil.bits if veil else None)
     return total / (a.thumbnail.size * STEPS_PER_LEVEL**2)
 
 
@@ -65,6 +72,8 @@ class FrameWindow:
         self.silent = False
         # The usual seconds from one frame to the next.
         self.period = _USUAL_PERIOD_SECONDS
+        # A rendition's latest veil.
+        self.veil: Veil | None = None
         self._frames: list[FrameInfo] = []
         self._times: list[float] = []
         self._periods: list[float] = []
@@ -94,12 +103,13 @@ class FrameWindow:
             min(frame.position + tuning.PERIOD_LOOKAHEAD_FRAMES, self.end - 1) - self.start
         ]
 
-    def change(self, position: int, span: int = 1) -> float:
-        """How far a frame is from the one `span` frames before."""
+    def change(self, position: int, span: int = 1, veil: Veil | None = None) -> float:
+        """How far a frame is from the one `span` frames before, beside a `veil` or its own."""
         frame = self[position]
-        if span not in frame.changes:
-            frame.changes[span] = distance(frame, self[max(position - span, self.start)])
-        return frame.changes[span]
+        if (key := (span, veil or frame.veil)) not in frame.changes:
+            earlier = self[max(position - span, self.start)]
+            frame.changes[key] = distance_beside(key[1], frame, earlier)
+        return frame.changes[key]
 
     def has(self, end: int) -> bool:
         """Whether every frame before `end` has come, or never will."""

@@ -127,6 +127,10 @@ def compare(
     scale: Annotated[
         str | None, Option(metavar="WxH", help="Score both sides at this size.")
     ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        Option(metavar="X,Y,W,H", help="A box to leave out, in fractions of the picture."),
+    ] = None,
     backend: BackendOption = Backend.auto,
     planes: Annotated[Planes, Option(help="yuv also scores chroma.")] = Planes[defaults.PLANES],
     freeze_seconds: Annotated[
@@ -239,6 +243,7 @@ def compare(
         freeze_seconds=freeze_seconds,
         match=match.value,
         scale=scale,
+        ignore=ignore or [],
         audio=audio,
         sync_limits_seconds=sync_limits_seconds,
         loudness_target_lufs=loudness_target_lufs,

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from vqmon.detect.overlays import Overlays
 from vqmon.metrics.registry import metric_of
 from vqmon.model.records import EventRecord, FrameRecord
 from vqmon.model.spec import Alert
@@ -26,7 +27,7 @@ class AlertDetector:
         self.turn: FrameRecord | None = None
         self._turn_score = 0.0
 
-    def see(self, frame: FrameRecord) -> list[EventRecord]:
+    def see(self, frame: FrameRecord, overlays: Overlays | None = None) -> list[EventRecord]:
         alert = self.alert
         if alert.metric not in frame.scores or frame.time < self.scored_at:
             return []
@@ -40,13 +41,14 @@ class AlertDetector:
         turn = self.turn
         if frame.time - turn.time < alert.duration_seconds - 1e-6:
             return []
+        advice = overlays.advice(frame.time) if overlays and not self.is_low else ""
         event = EventRecord(
             kind="quality_restored" if self.is_low else "quality_low",
             rendition=turn.rendition,
             frame=turn.frame,
             time=turn.time,
             metric=alert.metric,
-            detail=f"{self._turn_score:.4g} against a threshold of {alert.threshold:g}",
+            detail=f"{self._turn_score:.4g} against a threshold of {alert.threshold:g}{advice}",
         )
         ended = self.end(turn.time)
         self.is_low, self.turn = not self.is_low, None

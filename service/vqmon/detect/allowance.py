@@ -61,6 +61,15 @@ def believed_loss(own: float, recent: float, size: tuple[int, int]) -> float:
     return min(max(own, recent), most)
 
 
+def spots_of(difference: Difference, loss: float) -> Regions | None:
+    """The regions whose difference is more than that loss explains, if there are any."""
+    loss = _with_starving(loss)
+    if not any(_beyond(difference.peaks, _SPOT_FLOORS, _SPOT_LOSSES, loss)):
+        return None
+    regions: Regions = np.logical_or.reduce(_spots(difference, loss))
+    return regions if regions.any() else None
+
+
 def excess_of(difference: Difference, loss: float) -> Excess | None:
     """None if compression that takes out `loss` explains the difference."""
     loss = _with_starving(loss)
@@ -73,7 +82,7 @@ def excess_of(difference: Difference, loss: float) -> Excess | None:
         of_colour or of_luma or any(_beyond(difference.peaks, _SPOT_FLOORS, _SPOT_LOSSES, loss))
     ):
         return None
-    spots = difference.errors > _FLOORS + _LOSSES * loss + _CONTRASTS * difference.contrast
+    spots = _spots(difference, loss)
     is_over = spots.sum(axis=(1, 2)) >= _FEWEST_REGIONS
     has_place, in_luma = is_over.any(), np.delete(is_over, _COLOUR).any()
     regions: Regions = np.logical_or.reduce(spots)
@@ -107,6 +116,10 @@ def excess_beyond(difference: Difference, spot_limits: Floats, spread: Errors) -
     in_luma = any(spread._replace(colour=False)) or np.delete(is_over, _COLOUR).any()
     regions = regions if is_over.any() else np.ones_like(regions)
     return Excess(regions, None) if in_luma else Excess(None, regions)
+
+
+def _spots(difference: Difference, loss: float) -> Regions:
+    return difference.errors > _FLOORS + _LOSSES * loss + _CONTRASTS * difference.contrast
 
 
 def _with_starving(loss: float) -> float:

@@ -1,22 +1,16 @@
-"""What one stream of a monitor shows by itself: black, a still, damage and a poor signal."""
+"""What one stream of a monitor shows by itself: its pictures, damage and a poor signal."""
 
 import math
 from collections import deque
 from collections.abc import Iterator
 
-from vqmon.detect.analysis import Stillness
 from vqmon.detect.coverage import Span
-from vqmon.detect.spells import Spells
-from vqmon.media.frame import FrameInfo
+from vqmon.detect.picture_checks import Excuses, PictureChecks
+from vqmon.media.frame import FrameInfo, Veil
 from vqmon.model.alarms import Symptom
 from vqmon.model.records import Segments
 from vqmon.sources.delivery import Delivery
 
-# Any quiet scene is still for shorter times than this.
-_SHORTEST_STILL_SECONDS = 1.0
-# A rendition's encoder hides small changes. So a reference that is this many times further from
-# being black or still does yet account for a rendition that is.
-_LENIENCY = 2.0
 # It is losing video with damage or loss in so many of the last so many seconds.
 _LOSS_SECONDS, _LOSS_WINDOW_SECONDS = 3, 30
 # It is unstable with so many outages in this time. A longer outage is a plain lack of signal.
@@ -28,46 +22,6 @@ _LATE_SEGMENTS, _SEGMENT_WINDOW = 3, 10
 _PACE_SECONDS, _LEAST_PACE, _UNEVEN_SEGMENTS = (30, 120), 0.8, 4
 # Connecting and probing may take this long, and the first keyframe so much longer.
 _CONNECTING_SECONDS, _KEYFRAME_SECONDS = 5, 10
-
-
-class PictureChecks:
-    """The spells that a stream's analysis shows."""
-
-    def __init__(self, keep_seconds: float) -> None:
-        self.black, self.dark = Spells(keep_seconds, 0), Spells(keep_seconds, 0)
-        self.freeze = Spells(keep_seconds, _SHORTEST_STILL_SECONDS)
-        # Since when the pictures have had enough detail to show motion.
-        self._telling_since: float | None = None
-
-    def see(self, frame: FrameInfo) -> None:
-        self.black.note_state(frame.shade.is_black(), frame.time)
-        self.dark.note_state(frame.shade.is_dark, frame.time)
-        if frame.shade.hides_motion():
-            self._telling_since = None
-            self.freeze.note(None, frame.time)
-            return
-        if self._telling_since is None:
-            self._telling_since = frame.time
-        self.freeze.note(max(frame.still_since.time, self._telling_since), frame.time)
-
-
-class Excuses:
-    """The reference's spells that account for a rendition's. A dark still is of both kinds."""
-
-    def __init__(self, keep_seconds: float) -> None:
-        self.black = Spells(keep_seconds, 0)
-        self.freeze = Spells(keep_seconds, _SHORTEST_STILL_SECONDS)
-        self._stillness = Stillness(_LENIENCY)
-        # For how long it has had neither a gap nor a scene that a rendition could show as dark.
-        self.lit_seconds = 0.0
-        self._lit_since = 0.0
-
-    def see(self, frame: FrameInfo) -> None:
-        self.black.note_state(frame.shade.hides_motion(_LENIENCY), frame.time)
-        self.freeze.note(self._stillness.see(frame).time, frame.time)
-        if frame.shade.is_dim or frame.resumed:
-            self._lit_since = frame.time
-        self.lit_seconds = frame.time - self._lit_since
 
 
 class LossCheck:
@@ -200,10 +154,11 @@ class StreamChecks:
         self.losses = LossCheck(delivery)
         self._signal, self._pace = SignalCheck(), PaceCheck()
 
-    def see(self, frame: FrameInfo) -> None:
-        for check in (self.pictures, self.excuses, self.losses):
-            if check:
-                check.see(frame)
+    def see(self, frame: FrameInfo, veil: Veil | None) -> None:
+        self.pictures.see(frame)
+        if self.excuses:
+            self.excuses.see(frame, veil)
+        self.losses.see(frame)
         self._signal.see_frame()
 
     def see_absence(self, heard: float) -> None:

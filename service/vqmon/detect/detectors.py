@@ -16,6 +16,7 @@ from vqmon.detect.insertion import InsertionDetector
 from vqmon.detect.judder import JudderDetector
 from vqmon.detect.lock import LockDetector
 from vqmon.detect.observation import Detector, Observation
+from vqmon.detect.patterns import PatternDetector
 from vqmon.detect.pictures import PictureDetector
 from vqmon.detect.reordering import ReorderDetector
 from vqmon.detect.segments import SegmentDetector
@@ -41,7 +42,12 @@ class Findings(NamedTuple):
 
 class Detectors:
     def __init__(
-        self, spec: Spec, deliveries: Mapping[Side, Delivery], low_alerts: Collection[int]
+        self,
+        spec: Spec,
+        deliveries: Mapping[Side, Delivery],
+        low_alerts: Collection[int],
+        *,
+        live: bool,
     ) -> None:
         """`low_alerts` are the indices of the alerts that an earlier worker left low."""
         self._has_reference = spec.reference is not None
@@ -50,6 +56,7 @@ class Detectors:
         self.freeze = FreezeDetector(spec.freeze_seconds)
         self.black = BlackDetector()
         self.damage = {side: DamageDetector(side) for side in SIDES}
+        self._patterns = {side: PatternDetector(side) for side in SIDES}
         # These see every pair.
         self._of_streams: list[Detector] = [
             *map(FormatDetector, SIDES),
@@ -59,13 +66,14 @@ class Detectors:
             InsertionDetector(),
             StallDetector(),
             SubstitutionDetector(),
+            *self._patterns.values(),
         ]
         # These are not shown a frame that the reference lacks, as it has nothing to differ from.
         self._of_pictures: list[Detector] = [self.freeze, self.black]
         self._judder = JudderDetector()
         self._is_lost = False
         # These judge a pair once it has been scored.
-        self.pictures = PictureDetector()
+        self.pictures = PictureDetector(live=live)
         self.alerts = [
             AlertDetector(alert, is_low=index in low_alerts)
             for index, alert in enumerate(spec.alerts)
@@ -102,19 +110,23 @@ class Detectors:
 
     def settle(self, time: float) -> list[Event]:
         """No pair follows on from `time`."""
-        detectors = (*self._of_streams, *self._of_pictures, *self.damage.values())
-        events = [event for detector in detectors for event in detector.settle(time)]
-        return [*events, *self._judder.settle(time), *self.pictures.settle(time)]
+        return [*self._settle_pairs(time), *self.pictures.settle(time)]
 
     def end(self, time: float) -> list[Event]:
         """The last pair has been scored."""
         alerts = [event for alert in self.alerts for event in alert.end(time)]
-        return [*self.settle(time), *alerts]
+        return [*self._settle_pairs(time), *self.pictures.end(time), *alerts]
+
+    def _settle_pairs(self, time: float) -> list[Event]:
+        detectors = (*self._of_streams, *self._of_pictures, *self.damage.values())
+        events = [event for detector in detectors for event in detector.settle(time)]
+        return [*events, *self._judder.settle(time)]
 
     def _excuse_pictures(self, seen: Observation, events: list[Event]) -> None:
         """A wrong picture that has a more exact kind is no `picture_fault`."""
         frame, margin = seen.distorted, seen.period / 2
-        if since := self.freeze.since or self.black.since or (self._judder.is_copy and frame):
+        lasting = self.freeze.since or self.black.since or self._patterns["rendition"].since
+        if since := lasting or (self._judder.is_copy and frame):
             self.pictures.excuse(Span(since.time, frame.time))
         # The lock comes back a few frames before the content does.
         match, was_lost = seen.reference, self._is_lost or not seen.held

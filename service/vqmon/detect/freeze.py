@@ -3,9 +3,9 @@
 from collections import deque
 
 from vqmon.align import tuning
-from vqmon.align.window import distance
-from vqmon.detect.analysis import is_same_picture
-from vqmon.detect.observation import Observation, ended, event_at
+from vqmon.detect.hidden_freeze import HiddenFreeze, what_moves
+from vqmon.detect.observation import Observation, event_at
+from vqmon.detect.stillness import is_same_picture
 from vqmon.media.frame import FrameInfo
 from vqmon.model import defaults
 from vqmon.model.records import Event
@@ -41,34 +41,58 @@ class FreezeDetector:
         # The first two pairs of the present still, and its latest ones.
         self._still: list[Observation] = []
         self._latest: deque[Observation] = deque(maxlen=_KEPT_PAIRS)
+        self._hidden = HiddenFreeze(still_seconds)
+        # What goes on moving in the present freeze, in words.
+        self.detail: str | None = None
 
     def see(self, seen: Observation) -> list[Event]:
         self._follow_still(seen)
+        self._hidden.see(seen)
         if seen.reference is None and seen.distorted.shade.hides_motion():
             self._anchor, self._earliest, self._still = None, None, []
+            self._hidden.forget()
             return self.settle(seen.distorted.time)
         if seen.reference is not None and seen.is_dark:
             self._anchor, self._still = None, []
+            self._hidden.forget()
             return self.settle(seen.distorted.time) if seen.is_wrongly_black else []
-        events = []
-        if self._anchor is None or not self._stands(self._anchor, seen):
-            self._anchor, self._first_held = seen, None
-            events = self.settle(seen.distorted.time)
-        else:
+        is_hidden = self._hidden.is_frozen(seen, was_frozen=self.since is not None)
+        if self._anchor and self._stands(self._anchor, seen):
             self._first_held = self._first_held or seen.distorted
-        if self.since or events:
-            return events
+        elif not (self.since and is_hidden):
+            self._anchor, self._first_held = seen, None
+            if self.since:
+                return self.settle(seen.distorted.time)
+        events = [] if self.since else self._begin(seen, is_hidden=is_hidden)
+        backdrop = seen.distorted.backdrop
+        if self.since and backdrop and backdrop.moving and backdrop.is_frozen:
+            self.detail = what_moves(backdrop)
+        return events
+
+    def settle(self, time: float) -> list[Event]:
+        first, self.since = self.since, None
+        if first is None:
+            return []
+        self._earliest, self._still = None, []
+        self._hidden.forget()
+        detail, self.detail = self.detail, None
+        seconds = round(time - first.time, 6)
+        return [event_at(first, "freeze", detail=detail, duration_seconds=seconds)]
+
+    def _begin(self, seen: Observation, *, is_hidden: bool) -> list[Event]:
+        assert self._anchor is not None
         if self._first_held and self._has_missed_motion(self._anchor, seen):
             self.since = self._first_held
         elif self._is_long_still(seen):
             self._anchor, self.since = self._still[0], self._still[1].distorted
-        return [event_at(self.since, "freeze")] if self.since else []
-
-    def settle(self, time: float) -> list[Event]:
-        first, self.since = self.since, None
-        if first:
-            self._earliest, self._still = None, []
-        return ended("freeze", first, time)
+        elif is_hidden:
+            self.since = self._hidden.since
+        else:
+            return []
+        backdrop = seen.distorted.backdrop
+        if backdrop and backdrop.moving and (is_hidden or backdrop.is_frozen):
+            self.since, self.detail = self._hidden.since or self.since, what_moves(backdrop)
+        return [event_at(self.since, "freeze", detail=self.detail)]
 
     def _follow_still(self, seen: Observation) -> None:
         frame, latest = seen.distorted, self._latest
@@ -85,8 +109,8 @@ class FreezeDetector:
     def _stands(self, anchor: Observation, seen: Observation) -> bool:
         if seen.reference is None or anchor.reference is None:
             return bool(self.since) and self._is_held(anchor, seen)
-        moved = distance(seen.distorted, anchor.distorted)
-        due = distance(seen.reference, anchor.reference)
+        moved = seen.distance(seen.distorted, anchor.distorted)
+        due = seen.distance(seen.reference, anchor.reference)
         if not self.since:
             return due > tuning.STILL_ERROR and moved < _STANDING_SHARE * due
         lasted = seen.distorted.time - anchor.distorted.time >= self._still_seconds
@@ -110,19 +134,19 @@ class FreezeDetector:
             return False
         if seen.reference is None or first.reference is None:
             return True
-        moved = distance(seen.distorted, first.distorted)
-        due = distance(seen.reference, first.reference)
+        moved = seen.distance(seen.distorted, first.distorted)
+        due = seen.distance(seen.reference, first.reference)
         return moved < _FROZEN_SHARE * due and self._has_missed_motion(first, seen)
 
     def _has_missed_motion(self, anchor: Observation, seen: Observation) -> bool:
         if seen.reference is None or anchor.reference is None:
             return False
         # A starved encoder skips motion that is small beside its other errors. That is no freeze.
-        error = distance(anchor.distorted, anchor.reference)
+        error = seen.distance(anchor.distorted, anchor.reference)
         return (
-            distance(seen.reference, anchor.reference) > _VISIBLE_ERROR + error / 2
+            seen.distance(seen.reference, anchor.reference) > _VISIBLE_ERROR + error / 2
             # Grain that the encoder has taken out moves too, and leaves the error as it was.
-            and distance(seen.distorted, seen.reference) > _VISIBLE_ERROR + error
+            and seen.distance(seen.distorted, seen.reference) > _VISIBLE_ERROR + error
             and seen.distorted.position - anchor.distorted.position > tuning.LONGEST_REPEAT_FRAMES
             and seen.distorted.time - anchor.distorted.time >= _SHORTEST_SECONDS
         )

@@ -4,7 +4,6 @@ import math
 from collections import deque
 
 from vqmon.align import tuning
-from vqmon.align.window import distance
 from vqmon.detect.observation import Observation, event_at
 from vqmon.media.frame import FrameInfo
 from vqmon.model.records import Event
@@ -71,9 +70,9 @@ def _is_copy(last: Observation, seen: Observation) -> bool:
     frame, match, earlier = seen.distorted, seen.reference, last.reference
     if match is None or earlier is None or match.position <= earlier.position:
         return False
-    due = distance(match, earlier)
-    if due < _LEAST_MOTION or distance(frame, last.distorted) >= _COPY_SHARE * due:
+    due = seen.distance(match, earlier)
+    if due < _LEAST_MOTION or seen.distance(frame, last.distorted) >= _COPY_SHARE * due:
         return False
     if not seen.is_telling or seen.is_dark:
         return False
-    return distance(frame, match) > _LEAST_MOTION + 2 * distance(last.distorted, earlier)
+    return seen.distance(frame, match) > _LEAST_MOTION + 2 * seen.distance(last.distorted, earlier)

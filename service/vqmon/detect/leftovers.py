@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from vqmon.align import tuning
-from vqmon.detect.analysis import is_same_picture
 from vqmon.detect.coverage import Span
 from vqmon.detect.observation import Observation
+from vqmon.detect.stillness import is_same_picture
 from vqmon.detect.unaligned import is_unlike
 from vqmon.media.frame import FrameInfo
 from vqmon.model.defects import Defect

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
-from vqmon.align.window import distance
+from vqmon.align.window import distance_beside
 from vqmon.media.frame import FrameInfo
+from vqmon.media.graphics import errors_of
 from vqmon.media.registration import BY_TAGS, Registration
 from vqmon.model.fields import Side
 from vqmon.model.records import Event, EventKind
@@ -59,9 +60,17 @@ class Observation:
     def is_wrongly_black(self) -> bool:
         """The rendition is black, and no reference accounts for that."""
         frame, match = self.distorted, self.reference
-        if not self.is_dark or (match and distance(frame, match) < _FADE_ERROR):
-            return False
-        return frame.shade.is_black(reference_is_lit=match is not None)
+        if not self.is_dark or match is None:
+            return frame.shade.is_black()
+        errors = errors_of(frame.thumbnail, match.thumbnail)
+        for regions in (frame.shade.graphics, frame.veil.regions if frame.veil else None):
+            if regions is not None:
+                errors[regions] = 0
+        return bool(errors.mean() >= _FADE_ERROR)
+
+    def distance(self, a: FrameInfo, b: FrameInfo) -> float:
+        """Without the graphics that only one side has."""
+        return distance_beside(self.distorted.veil, a, b)
 
     @cached_property
     def passed_motion(self) -> float:
@@ -69,7 +78,7 @@ class Observation:
         if self.earlier_reference is None or not self.passed:
             return 0
         samples = self.passed[(len(self.passed) - 1) // 2], self.passed[-1]
-        return max(distance(self.earlier_reference, frame) for frame in samples)
+        return max(self.distance(self.earlier_reference, frame) for frame in samples)
 
     def new_frames(self, side: Side) -> Sequence[FrameInfo]:
         """Those of one side that the comparison has now moved on to, or past."""

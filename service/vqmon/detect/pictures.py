@@ -2,42 +2,56 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from vqmon.align import tuning
-from vqmon.detect.allowance import believed_loss, excess_of
+from vqmon.base.arrays import Mask
+from vqmon.base.region import GRID, WHOLE, Region, covered
+from vqmon.detect.allowance import Excess, believed_loss, excess_of, spots_of
 from vqmon.detect.colour import colour_fault_of, has_no_colour
 from vqmon.detect.coverage import Span
 from vqmon.detect.jumps import Jumps
-from vqmon.detect.observation import Observation, event_at
-from vqmon.detect.region import WHOLE, Region
+from vqmon.detect.observation import Observation
+from vqmon.detect.overlays import Overlays, graphic_boxes, outline
 from vqmon.media.difference import Difference
-from vqmon.media.frame import FrameInfo
+from vqmon.media.frame import Place
+from vqmon.media.graphics import boxes_of, grown
 from vqmon.model.records import Event
 
 Kind = Literal["picture_fault", "colour_fault"]
 # A wrong picture waits this long for a more exact kind. Of those, a lost lock takes the longest.
 _HOLD_SECONDS = tuning.LOST_AFTER_SECONDS + 1.5
+# A small region waits this long, live and in a file, to see whether it is an overlay. Subtitles
+# come and go.
+_LIVE_WAIT_SECONDS, _FILE_WAIT_SECONDS = 8, 120
+# An overlay is over once it has been gone for this long.
+_LIVE_GONE_SECONDS = 120
 # Wrong pictures are one fault, unless the pictures between them are right for this long.
 _PAUSE_SECONDS = 1.0
 # An encoder that was starved a moment ago still is, though a fade or a flat scene cannot show it.
 _LOSS_HALF_LIFE_SECONDS = 1.0
+# Where the regions that are wrong are all in known overlays, their outlines are drawn this often.
+_OUTLINE_SECONDS = 0.2
 
 
 class _Mark(NamedTuple):
-    frame: FrameInfo
+    # The frame's number and time.
+    frame: Place
     period: float
     # None for a scene with no colour, which cannot show that a fault of colour is over.
     region: Region | None
     # What is wrong with its colour, if it is a mark of that.
     of_colour: str | None = None
+    # The outline of what differs, if it may be a graphic.
+    graphic: Region | None = None
 
 
 @dataclass
 class Fault:
     kind: Kind
-    first: FrameInfo
+    first: Place
     detail: str
     region: Region
     # When its last wrong picture ended, and until when it is known to be going on.
@@ -47,71 +61,150 @@ class Fault:
     wrong_seconds: float = 0
 
     def event(self, *, ended: bool) -> Event:
-        seconds = round(self.end - self.first.time, 6) if ended else None
-        return event_at(
-            self.first,
-            self.kind,
+        return Event(
+            kind=self.kind,
+            frame=self.first.position,
+            time=round(self.first.time, 6),
             detail=self.detail,
             region=str(self.region),
-            duration_seconds=seconds,
+            duration_seconds=round(self.end - self.first.time, 6) if ended else None,
         )
 
 
 class PictureDetector:
     """It judges a pair once that is scored, and tells of it when no other event has claimed it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, live: bool) -> None:
         # Those that have been told, and have not ended.
         self.faults: dict[Kind, Fault] = {}
         # The end of the latest wrong picture, told or not.
         self.wrong_until = 0.0
+        self.overlays = Overlays(_LIVE_GONE_SECONDS if live else math.inf)
+        self._wait_seconds = _LIVE_WAIT_SECONDS if live else _FILE_WAIT_SECONDS
         self._held: deque[_Mark] = deque()
         self._excused: deque[Span] = deque()
         # The loss of the latest pictures that were right, and their time.
         self._loss, self._loss_time = 0.0, 0.0
         self._jumps = Jumps()
+        self._judged_seconds, self._outlined_at = 0.0, -math.inf
 
     def excuse(self, span: Span) -> None:
         """Another event accounts for the pictures of this time."""
         if self._excused and self._excused[-1].start == span.start:
             self._excused.pop()
         self._excused.append(span)
+        self.overlays.excuse(span)
 
-    def judge(self, seen: Observation, difference: Difference) -> None:
+    def judge(self, seen: Observation, difference: Difference, part: Region = WHOLE) -> None:
+        """The difference is of that `part` of the reference's picture."""
         if not seen.is_telling:
             return
-        frame = seen.distorted
-        age = abs(frame.time - self._loss_time)
-        recent = self._loss * 0.5 ** (age / _LOSS_HALF_LIFE_SECONDS)
-        loss = believed_loss(difference.loss, recent, frame.format.visible_size)
-        if excess := excess_of(difference, loss) or self._jumps.excess_of(seen, difference, loss):
-            for regions, of_colour in zip(excess, (False, True), strict=True):
-                if regions is not None:
-                    region = Region.around(difference.turn.apply(regions))
-                    detail = colour_fault_of(difference) if of_colour else None
-                    self._held.append(_Mark(frame, seen.period, region, detail))
-            self.wrong_until = max(self.wrong_until, frame.time + seen.period)
+        frame = Place(seen.distorted.number, seen.distorted.time)
+        self._judged_seconds += seen.period
+        rest = self._beside_graphics(seen, difference, part)
+        loss = self._loss_of(seen, rest)
+        if excess := excess_of(rest, loss) or self._jumps.excess_of(seen, rest, loss):
+            self._mark(seen, rest, excess, part)
             return
         self._loss, self._loss_time = loss, frame.time
         if (self._held or "colour_fault" in self.faults) and has_no_colour(difference):
             self._held.append(_Mark(frame, seen.period, None))
 
     def see(self, seen: Observation) -> list[Event]:
-        until = seen.distorted.time - _HOLD_SECONDS
-        events = self._release(until) if self._held or self.faults else []
-        while self._excused and self._excused[0].end < until - _HOLD_SECONDS:
+        now = seen.distorted.time
+        events = self.overlays.events(now, self._wait_seconds)
+        events += self._release(now - _HOLD_SECONDS) if self._held or self.faults else []
+        oldest = self._held[0].frame.time if self._held else now
+        while self._excused and self._excused[0].end < min(oldest, now - 2 * _HOLD_SECONDS):
             self._excused.popleft()
         return events
 
     def settle(self, time: float) -> list[Event]:
-        return self._release(math.inf)
+        return self.overlays.events(time, -math.inf) + self._release(math.inf)
+
+    def end(self, time: float) -> list[Event]:
+        """After the last pair has been judged."""
+        self.overlays.see_end(self._judged_seconds)
+        return self.settle(time) + self.overlays.close()
+
+    def _loss_of(self, seen: Observation, difference: Difference) -> float:
+        age = abs(seen.distorted.time - self._loss_time)
+        recent = self._loss * 0.5 ** (age / _LOSS_HALF_LIFE_SECONDS)
+        return believed_loss(difference.loss, recent, seen.distorted.format.visible_size)
+
+    def _beside_graphics(self, seen: Observation, whole: Difference, part: Region) -> Difference:
+        """Marks the small regions that are wrong, and leaves them and the known overlays out."""
+
+        def regions_of(boxes: Iterable[Region]) -> Mask:
+            inside = (box.within(part) for box in boxes if box.shared(part).area)
+            return whole.turn.undo(covered(inside, GRID))
+
+        known = regions_of(self.overlays.boxes) if self.overlays.boxes else None
+        rest = whole if known is None else whole.without(known)
+        loss = self._loss_of(seen, rest)
+        if (spots := spots_of(whole, loss)) is None:
+            return rest
+        if known is not None and not (spots & ~known).any():
+            if seen.distorted.time >= self._outlined_at + _OUTLINE_SECONDS:
+                self._see_graphics(seen, whole, boxes_of(spots) or [], loss, part)
+            return rest
+        if excess_of(rest, loss) is None or not (boxes := graphic_boxes(spots)):
+            return rest
+        veil = seen.distorted.veil
+        beside = rest.without(grown(spots) | regions_of(veil.boxes if veil else ()))
+        excess = excess_of(beside, self._loss_of(seen, beside))
+        if excess and excess.of_picture is not None:
+            return rest
+        self._see_graphics(seen, whole, boxes, loss, part)
+        return beside
+
+    def _see_graphics(
+        self, seen: Observation, whole: Difference, boxes: list[Region], loss: float, part: Region
+    ) -> None:
+        frame = Place(seen.distorted.number, seen.distorted.time)
+        if self._is_excused(frame.time):
+            return
+
+        def placed(box: Region) -> Region:
+            return whole.turn.of_region(box).placed(part)
+
+        outlines = [placed(outline(box, whole, loss)) for box in boxes]
+        veil = seen.distorted.veil
+        self.overlays.see(frame, seen.period, outlines, veil.lasting if veil else ())
+        self._outlined_at = frame.time
+        for box, own in zip(boxes, outlines, strict=True):
+            if not self.overlays.explains(own, frame.time):
+                self._held.append(_Mark(frame, seen.period, placed(box), graphic=own))
+                self.wrong_until = max(self.wrong_until, frame.time + seen.period)
+
+    def _mark(self, seen: Observation, rest: Difference, excess: Excess, part: Region) -> None:
+        frame = Place(seen.distorted.number, seen.distorted.time)
+        if excess.of_colour is None and excess.of_picture is not None:
+            if boxes := graphic_boxes(excess.of_picture):
+                self._see_graphics(seen, rest, boxes, rest.loss, part)
+                return
+        for regions, of_colour in zip(excess, (False, True), strict=True):
+            if regions is not None:
+                box = Region.around(rest.turn.apply(regions))
+                detail = colour_fault_of(rest) if of_colour else None
+                region = WHOLE if box == WHOLE else box.placed(part)
+                self._held.append(_Mark(frame, seen.period, region, detail))
+        self.wrong_until = max(self.wrong_until, frame.time + seen.period)
+
+    def _is_excused(self, time: float) -> bool:
+        return any(span.start <= time <= span.end for span in self._excused)
 
     def _release(self, until: float) -> list[Event]:
-        events = []
-        while self._held and self._held[0].frame.time <= until:
-            mark = self._held.popleft()
-            if not any(span.start <= mark.frame.time <= span.end for span in self._excused):
-                events += self._end_by(mark.frame.time) + self._add(mark)
+        events: list[Event] = []
+        while self._held and (mark := self._held[0]).frame.time <= until:
+            time = mark.frame.time
+            is_overlay = mark.graphic and self.overlays.explains(mark.graphic, time)
+            if not (is_overlay or self._is_excused(time)):
+                if mark.graphic and self.overlays.may_explain(mark.graphic):
+                    if until < time + self._wait_seconds:
+                        return events + self._end_by(time)
+                events += self._end_by(time) + self._add(mark)
+            self._held.popleft()
         return events + self._end_by(until)
 
     def _add(self, mark: _Mark) -> list[Event]:
@@ -127,7 +220,8 @@ class PictureDetector:
             faults[kind] = Fault(kind, mark.frame, detail, mark.region)
         fault = faults[kind]
         fault.region = fault.region.joined(mark.region)
-        fault.end, fault.wrong_seconds = max(fault.end, end), fault.wrong_seconds + mark.period
+        fault.wrong_seconds += mark.period * (end > fault.end)
+        fault.end = max(fault.end, end)
         fault.alive_until = fault.end + mark.period + _PAUSE_SECONDS
         return [fault.event(ended=False)] if is_new else []
 

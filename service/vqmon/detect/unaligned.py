@@ -62,6 +62,7 @@ class Unaligned:
 def is_unlike(a: FrameInfo, b: FrameInfo) -> bool:
     if distances(a, [b])[0] < _SAME_PICTURE_ERROR:
         return False
-    x, y = (mark.thumbnail.astype(np.float32).ravel() for mark in (a, b))
+    cells = a.veil.clear if a.veil else ...
+    x, y = (mark.thumbnail[cells].astype(np.float32).ravel() for mark in (a, b))
     x, y = x - x.mean(), y - y.mean()
     return bool(x @ y <= tuning.ALIKE * np.sqrt((x @ x) * (y @ y)))

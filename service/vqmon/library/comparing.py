@@ -38,6 +38,7 @@ def compare(
     freeze_seconds: float = defaults.FREEZE_SECONDS,
     match: Literal["content", "tags"] = defaults.MATCH,
     scale: str | None = None,
+    ignore: Sequence[str] = (),
     audio: Literal["auto", "off"] = defaults.AUDIO,
     sync_limits_seconds: tuple[float, float] = defaults.SYNC_LIMITS_SECONDS,
     loudness_target_lufs: float | None = None,
@@ -66,6 +67,8 @@ def compare(
             believes the metadata.
         scale: A size such as "1920x1080" at which both sides are scored. By default, the
             reference's.
+        ignore: Boxes to leave out of the scores, alignment and every check, such as
+            ["0,0.9,1,0.1"]. Each is x,y,w,h, in fractions of the reference's picture.
         audio: "auto" checks the sound, where there is any, and "off" reads none.
         sync_limits_seconds: The least and the most lip-sync error that is in sync. Late sound is
             positive.
@@ -103,6 +106,7 @@ def compare(
         freeze_seconds=freeze_seconds,
         match=match,
         scale=scale,
+        ignore=[ignore] if isinstance(ignore, str) else ignore,
         audio=audio,
         sync_limits_seconds=sync_limits_seconds,
         loudness_target_lufs=loudness_target_lufs,

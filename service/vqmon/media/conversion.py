@@ -8,7 +8,9 @@ import av
 import numpy as np
 
 from vqmon.base.arrays import Floats
+from vqmon.base.region import WHOLE, Region, covered
 from vqmon.errors import UsageError
+from vqmon.media.cutout import Cutout, cutouts_of
 from vqmon.media.levels import Levels
 from vqmon.media.picture import HDR_TRANSFERS, Format, Orientation, with_depth
 from vqmon.media.registration import BY_TAGS, Registration, shift_in_words
@@ -29,6 +31,14 @@ class Conversion(NamedTuple):
     distorted: Treatment
     adjustments: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
+    # The part of the reference's picture that is scored, and the boxes to leave out, within it.
+    part: Region = WHOLE
+    ignored: tuple[Region, ...] = ()
+
+    @property
+    def cutouts(self) -> list[Cutout]:
+        """One for each plane."""
+        return cutouts_of(self.ignored, self.distorted.sizes)
 
     @property
     def notes(self) -> list[str]:
@@ -60,6 +70,7 @@ def conversion(
     chroma: bool = False,
     size: Size | None = None,
     upright: bool = False,
+    ignored: tuple[Region, ...] = (),
 ) -> Conversion:
     """The reference sets the range, and the size if none is given. The deeper sets the depth.
 
@@ -70,11 +81,13 @@ def conversion(
         own = _own_treatment("rendition", distorted, distorted, None, chroma, done)
         own = _resized("", own, _sizes_at(size, own), done)
         keeps_rgb = distorted.family == "rgb" and size is None
-        return Conversion(None, replace(own, keeps_rgb=keeps_rgb), tuple(done), ())
+        ignored = _within(ignored, WHOLE, own, done)
+        return Conversion(None, replace(own, keeps_rgb=keeps_rgb), tuple(done), (), WHOLE, ignored)
+    whole = reference.visible_size
     reference = reference.cropped(registration.reference_box)
     distorted = distorted.cropped(registration.distorted_box)
     warnings = (*_warnings(reference, distorted, registration), *registration.warnings)
-    upright |= bool(reference.crop or distorted.crop or size or any(registration.shift))
+    upright |= bool(reference.crop or distorted.crop or size or any(registration.shift) or ignored)
     if reference.orientation == distorted.orientation and not upright:
         reference, distorted = (
             replace(f, orientation=Orientation()) for f in (reference, distorted)
@@ -89,7 +102,29 @@ def conversion(
     y = _resized("", y, x.sizes, done)
     if any(registration.shift):
         x, y = _overlapping(x, y, registration.shift, done)
-    return Conversion(x, y, tuple(done), warnings)
+    part = _scored_part(x, registration, whole)
+    ignored = _within(ignored, part, x, done)
+    return Conversion(x, y, tuple(done), warnings, part, ignored)
+
+
+def _scored_part(x: Treatment, registration: Registration, whole: Size) -> Region:
+    width, height, left, top = registration.reference_box or (*whole, 0, 0)
+    inside = Region(left, top, left + width, top + height).within(Region(0, 0, *whole))
+    (width, height), (left, top, right, bottom) = x.sizes[0], x.trims[0]
+    untrimmed = Region(0, 0, left + width + right, top + height + bottom)
+    return Region(left, top, left + width, top + height).within(untrimmed).placed(inside)
+
+
+def _within(
+    ignored: tuple[Region, ...], part: Region, own: Treatment, done: _Adjustments
+) -> tuple[Region, ...]:
+    inside = tuple(box.shared(part).within(part) for box in ignored if box.shared(part).area)
+    if inside:
+        share = covered(inside, own.sizes[0][::-1], 2).mean()
+        if share == 1:
+            raise UsageError("The boxes of ignore leave nothing of the picture")
+        done.append(("ignored", f"{' and '.join(map(str, ignored))}: {share:.1%} of the picture"))
+    return inside
 
 
 def _own_treatment(

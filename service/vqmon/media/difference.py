@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vqmon.base import simd
-from vqmon.base.arrays import Floats, Plane
+from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Mask, Plane
+from vqmon.base.region import GRID
 from vqmon.media.miniatures import Miniature
 from vqmon.media.picture import Orientation
 
-# Rows and columns of regions. Each is 4x4 cells of a thumbnail.
-GRID = (18, 32)
 # A picture's loss is that of the region at this quantile. A fault in a smaller part of the picture
 # than the rest cannot raise it. At a lower one, a plain sky sets it.
 _LOSS_QUANTILE = 0.85
@@ -36,8 +35,9 @@ class Errors(NamedTuple):
 class Difference(NamedTuple):
     # A grid for each of the `Errors`.
     errors: Floats
-    # For each region, the deviation of the reference's cells.
+    # For each region, the deviation of the reference's cells, and how much of it is lost.
     contrast: Floats
+    lost: Floats
     # The largest of each grid, and its root mean square.
     peaks: Errors
     spreads: Errors
@@ -50,6 +50,37 @@ class Difference(NamedTuple):
     distorted: Miniature
     # What turns the grids upright. Two sides that are turned alike are compared as they are coded.
     turn: Orientation
+    # The regions that have been left out.
+    hidden: Mask | None = None
+
+    def without(self, regions: Mask) -> "Difference":
+        """Of the rest of the picture. The regions have no errors, and count in no summary."""
+        hidden = regions if self.hidden is None else regions | self.hidden
+        errors, kept = self.errors * ~hidden, max(int((~hidden).sum()), 1)
+        cells = hidden.repeat(2, 0).repeat(2, 1)
+        x, y = self.reference, self.distorted
+        y = Miniature(
+            np.where(cells.repeat(2, 0).repeat(2, 1), x.luma, y.luma),
+            np.where(cells, x.chroma, y.chroma),
+        )
+        totals = (y.luma - x.luma).sum() / 4, *(y.chroma - x.chroma).sum(axis=(1, 2))
+        loss = max(
+            _quantile(self.lost[~hidden], _LOSS_QUANTILE),
+            _quantile(self.lost[~hidden & (self.contrast > _DETAIL_CONTRAST)], 0.5),
+        )
+        return self._replace(
+            errors=errors,
+            peaks=Errors(*errors.max(axis=(1, 2)).tolist()),
+            spreads=Errors(*np.sqrt(np.square(errors).sum(axis=(1, 2)) / kept).tolist()),
+            means=tuple(float(total) / (4 * kept * STEPS_PER_LEVEL) for total in totals),
+            loss=loss,
+            distorted=y,
+            hidden=hidden,
+        )
+
+
+def _quantile(values: Floats, share: float) -> float:
+    return float(np.sort(values)[int(share * (len(values) - 1))]) if len(values) else 0
 
 
 def difference_of(
@@ -72,4 +103,4 @@ def difference_of(
         out=grids,
     )
     summary = Errors(*peaks), Errors(*spreads), tuple(means), loss
-    return Difference(grids[:-2], grids[-2], *summary, reference, distorted, turn)
+    return Difference(grids[:-2], grids[-2], grids[-1], *summary, reference, distorted, turn)

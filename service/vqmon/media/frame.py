@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vqmon.base.arrays import STEPS_PER_LEVEL, Thumbnail
+from vqmon.base.arrays import STEPS_PER_LEVEL, Mask, Thumbnail
+from vqmon.base.region import GRID, Region, covered
 from vqmon.media.picture import Format
 from vqmon.media.registration import FieldOrder
 from vqmon.media.shade import Shade
@@ -16,6 +17,26 @@ from vqmon.sources.packets import BEGINNING, Bookmark, Connection
 class Place(NamedTuple):
     position: int
     time: float
+
+
+class Backdrop(NamedTuple):
+    """All of a picture has stood still for a while, but for a few small boxes."""
+
+    since: Place
+    moving: tuple[Region, ...]
+    # What moves is no living thing, by its own looks or by how the rest stopped.
+    is_frozen: bool
+
+
+class Veil:
+    """Boxes in which only one side has graphics. Frames are compared without them."""
+
+    def __init__(self, boxes: tuple[Region, ...], lasting: tuple[Region, ...] = ()) -> None:
+        """The `lasting` ones have differed for some seconds. They have no margins."""
+        self.boxes, self.lasting, self.regions = boxes, lasting, covered(boxes, GRID)
+        # The cells of a thumbnail that are left, and the same with all their bits set.
+        self.clear: Mask = ~self.regions.repeat(4, 0).repeat(4, 1)
+        self.bits: Thumbnail = -self.clear.astype(np.int16)
 
 
 _START = Place(0, 0.0)
@@ -78,16 +99,21 @@ class FrameInfo:
     # The first frame of the run that shows its picture, which may be itself. It is from the
     # stream's analysis.
     still_since: Place = _START
+    backdrop: Backdrop | None = None
+    # What it shows, in words, if that is colour bars or a flat colour.
+    pattern: str | None = None
+    # A rendition's, once alignment has come to it.
+    veil: Veil | None = None
     # Its distances from earlier frames, by how many frames earlier, as far as they were asked for.
-    changes: dict[int, float] = field(default_factory=dict)
+    changes: dict[tuple[int, Veil | None], float] = field(default_factory=dict)
 
     @property
     def as_decoded(self) -> Thumbnail:
         return self.thumbnail if self.own_thumbnail is None else self.own_thumbnail
 
-    def redraw(self, thumbnail: Thumbnail) -> None:
+    def redraw(self, thumbnail: Thumbnail, fields: tuple[Thumbnail, ...] = ()) -> None:
         self.own_thumbnail, self.thumbnail = self.as_decoded, thumbnail
-        self.field_thumbnails = ()
+        self.field_thumbnails = fields
         self.changes.clear()
         vars(self).pop("brightness", None)
         vars(self).pop("shade", None)

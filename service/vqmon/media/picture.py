@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from vqmon.base.arrays import Plane
 from vqmon.base.grey import as_grey
+from vqmon.base.region import Region
 from vqmon.errors import SourceError
 from vqmon.media.siting import Siting
 from vqmon.model.source import Source
@@ -52,6 +53,13 @@ class Orientation(NamedTuple):
     def undo(self, plane: NDArray[Any]) -> NDArray[Any]:
         plane = plane[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
         return plane.T if self.transpose else plane
+
+    def of_region(self, box: Region) -> Region:
+        """As `apply` moves it."""
+        left, top, right, bottom = (box[1], box[0], box[3], box[2]) if self.transpose else box
+        left, right = (1 - right, 1 - left) if self.mirror else (left, right)
+        top, bottom = (1 - bottom, 1 - top) if self.flip else (top, bottom)
+        return Region(left, top, right, bottom)
 
     def __str__(self) -> str:
         turns = {(0, 0): 0, (1, 0): 90, (0, 1): 180, (1, 1): 270}[self.transpose, self.flip]

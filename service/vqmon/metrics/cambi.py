@@ -49,6 +49,7 @@ CAMBI = Metric(
     higher_is_better=False,
     needs_reference=False,
     reads="coded picture",
+    ignoring="cropping",
     neighbours=(0, 0),
     is_tuned_on_sdr=True,
     is_slow=True,

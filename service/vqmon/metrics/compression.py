@@ -27,6 +27,7 @@ BLOCKINESS = Metric(
     higher_is_better=False,
     needs_reference=False,
     reads="coded picture",
+    ignoring="cropping",
     tolerance=(0, 0),
     varies_by_frame_type=True,
 )

@@ -9,6 +9,16 @@ from vqmon.errors import UsageError
 from vqmon.metrics.kernels import Kernel
 from vqmon.metrics.sequences import Sequential
 
+# How a metric leaves out a box inside the picture. Strips at the edges are always cut off.
+# weighing: the box has the reference's samples, and the plan scales its loss by the share left.
+# mirroring: the box is filled on each side with the mirror image of what lies around it.
+# cropping: only the largest part that is clear of all boxes is scored.
+Ignoring = Literal["weighing", "mirroring", "cropping"]
+
+
+def _all(margin: float) -> float:
+    return 1
+
 
 class Geometry(NamedTuple):
     width: int
@@ -20,6 +30,8 @@ class Geometry(NamedTuple):
     coded: tuple[int, int, int] | None = None
     # Whether the rendition's transfer function is PQ.
     is_pq: bool = False
+    # The share of the pixels that are not ignored, of those further than a margin from the edges.
+    share_left: Callable[[float], float] = _all
 
 
 class Plan(NamedTuple):
@@ -61,6 +73,7 @@ class Metric:
     needs_reference: bool = True
     # The planes as they are made comparable; the rendition's luma as it was coded; or no pixels.
     reads: Literal["pair", "coded picture", "bitstream"] = "pair"
+    ignoring: Ignoring = "mirroring"
     scores_chroma: bool = False
     # Keyframes and the frames between them score differently, so an alert goes by a running mean.
     varies_by_frame_type: bool = False

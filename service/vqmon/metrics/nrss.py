@@ -20,5 +20,6 @@ NRSS = Metric(
     lowest=0,
     highest=2,
     needs_reference=False,
+    ignoring="cropping",
     tolerance=(1e-3, 0),
 )

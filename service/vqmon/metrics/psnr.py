@@ -23,7 +23,8 @@ def _of_mean_mse(scores: Floats) -> float:
 
 
 def _plan(geometry: Geometry, options: Options) -> Plan:
-    worst = geometry.width * geometry.height * (2**geometry.bit_depth - 1) ** 2
+    pixels = geometry.width * geometry.height * geometry.share_left(0)
+    worst = pixels * (2**geometry.bit_depth - 1) ** 2
     return Plan((Whole.SQUARED_ERROR,), lambda sums: _decibels(sums[0] / worst))
 
 
@@ -34,7 +35,8 @@ def _of_mean_rmse(scores: Floats) -> float:
 
 def _xpsnr_plan(geometry: Geometry, options: Options) -> Plan:
     sequence = Xpsnr(is_high_rate=(geometry.frame_rate or 0) >= _XPSNR_HIGH_RATE)
-    return Plan((), lambda results: min(results[0], _CAP_DB), sequence=sequence)
+    excess = -10 * math.log10(geometry.share_left(0))
+    return Plan((), lambda results: min(results[0] - excess, _CAP_DB), sequence=sequence)
 
 
 PSNR = Metric(
@@ -45,6 +47,7 @@ PSNR = Metric(
     buckets=(15, 20, 25, 28, 30, 32, 34, 36, 38, 40, 42, 45, 50, 60, 100),
     lowest=0,
     highest=_CAP_DB,
+    ignoring="weighing",
     scores_chroma=True,
     tolerance=(1e-6, 0),
     poolings={"of_mean_mse": _of_mean_mse},
@@ -58,6 +61,7 @@ XPSNR = Metric(
     # Where the reference is still and flat, errors count many times over.
     lowest=-_CAP_DB,
     highest=_CAP_DB,
+    ignoring="weighing",
     scores_chroma=True,
     neighbours=(2, 0),
     needs_frame_rate=True,

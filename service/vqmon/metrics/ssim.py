@@ -1,7 +1,7 @@
 """The SSIM family: three kinds of window, each at one scale and at several."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from vqmon.metrics.kernels import Window, WindowSum, halved
@@ -9,12 +9,21 @@ from vqmon.metrics.metric import Geometry, Metric, Options, Plan
 
 _WEIGHTS = dict(enumerate((0.0448, 0.2856, 0.3001, 0.2363, 0.1333)))
 _FAST_WINDOWS = {"square": Window.GRADIENT, "gaussian": Window.GRADIENT_GAUSSIAN}
+# At a coarse scale, every window may have its middle in a box, and still reach beyond it.
+_LEAST_SHARE = 0.1
 _BUCKETS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995, 0.999, 1)
 
 
+def _mean_at(window: Window, geometry: Geometry, level: int) -> Callable[[float], float]:
+    """Makes a mean of the windows' sum. Those in an ignored box score 1, and are taken out."""
+    windows = window.count(halved(geometry.width, level), halved(geometry.height, level))
+    left = max(geometry.share_left((window.side - 1) / 2 * 2**level), _LEAST_SHARE)
+    return lambda total: max((total - (1 - left) * windows) / (left * windows), -1)
+
+
 def _one_scale(window: Window, geometry: Geometry) -> Plan:
-    windows = window.count(geometry.width, geometry.height)
-    return Plan((WindowSum(window, 0, True),), lambda sums: sums[0] / windows)
+    mean = _mean_at(window, geometry, 0)
+    return Plan((WindowSum(window, 0, True),), lambda sums: mean(sums[0]))
 
 
 def _scales(
@@ -24,12 +33,12 @@ def _scales(
     width, height = geometry.width, geometry.height
     levels = [n for n in weights if halved(min(width, height), n) >= window.side]
     gain = sum(weights.values()) / sum(weights[n] for n in levels) if rescale else 1
-    terms = [(window.count(halved(width, n), halved(height, n)), weights[n] * gain) for n in levels]
+    terms = [(_mean_at(window, geometry, n), weights[n] * gain) for n in levels]
 
     def finish(sums: Sequence[float]) -> float:
         return math.prod(
-            math.pow(max(total / windows, 0), weight)
-            for total, (windows, weight) in zip(sums, terms, strict=True)
+            math.pow(max(mean(total), 0), weight)
+            for total, (mean, weight) in zip(sums, terms, strict=True)
         )
 
     note = f"{levels[-1] + 1} of {max(weights) + 1} levels fit in {width}x{height}"
@@ -50,8 +59,8 @@ def _strip_ms_ssim(geometry: Geometry, options: Options) -> Plan:
     return _scales(Window.STRIP, geometry, weights, rescale=False)
 
 
-_single = partial(Metric, buckets=_BUCKETS, lowest=-1, highest=1, scores_chroma=True)
-_multi = partial(Metric, buckets=_BUCKETS, lowest=0, highest=1)
+_multi = partial(Metric, buckets=_BUCKETS, lowest=0, highest=1, ignoring="weighing")
+_single = partial(_multi, lowest=-1, scores_chroma=True)
 
 SSIM = _single(
     "ssim",

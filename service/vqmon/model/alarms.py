@@ -26,6 +26,7 @@ AlarmKind = Literal[
     "out_of_sync",
     "audio_fault",
     "loudness",
+    "test_pattern",
 ]
 Severity = Literal["warning", "critical"]
 Health = Literal["ok", "warning", "critical"]
@@ -93,3 +94,4 @@ class AlarmRules(Strict):
     out_of_sync: AlarmRule = AlarmRule()
     audio_fault: AlarmRule = AlarmRule()
     loudness: AlarmRule = AlarmRule()
+    test_pattern: PictureAlarmRule = PictureAlarmRule()

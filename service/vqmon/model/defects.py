@@ -16,6 +16,8 @@ EventDefectKind = Literal[
     "black",
     "picture_fault",
     "colour_fault",
+    "overlay",
+    "test_pattern",
     "decode_errors",
     "format_changed",
     "alignment_lost",

@@ -40,6 +40,8 @@ EventKind = Literal[
     "silence",
     "out_of_sync",
     "audio_fault",
+    "overlay",
+    "test_pattern",
 ]
 State = Literal["connecting", "aligning", "scoring", "reconnecting"]
 
@@ -66,8 +68,12 @@ class Event(BaseModel):
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """An event that lasts comes again when it ends, with the same identity."""
-        return self.kind, self.frame, self.stream, self.metric, self.detail
+        """An event that lasts comes again when it ends, with the same identity.
+
+        By then more may be known of a freeze's graphics, and of the box that an overlay needs.
+        """
+        detail = None if self.kind == "freeze" else (self.detail or "").partition("; ")[0]
+        return self.kind, self.frame, self.time, self.stream, self.metric, detail
 
     @property
     def is_end(self) -> bool:

@@ -4,6 +4,7 @@ import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Discriminator,
     Field,
     StringConstraints,
@@ -13,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from vqmon.base.region import GRID, Region, covered
 from vqmon.errors import UsageError
 from vqmon.metrics.metric import Selection
 from vqmon.metrics.registry import CHROMA_SUFFIXES, NEED_NO_REFERENCE, metric_of, select
@@ -32,6 +34,9 @@ ONLY_FILES_REACH_FAR = (
 _SIZE = re.compile(r"([1-9][0-9]{0,4})x([1-9][0-9]{0,4})")
 _LARGEST_SIDE = 8192
 _MOST_SYNC_SECONDS = 5
+_MOST_BOXES = 16
+# With less of the picture left, there is nothing to align it by.
+_LEAST_SHARE_LEFT = 0.02
 _TAGS = ("<text>", "<source>", "<ladder>")
 
 
@@ -61,6 +66,14 @@ Name = Annotated[
 _Ladder = Annotated[
     dict[Name, SourceField], Field(min_length=1, max_length=MOST_RENDITIONS), Tag("<ladder>")
 ]
+
+
+def _checked_box(text: str) -> str:
+    Region.parse(text)
+    return text
+
+
+_Box = Annotated[str, StringConstraints(max_length=128), AfterValidator(_checked_box)]
 
 
 class Alert(Strict):
@@ -107,6 +120,12 @@ class Spec(Strict):
     scale: str | None = Field(
         None, description="The size at which both sides are scored: 1920x1080"
     )
+    ignore: list[_Box] = Field(
+        [],
+        max_length=_MOST_BOXES,
+        description="Boxes to leave out of the scores, alignment and every check. Each is x,y,w,h, "
+        "in fractions of the reference's picture",
+    )
     audio: Literal["auto", "off"] = Field(defaults.AUDIO, description="off reads no sound")
     sync_limits_seconds: tuple[float, float] = Field(
         defaults.SYNC_LIMITS_SECONDS,
@@ -149,6 +168,10 @@ class Spec(Strict):
     def scale_size(self) -> tuple[int, int] | None:
         parts = _SIZE.fullmatch(self.scale or "")
         return (int(parts[1]), int(parts[2])) if parts else None
+
+    @property
+    def ignored(self) -> tuple[Region, ...]:
+        return tuple(map(Region.parse, self.ignore))
 
     @property
     def scores_a_part(self) -> bool:
@@ -233,6 +256,13 @@ class Spec(Strict):
                 f"give WIDTHxHEIGHT, for example 1920x1080, with neither over {_LARGEST_SIDE}"
             )
         return scale
+
+    @field_validator("ignore")
+    @classmethod
+    def _check_ignore(cls, boxes: list[str]) -> list[str]:
+        if covered(map(Region.parse, boxes), GRID).mean() > 1 - _LEAST_SHARE_LEFT:
+            raise ValueError("the boxes leave next to nothing of the picture")
+        return boxes
 
     @field_validator("sync_limits_seconds")
     @classmethod

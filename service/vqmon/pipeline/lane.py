@@ -54,7 +54,7 @@ class Lane:
         spec, reference, self._pictures, measurer, background, self._sound = shared
         self.name, self.stream, self._reference = name, stream, reference
         self._spec, self._clock = spec, clock
-        self._chroma, self._size = spec.reads_chroma, spec.scale_size
+        self._chroma, self._size, self._ignored = spec.reads_chroma, spec.scale_size, spec.ignored
         self._sides: dict[Side, Stream] = {"rendition": stream}
         if reference:
             self._sides["reference"] = reference
@@ -70,7 +70,7 @@ class Lane:
         )
         deliveries = {side: own.notices for side, own in self._sides.items()}
         # Others may read them. Only the lane shows them anything.
-        self.detectors = Detectors(spec, deliveries, low_alerts)
+        self.detectors = Detectors(spec, deliveries, low_alerts, live=bool(stream.live))
         self._ledger = Ledger(spec, reference, stream, measurer, offset_seconds)
         self._meter = ReceptionMeter(stream, clock)
         self._events: list[Event] = []
@@ -106,6 +106,7 @@ class Lane:
                 pair.registration,
                 chroma=self._chroma,
                 size=self._size,
+                ignored=self._ignored,
             )
             request = Request(self.name, pair, needed, *pictures)
             self._ledger.see_request(request, losses_are_reported=losses_are_reported)
@@ -126,9 +127,9 @@ class Lane:
         self._ledger.see_result(result)
         if isinstance(result, Gone):
             return []
-        self._has_scores = True
+        self._has_scores, request = True, result.request
         if result.difference:
-            self.detectors.pictures.judge(result.request.pair, result.difference)
+            self.detectors.pictures.judge(request.pair, result.difference, request.conversion.part)
         return [result, *self._see_scores(result)] if self.detectors.alerts else [result]
 
     def see_delivery(self) -> None:
@@ -234,7 +235,7 @@ class Lane:
     def _see_scores(self, frame: Scored) -> Iterator[Outcome]:
         record = frame.record()
         for alert in self.detectors.alerts:
-            events = alert.see(record)
+            events = alert.see(record, self.detectors.pictures.overlays)
             turned_at = self._turns.pop(alert, frame)
             if alert.turn is not None:
                 self._turns[alert] = turned_at

@@ -23,6 +23,8 @@ from vqmon.align.spatial.steadiness import Anchor, has_moved
 from vqmon.align.spatial.subpixel import off_centre
 from vqmon.align.spatial.tinting import wrong_colours
 from vqmon.base.arrays import Floats
+from vqmon.base.region import Region
+from vqmon.media.cutout import painted_over
 from vqmon.media.levels import MATRIX_NAMES
 from vqmon.media.picture import Box, Format, Orientation, Picture
 from vqmon.media.registration import Chroma, Deepening, Finding, Registration
@@ -69,6 +71,7 @@ def register(
     anchor: Anchor | None,
     *,
     is_first: bool,
+    ignored: Sequence[Region] = (),
 ) -> Registered:
     """A later look must find more than the first, as it may fall on a passing fault."""
     x, y = specimens.reference_format, specimens.distorted_format
@@ -81,6 +84,9 @@ def register(
         if doubtful and Overlay(specimens, doubtful).is_alike:
             warnings.append(_crop_advice(specimens, doubtful))
             seen += framing.lost_area(specimens, doubtful, registration)
+    veil = specimens.pairs[-1].frame.veil
+    if hidden := (*ignored, *(veil.boxes if veil else ())):
+        specimens = specimens.beside(hidden, registration)
     is_upright = x.orientation == y.orientation == Orientation()
     searches_fields = is_upright and not any(source.scan for source in sources)
 
@@ -187,7 +193,8 @@ def _means(
     def means(side: Treatment, pictures: list[Picture]) -> Floats:
         # Block means need no scaling, unless a shift must be trimmed off.
         treat = side.apply if any(registration.shift) else side.unscaled
-        return colour.block_means([plane for own in pictures for plane in treat(own)], depth)
+        blocks = colour.block_means([plane for own in pictures for plane in treat(own)], depth)
+        return painted_over(blocks, specimens.hidden[0])
 
     return means(x, references), means(y, [pair.picture for pair in pairs])
 

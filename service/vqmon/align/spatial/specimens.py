@@ -9,7 +9,9 @@ import numpy as np
 from vqmon.align.spatial.fields import Scanned, scan_of, usual_scan
 from vqmon.align.spatial.fit import Sample
 from vqmon.base.arrays import Plane
+from vqmon.base.region import WHOLE, Region
 from vqmon.media.conversion import conversion
+from vqmon.media.cutout import painted_over
 from vqmon.media.deinterlace import Deinterlacer
 from vqmon.media.frame import FrameInfo
 from vqmon.media.picture import Picture
@@ -32,19 +34,30 @@ class Specimens:
         references: Mapping[int, Picture],
         registration: Registration,
         pace: float = 1,
+        hidden: Sequence[Region] = (),
     ) -> None:
         """`references` has the pairs' reference pictures and their neighbours, by position.
 
-        `pace` is how many reference frames pass in one of the rendition's.
+        `pace` is how many reference frames pass in one of the rendition's. The boxes `hidden`
+        are painted over on both sides.
         """
         self.pairs, self.references, self.pace = pairs, references, pace
         self.reference_format, self.distorted_format = pairs[0].match.format, pairs[0].frame.format
         self._x, self._y = self.treatments(Registration(matrix=registration.matrix))
         self.black = 0 if self._x.target_levels.full_range else 16
+        sizes = self.reference_format.visible_size, self.distorted_format.visible_size
+        width, height, left, top = registration.view(*sizes) or (*sizes[1], 0, 0)
+        view = Region(left, top, left + width, top + height).within(Region(0, 0, *sizes[1]))
+        # The reference's and the rendition's.
+        self.hidden = hidden, [box.placed(view).shared(WHOLE) for box in hidden]
         self.distorted = [self._luma(self._y, pair.picture) for pair in pairs]
         self._reference_lumas: dict[int, Plane] = {}
         self.reference_flag = next((o for p in pairs if (o := p.match.field_order)), None)
         self.distorted_flag = next((o for p in pairs if (o := p.frame.field_order)), None)
+
+    def beside(self, boxes: Sequence[Region], registration: Registration) -> "Specimens":
+        """The same without graphics, which would spoil every fit."""
+        return Specimens(self.pairs, self.references, registration, self.pace, boxes)
 
     def reference(self, position: int) -> Plane:
         if position not in self._reference_lumas:
@@ -92,7 +105,7 @@ class Specimens:
         top = treatment.format.crop[3] % 2 if treatment.format.crop else 0
         return usual_scan(scan_of(*(plane[top:] for plane in run)) for run in runs)
 
-    @staticmethod
-    def _luma(treatment: Treatment, picture: Picture) -> Plane:
+    def _luma(self, treatment: Treatment, picture: Picture) -> Plane:
         plane, extra_bits = treatment.unscaled(picture)[0], treatment.target_levels.bit_depth - 8
-        return (plane >> extra_bits).astype(np.uint8) if extra_bits else plane
+        plane = (plane >> extra_bits).astype(np.uint8) if extra_bits else plane
+        return painted_over(plane, self.hidden[treatment is self._y])

@@ -8,6 +8,7 @@ from vqmon.align.temporal.aligner import Lock, Log, Pair
 from vqmon.align.temporal.detours import Detours
 from vqmon.align.temporal.follower import Follower
 from vqmon.align.temporal.search import Found, Match, find, judge, thinned
+from vqmon.align.temporal.veiling import Veiling
 from vqmon.align.window import distances
 
 
@@ -28,6 +29,7 @@ class ByContent:
         self._demands = {demand.window: demand for demand in (reference, distorted)}
         self._given_offset, self._max_offset = offset_seconds, max_offset_seconds
         self._follower: Follower | None = None
+        self._veiling = Veiling(self._reference, self._distorted)
         self._detours = Detours(self._reference)
         # How far each side is probed.
         self._probed = dict.fromkeys(self._demands, 0)
@@ -71,6 +73,7 @@ class ByContent:
         self._follower = Follower(
             self._demands[self._reference],
             self._demands[self._distorted],
+            self._veiling,
             first,
             offset,
             error=error,
@@ -110,6 +113,7 @@ class ByContent:
                 return
             self._probed[window] = min(ends[window], window.end)
             positions = range(self._probed[window])
+            self._veiling.see_search(0, min(ends[distorted], distorted.end), ends[reference])
             if found := find(
                 window,
                 positions,

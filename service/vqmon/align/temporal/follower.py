@@ -21,6 +21,7 @@ from vqmon.align.temporal.aligner import Lock, Log, Pair
 from vqmon.align.temporal.lag import Lag
 from vqmon.align.temporal.order import Order
 from vqmon.align.temporal.search import Match, judge, locate, thinned
+from vqmon.align.temporal.veiling import Veiling
 from vqmon.align.temporal.weighing import Weighing, weigh
 from vqmon.media.frame import FrameInfo
 
@@ -30,6 +31,7 @@ class Follower:
         self,
         reference: Demand,
         distorted: Demand,
+        veiling: Veiling,
         first: int,
         offset: float,
         *,
@@ -39,7 +41,7 @@ class Follower:
         max_offset_seconds: float,
         log: Log,
     ) -> None:
-        self._log = log
+        self._log, self._veiling = log, veiling
         self._of_reference, self._of_distorted = reference, distorted
         self._reference, self._distorted = reference.window, distorted.window
         self._live, self._max_offset = live, max_offset_seconds
@@ -107,6 +109,7 @@ class Follower:
         self._of_reference.want(due + 2)
         if not reference.has(due + 2) and not reference.at_live_edge:
             return False
+        self._veiling.see(frame, due)
         calm = self.lock is Lock.HELD and not self._suspects and self._next >= self._hinted.stop
         plain = calm and path.plain_step(
             before, frame, reference, self._distorted, self._usual_error

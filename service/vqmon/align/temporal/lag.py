@@ -40,6 +40,9 @@ class Lag:
 
     def see(self, frame: FrameInfo, due: int) -> None:
         if self._reference.start < due < self._reference.end:
-            moved, expected = self._distorted.change(frame.position), self._reference.change(due)
+            moved, expected = (
+                self._distorted.change(frame.position),
+                self._reference.change(due, 1, frame.veil),
+            )
             if moved < tuning.REFINED_SHARE * expected and expected > tuning.STILL_ERROR:
                 self._doubted_until = frame.position + tuning.STALL_FRAMES

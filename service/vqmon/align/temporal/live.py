@@ -13,6 +13,7 @@ from vqmon.align.temporal.aligner import Lock, Log, Pair
 from vqmon.align.temporal.follower import Follower
 from vqmon.align.temporal.search import Found, find, judge, thinned
 from vqmon.align.temporal.timeline import MOST_LIVE_OFFSET_SECONDS, live_offset
+from vqmon.align.temporal.veiling import Veiling
 from vqmon.align.window import FrameWindow
 from vqmon.media.frame import FrameInfo
 
@@ -32,6 +33,7 @@ class LiveByContent:
         self._demands = {demand.window: demand for demand in (reference, distorted)}
         self._given_offset, self._max_offset = offset_seconds, max_offset_seconds
         self._follower: Follower | None = None
+        self._veiling = Veiling(self._reference, self._distorted)
         # While searching: the first distorted frame with no pair, and how far each side is probed.
         self._undecided = 0
         self._probed = dict.fromkeys(self._demands, 0)
@@ -115,6 +117,7 @@ class LiveByContent:
         positions = range(window[end - 1].clock, end)
         if len(positions) < tuning.PROBE_FRAMES:
             return None
+        self._veiling.see_search(self._undecided, self._distorted.end, self._reference.end)
         found = find(
             window,
             positions,
@@ -185,6 +188,7 @@ class LiveByContent:
         self._follower = Follower(
             self._demands[self._reference],
             self._demands[self._distorted],
+            self._veiling,
             self._undecided,
             offset,
             error=error,
@@ -214,7 +218,7 @@ class LiveByContent:
         for frame in distorted.between(self._undecided, end):
             if reference.lacks(frame.time + offset):
                 pairs.append(Pair(frame, None))
-            elif frame.shade.is_dark or self._is_frozen(frame.position):
+            elif frame.shade.is_dark or frame.pattern or self._is_frozen(frame.position):
                 pairs.append(Pair(frame, reference[reference.shown_at(frame.time + offset)]))
             else:
                 self._log(f"Frame {frame.number} was not found after the restart. The lock is lost")

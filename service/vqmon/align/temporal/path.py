@@ -131,7 +131,10 @@ def next_step(
     damaged = weighing.frame.damaged
     if reference.start <= due < reference.end:
         damaged |= reference[due].damaged
-        expected = min(reference.change(due), tuning.EXPECTED_CHANGE_RATIO * usual_error)
+        expected = min(
+            reference.change(due, 1, weighing.frame.veil),
+            tuning.EXPECTED_CHANGE_RATIO * usual_error,
+        )
         near = before.stale > 0 and abs(weighing.likest - before.stuck_at) <= 1
         least_change = (tuning.REFINED_SHARE if near else tuning.UNCHANGED_SHARE) * expected
         repeats |= distorted.change(weighing.frame.position) < least_change

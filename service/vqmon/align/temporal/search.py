@@ -80,13 +80,15 @@ def judge(probe: Sequence[FrameInfo], target: FrameWindow, offset: float) -> Lik
     ]
     if not pairs:
         return Likeness(0, 0, 0)
-    both = np.array(pairs, np.float32) / STEPS_PER_LEVEL
-    both -= both.mean(axis=(2, 3), keepdims=True)
+    both = np.array(pairs, np.float32).reshape(len(pairs), 2, -1) / STEPS_PER_LEVEL
+    if veil := probe[-1].veil or target.veil:
+        both = both.compress(veil.clear.ravel(), axis=2)
+    both -= both.mean(axis=2, keepdims=True)
     changes = both - both.mean(axis=0)
     return Likeness(
         _correlation(both[:, 0], both[:, 1], calm=tuning.FLAT_VARIANCE),
         _correlation(changes[:, 0], changes[:, 1], calm=0),
-        float(np.square(changes).mean(axis=(0, 2, 3)).max()),
+        float(np.square(changes).mean(axis=(0, 2)).max()),
     )
 
 
@@ -120,7 +122,7 @@ def locate(
     if not len(starts):
         return None
     borders = (times[1:] + times[:-1]) / 2
-    errors = np.array([distances(frame, frames) for frame in probe])
+    errors = np.array([distances(frame, frames, probe[-1].veil or target.veil) for frame in probe])
     # For each frame of the probe and each start, the target's frame that falls on it.
     facing = np.array([np.searchsorted(borders, starts + (frame.time - start)) for frame in probe])
     costs = np.log(np.take_along_axis(errors, facing, 1) + tuning.NOISE_FLOOR).mean(axis=0)

@@ -22,6 +22,7 @@ class Weighing(NamedTuple):
     # The case against each candidate, in natural logarithms of a ratio of errors.
     against: Floats
     likest: int
+    # It is black, or a test pattern.
     black: bool
     # How well the best candidate's change matches the frame's, if that is large enough to tell.
     agreement: float | None = None
@@ -63,9 +64,8 @@ def weigh(
         if distorted.change(frame.position) > tuning.TELLING_CHANGE:
             best_agreement = max(agreement.tolist())
     likest = candidates[int(errors.argmin())]
-    return Weighing(
-        frame, positions, errors, against, likest, frame.shade.is_dark, best_agreement, for_moving
-    )
+    is_blank = frame.shade.is_dark or frame.pattern is not None
+    return Weighing(frame, positions, errors, against, likest, is_blank, best_agreement, for_moving)
 
 
 def _compare(
@@ -83,13 +83,14 @@ def _compare(
     frames = [reference[position] for position in needed]
     errors = distances(frame, frames)
     # Twice each frame's inner product with the distorted change, plus a constant.
-    products = distances(previous, frames) - errors
+    products = distances(previous, frames, frame.veil) - errors
     now, then = np.searchsorted(needed, positions), np.searchsorted(needed, earlier)
-    changes = np.array([reference.change(position, span) for position in positions])
+    changes = np.array([reference.change(position, span, frame.veil) for position in positions])
     sizes = changes + distorted.change(frame.position) + 2 * tuning.NOISE_FLOOR
     agreement = (products[now] - products[then]) / sizes
     # An interlaced frame's error may be that of one field, whose brightness is not the frame's.
-    if not any(own.field_thumbnails for own in (frame, *frames)):
+    # Nor is a veiled frame's.
+    if not (frame.veil or any(own.field_thumbnails for own in (frame, *frames))):
         errors -= tuning.BRIGHTNESS_IGNORED * np.square(
             [m.brightness - frame.brightness for m in frames]
         )

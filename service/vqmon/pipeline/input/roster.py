@@ -146,6 +146,7 @@ class Roster:
             counterparts=self.streams,
             keep_seconds=keep,
             sound=spec.audio != "off",
+            ignored=spec.ignored,
         )
         with ThreadPoolExecutor(len(openers) or 1, "open") as pool:
             openings = {

@@ -7,12 +7,15 @@ from collections.abc import Generator, Sequence
 
 from vqmon.align.demand import Demand, Demands
 from vqmon.align.window import FrameWindow
+from vqmon.base.region import Region
 from vqmon.detect.analysis import Analysis
 from vqmon.errors import SourceError, UsageError
+from vqmon.media.cutout import mirror_of
 from vqmon.media.decoding import Decoder
 from vqmon.media.frame import FrameInfo
+from vqmon.media.patterns import pattern_of
 from vqmon.media.picture import Box, Format, Picture
-from vqmon.media.thumbnails import resampled, thumbnail_of
+from vqmon.media.thumbnails import THUMBNAIL_SHAPE, resampled, thumbnail_of
 from vqmon.model.source import ONLY_FILES_ARE_TRIMMED, is_trimmed
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
 from vqmon.pipeline.input.decoding_thread import QUEUE_FRAMES, DecodingThread
@@ -33,6 +36,7 @@ class Stream:
         keep_seconds: float,
         quantisers: bool,
         sound: bool = False,
+        ignored: tuple[Region, ...] = (),
     ) -> None:
         """Blocks until the source is open, unless it is endless. `wake` is set as frames come.
 
@@ -60,6 +64,7 @@ class Stream:
         self.latest: FrameInfo | None = None
         # The part of the picture that thumbnails show, and the size of that picture.
         self._view: tuple[Box, tuple[int, int]] | None = None
+        self._mirror = mirror_of(ignored, THUMBNAIL_SHAPE) if ignored else None
         # Frames after the window's end, which were only counted.
         self._rest = self._window_bytes = 0
         self._is_counting = False
@@ -279,6 +284,7 @@ class Stream:
                 period = self._assumed_period(decoded)
                 if frame := trim.kept(decoded, period):
                     frame.time = last.time + (frame.step or period) if last else 0
+                    self._hide_ignored(frame)
                     yield (last := frame)
                 elif trim.is_over:
                     return
@@ -306,6 +312,9 @@ class Stream:
         self.pixels.add(frame, picture)
         if self._view:
             self._redraw(frame)
+        else:
+            self._hide_ignored(frame)
+        frame.pattern = pattern_of(frame, picture)
         self.window.append(frame)
         if self._analysis:
             self._analysis.see(frame)
@@ -320,6 +329,12 @@ class Stream:
             frame.redraw(thumbnail_of(picture, frame.format, view))
         else:
             frame.redraw(resampled(frame.as_decoded, frame.format.visible_size, view))
+        self._hide_ignored(frame)
+
+    def _hide_ignored(self, frame: FrameInfo) -> None:
+        if mirror := self._mirror:
+            fields = tuple(map(mirror.filled, frame.field_thumbnails))
+            frame.redraw(mirror.filled(frame.thumbnail), fields)
 
     def _assumed_period(self, frame: FrameInfo) -> float:
         if frame.stamp is not None and self.window.end > 1:

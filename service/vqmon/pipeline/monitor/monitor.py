@@ -107,8 +107,10 @@ class Monitor:
                 # With no reference to pair it with, it is still decoded and checked.
                 self._watches[name].read_on()
                 lane.pairing.go_on_alone()
+        # The rungs of a ladder have the same graphics.
+        veil = next(filter(None, (lane.stream.window.veil for lane in lanes.values())), None)
         for watch in self._watches.values():
-            watch.check()
+            watch.check(veil)
 
     def _first_locks(self) -> Iterator[Found]:
         """To an operator, even the first lock is news."""

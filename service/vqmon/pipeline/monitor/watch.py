@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from vqmon.detect.checks import StreamChecks
+from vqmon.media.frame import Veil
 from vqmon.model.alarms import Symptom
 from vqmon.pipeline.input.stream import Stream
 from vqmon.sources.manifests.rungs import Rung
@@ -27,10 +28,10 @@ class Watch:
     def read_on(self) -> None:
         self._demand.want(self.stream.window.end + 1)
 
-    def check(self) -> None:
+    def check(self, veil: Veil | None) -> None:
         window = self.stream.window
         for frame in window.between(self._next, window.end):
-            self.checks.see(frame)
+            self.checks.see(frame, veil)
         self._next = window.end
 
     def delivery_symptoms(self, name: str, now: float) -> Iterator[Symptom]:

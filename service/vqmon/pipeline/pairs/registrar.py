@@ -59,6 +59,7 @@ class Registrar:
         self._by_content, self._may_pair_again = spec.match == "content", spec.align == "content"
         self._sources = Sources(reference.source, stream.source)
         self._live = bool(stream.live or reference.live)
+        self._ignored = spec.ignored
         self.held: deque[Pair] = deque()
         # The registration that the tags and the options give, and the one that is in use.
         self._given = self._registration = BY_TAGS
@@ -214,7 +215,8 @@ class Registrar:
             if not pairs:
                 return None
             specimens = Specimens(pairs, at_hand, current, pace)
-            return register(specimens, sources, current, anchor, is_first=reason is Reason.FIRST)
+            is_first, ignored = reason is Reason.FIRST, self._ignored
+            return register(specimens, sources, current, anchor, is_first=is_first, ignored=ignored)
 
         self._look = _Look(run, reason, self._background.run(look))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import get_args
 
-from vqmon.detect.region import WHOLE
+from vqmon.base.region import WHOLE
 from vqmon.model.defects import Defect, EventDefectKind
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec

@@ -7,6 +7,7 @@ import numpy as np
 
 from vqmon.base import simd
 from vqmon.base.arrays import Floats, Plane
+from vqmon.base.region import covered
 from vqmon.media.stills import jpeg_of, png_of
 from vqmon.metrics.kernels import stabilisers
 from vqmon.model.records import EvidenceRecord, Reason
@@ -28,6 +29,7 @@ def evidence_of(
         lumas = needed.reference.apply(x)[0], needed.distorted.apply(y)[0]
         if min(lumas[0].shape) >= 16:
             loss = 1 - _local_ssim(*lumas, needed.bit_depth)
+            loss[covered(needed.ignored, loss.shape)] = 0
             channels = [np.interp(loss, _LOSSES, channel).astype(np.uint8) for channel in _RAMP]
             pictures["heat"] = png_of(np.dstack(channels))
     identity = hashlib.sha256(f"{frame.rendition} {key} {reason} {frame.frame}".encode())

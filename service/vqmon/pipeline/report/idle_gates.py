@@ -22,6 +22,7 @@ _OF_PAIRS = (
     "frames_inserted",
     "colour_fault",
     "picture_fault",
+    "overlay",
     "out_of_sync",
     "frames_unmatched",
     "reference_frames_unmatched",

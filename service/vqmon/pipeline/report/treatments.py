@@ -110,6 +110,8 @@ class Treatments:
         remarks.warn(needed.warnings)
         remarks.note(needed.notes)
         for selection in self._selections:
+            if needed.ignored and selection.metric.reads == "bitstream":
+                remarks.warn([f"{selection.name} cannot ignore a box, and is of the whole picture"])
             for plane, _ in enumerate(self._measurer.suffixes(selection)):
                 plan = self._measurer.plan(selection, request, plane)
                 remarks.note(plan.remarks)

@@ -1,5 +1,6 @@
 """Gives each pair its `Difference`, while its pictures are at hand."""
 
+from vqmon.base.region import GRID, covered
 from vqmon.media.difference import difference_of
 from vqmon.media.miniatures import miniature_of
 from vqmon.media.picture import Orientation
@@ -25,5 +26,7 @@ def with_differences(batch: list[Prepared]) -> list[Prepared]:
             # It says nothing of what the colour should be.
             y = y._replace(chroma=x.chroma)
         difference = difference_of(x, y, planes[0], pair.distorted[0], needed.bit_depth, turn)
+        if needed.ignored:
+            difference = difference.without(covered(needed.ignored, GRID))
         pairs.append(pair._replace(difference=difference))
     return pairs

@@ -1,6 +1,7 @@
 """Runs the kernels of several metrics on pairs that are ready to be compared."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from operator import getitem
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from vqmon.media.picture import Picture, luma_of, whole_chroma
 from vqmon.metrics.kernels import Kernel, Whole
 from vqmon.metrics.metric import Geometry, Plan, Selection
 from vqmon.metrics.registry import CHROMA_SUFFIXES
+from vqmon.pipeline.score.remainder import Remainder
 from vqmon.pipeline.score.request import Request
 
 Scores = dict[str, float]
@@ -29,12 +31,20 @@ class Prepared(NamedTuple):
     reference: Sequence[Plane] | None
     distorted: Sequence[Plane]
     difference: Difference | None = None
+    # What is left of the two, where there are ignored boxes.
+    remainders: tuple[Remainder | None, Remainder] | None = None
 
     def planes(self, selection: Selection) -> tuple[Sequence[Plane] | None, Sequence[Plane]]:
         """The reference's and the rendition's, as that metric reads them."""
-        if selection.metric.reads == "pair":
+        if selection.metric.reads != "pair":
+            luma = luma_of(self.pictures[1], self.request.pair.distorted.format)
+            return None, [
+                luma[self.request.coded_part] if self.request.conversion.ignored else luma
+            ]
+        if self.remainders is None:
             return self.reference, self.distorted
-        return None, [luma_of(self.pictures[1], self.request.pair.distorted.format)]
+        (x, y), way = self.remainders, selection.metric.ignoring
+        return x.planes(way) if x else None, y.planes(way)
 
 
 class Measured(NamedTuple):
@@ -77,10 +87,14 @@ class Measurer:
             if selection.metric.reads != "pair":
                 for pair, measured in zip(batch, results, strict=True):
                     self._measure_as_coded(selection, pair, measured)
-        of_pairs = [selection for selection in selections if selection.metric.reads == "pair"]
+        groups: dict[object, list[Selection]] = defaultdict(list)
+        for selection in selections:
+            if selection.metric.reads == "pair":
+                groups[batch[0].remainders and selection.metric.ignoring].append(selection)
         for plane, suffix in enumerate(("", *CHROMA_SUFFIXES)):
-            if due := [selection for selection in of_pairs if suffix in self.suffixes(selection)]:
-                self._run(due, batch, plane, results)
+            for group in groups.values():
+                if due := [selection for selection in group if suffix in self.suffixes(selection)]:
+                    self._run(due, batch, plane, results)
         return results
 
     def _measure_as_coded(self, selection: Selection, pair: Prepared, measured: Measured) -> None:

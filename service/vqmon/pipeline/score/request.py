@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from vqmon.detect.observation import Observation
 from vqmon.media.conversion import Conversion
+from vqmon.media.cutout import clear_blocks, clear_part
 from vqmon.media.difference import Difference
 from vqmon.media.picture import PQ, Picture
 from vqmon.media.pixels import Pending
@@ -35,13 +36,31 @@ class Request(NamedTuple):
 
     def geometry(self, selection: Selection, plane: int = 0) -> Geometry:
         """Of a plane as that metric reads it."""
+        needed, own = self.conversion, self.conversion.distorted
         if selection.metric.reads != "pair":
             format_ = self.pair.distorted.format
-            is_pq = format_.transfer == PQ
-            return Geometry(format_.width, format_.height, format_.bit_depth, is_pq=is_pq)
-        own = self.conversion.distorted
+            size = _size_of(self.coded_part) if needed.ignored else (format_.width, format_.height)
+            return Geometry(*size, format_.bit_depth, is_pq=format_.transfer == PQ)
         coded = *own.format.visible_size, own.format.bit_depth
-        return Geometry(*own.sizes[plane], self.conversion.bit_depth, self.frame_rate, coded)
+        whole = Geometry(*own.sizes[plane], needed.bit_depth, self.frame_rate, coded)
+        if not needed.ignored:
+            return whole
+        if selection.metric.ignoring == "cropping":
+            return Geometry(*_size_of(clear_part(needed.ignored, whole[:2])), whole.bit_depth)
+        cutout = needed.cutouts[plane]
+        (width, height), across, down = cutout.size, coded[0] / whole.width, coded[1] / whole.height
+        coded = round(width * across), round(height * down), coded[2]
+        return whole._replace(width=width, height=height, coded=coded, share_left=cutout.share_left)
+
+    @property
+    def coded_part(self) -> tuple[slice, slice]:
+        """What is read of the rendition's picture as it is coded, where there are ignored boxes."""
+        return clear_blocks(self.conversion.ignored, self.conversion.distorted.format)
+
+
+def _size_of(part: tuple[slice, slice]) -> tuple[int, int]:
+    rows, columns = part
+    return columns.stop - (columns.start or 0), rows.stop - (rows.start or 0)
 
 
 class Scored(NamedTuple):

@@ -15,6 +15,7 @@ from vqmon.media.picture import Picture
 from vqmon.metrics.metric import Selection
 from vqmon.pipeline.score.differing import with_differences
 from vqmon.pipeline.score.measuring import Measured, Measurer, Prepared
+from vqmon.pipeline.score.remainder import Remainder
 from vqmon.pipeline.score.request import Gone, Request, Scored
 from vqmon.pipeline.score.temporal import TemporalStage, runs_beside
 from vqmon.pipeline.stages import ScoringPool, Stages
@@ -126,6 +127,14 @@ class Scorer:
             pairs = [
                 Prepared(own, pictures, reference, own.conversion.distorted.apply(pictures[1]))
                 for own, pictures in batch
+            ]
+        if first.conversion.ignored:
+            left = reference and Remainder(reference, first.conversion)
+            pairs = [
+                own._replace(
+                    remainders=(left or None, Remainder(own.distorted, first.conversion, reference))
+                )
+                for own in pairs
             ]
         return with_differences(pairs)
 

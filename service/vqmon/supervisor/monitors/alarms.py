@@ -1,10 +1,12 @@
 """Turns a monitor's symptoms into alarms, and clears them. It does no I/O."""
 
+import math
 import uuid
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from vqmon.model import defaults
 from vqmon.model.alarms import (
     REFERENCE,
     Alarm,
@@ -33,7 +35,7 @@ class _Kind(NamedTuple):
 
 
 _OFF_THE_AIR: tuple[AlarmKind, ...] = ("no_signal", "unstable")
-_SPOILT: tuple[AlarmKind, ...] = (*_OFF_THE_AIR, "black", "freeze", "losing_video")
+_SPOILT: tuple[AlarmKind, ...] = (*_OFF_THE_AIR, "black", "freeze", "test_pattern", "losing_video")
 _NO_SOUND: tuple[AlarmKind, ...] = ("audio_missing", "silence")
 _BROKEN_SOUND: tuple[AlarmKind, ...] = (*_OFF_THE_AIR, *_NO_SOUND, "losing_video")
 _KINDS: dict[AlarmKind, _Kind] = {
@@ -41,7 +43,8 @@ _KINDS: dict[AlarmKind, _Kind] = {
     "unstable": _Kind("critical", 0, ("slow_delivery",), _OFF_THE_AIR),
     "slow_delivery": _Kind("warning", 0),
     "black": _Kind("critical", 4, reference_after_seconds=10),
-    "freeze": _Kind("critical", 4, reference_after_seconds=20),
+    "freeze": _Kind("critical", 4, reference_after_seconds=defaults.REFERENCE_STILL_SECONDS),
+    "test_pattern": _Kind("critical", 4, reference_after_seconds=10),
     "losing_video": _Kind("warning", 0, (*_OFF_THE_AIR, "slow_delivery"), ("losing_video",)),
     # Its delay comes on top of the search range, within which the rendition may simply be late.
     "not_aligned": _Kind("warning", 10, _SPOILT, _SPOILT),
@@ -57,12 +60,9 @@ _KINDS: dict[AlarmKind, _Kind] = {
     "not_measured": _Kind("warning", 10),
     "overloaded": _Kind("warning", 30),
 }
-_NEED_SCORES: tuple[AlarmKind, ...] = (
-    "quality_low",
-    "not_measured",
-    "picture_fault",
-    "colour_fault",
-)
+# A rendition has a symptom of these kinds for each of its alerts.
+_OF_ALERTS: tuple[AlarmKind, ...] = ("quality_low", "not_measured")
+_NEED_SCORES: tuple[AlarmKind, ...] = (*_OF_ALERTS, "picture_fault", "colour_fault")
 
 
 class AlarmBoard:
@@ -131,16 +131,22 @@ class AlarmBoard:
         return [ladder for ladder in self._ladders if name and self._spec.is_variant(name, ladder)]
 
     def _by_key(self, symptoms: Sequence[Symptom]) -> dict[_Key, Symptom]:
-        """Two alerts of one rendition make one symptom."""
+        """Of two of a kind, the one that is furthest past its delay counts."""
         merged: dict[_Key, Symptom] = {}
         for symptom in symptoms:
             key = symptom.kind, symptom.rendition
             if other := merged.get(key):
-                longer = max(other, symptom, key=lambda s: -1 if s.seconds is None else s.seconds)
-                symptom = longer._replace(detail=f"{other.detail}; {symptom.detail}")
+                both, symptom = (other, symptom), max(other, symptom, key=self._overdue_seconds)
+                if symptom.kind in _OF_ALERTS:
+                    symptom = symptom._replace(detail="; ".join(own.detail for own in both))
             if self._rule(symptom.kind).enabled:
                 merged[key] = symptom
         return merged
+
+    def _overdue_seconds(self, symptom: Symptom) -> float:
+        kind, name, seconds, _, may_be_content = symptom
+        after = self.after_seconds(kind, name, may_be_content=may_be_content)
+        return -math.inf if seconds is None else seconds - after
 
     def _lasted(self, symptom: Symptom, now: float) -> float:
         """A symptom with no age of its own is timed here."""

@@ -17,6 +17,7 @@ _ALERT_LIFE = timedelta(minutes=5)
 ALERT_NAMES: dict[AlarmKind, str] = {
     "quality_low": "VqmonLowQuality",
     "freeze": "VqmonFrozen",
+    "test_pattern": "VqmonTestPattern",
     "black": "VqmonBlack",
     "no_signal": "VqmonSignalLost",
     "not_aligned": "VqmonNotAligned",
