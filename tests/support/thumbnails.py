@@ -13,17 +13,20 @@ from vqmon.align.window import FrameWindow
 from vqmon.media.frame import FrameInfo
 from vqmon.sources.container import SILENCE_SECONDS
 
+# Small pictures are quick to make. Each cell of a thumbnail is one of their pixels.
+_CELLS = np.arange(72)[:, None] * 28 // 72 * 48 + np.arange(128) * 48 // 128
+
 
 @functools.cache
 def thumbnails(count):
-    return [
-        picture.astype(np.int16) * 16 for picture in clips.moving_pictures(count, 48, 28, speed=1)
-    ]
+    pictures = clips.moving_pictures(count, 48, 28, speed=1)
+    return [picture.astype(np.int16).take(_CELLS) * 16 for picture in pictures]
 
 
 def noisy(numbers, count, seed=0):
     rng = np.random.default_rng(seed)
-    return [thumbnails(count)[n] + rng.integers(-24, 25, (28, 48), np.int16) for n in numbers]
+    noises = rng.integers(-24, 25, (len(numbers), 28, 48), np.int16)
+    return [thumbnails(count)[n] + own.take(_CELLS) for n, own in zip(numbers, noises, strict=True)]
 
 
 def frame_of(position, time, thumbnail, **facts):

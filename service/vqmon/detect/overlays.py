@@ -32,8 +32,6 @@ _FULL_WIDTH, _EDGE_SHARE = 0.85, 0.03
 _LINE_SHARE = 0.06
 # Errors of compression beside it come and go within this time.
 _MOMENT_SECONDS = 0.45
-# One that is wrong for less than this share of the time is faint, and shows only in parts.
-_FAINT_SHARE = 0.7
 _REGION = 1 / GRID[1], 1 / GRID[0]
 _CELL = 1 / THUMBNAIL_SHAPE[1], 1 / THUMBNAIL_SHAPE[0]
 
@@ -145,10 +143,8 @@ class Overlays:
         boxes = " and ".join(str(own.box) for own in shown)
         return f"; if a graphic is the cause, give ignore {boxes}" if shown else ""
 
-    def see(
-        self, frame: Place, period: float, boxes: Iterable[Region], lasting: Iterable[Region]
-    ) -> None:
-        """Where a pair is wrong, and where alignment has long seen it differ, if only faintly."""
+    def see(self, frame: Place, period: float, boxes: Iterable[Region]) -> None:
+        """Where a pair is wrong."""
         for box in map(_to_the_edges, boxes):
             near = [own for own in (*self._told, *self._untold) if own.takes(box)]
             if not near:
@@ -156,16 +152,8 @@ class Overlays:
             else:
                 graphic = self._joined(near, box)
             graphic.show(box, frame.time, period)
-            if graphic.place:
-                continue
-            if graphic.seconds >= LASTING_SECONDS and graphic.stays:
+            if graphic.place is None and graphic.seconds >= LASTING_SECONDS and graphic.stays:
                 self._tell(graphic)
-            elif whole := next((own for own in lasting if _holds(own, graphic.region)), None):
-                is_faint = graphic.seconds < _FAINT_SHARE * (frame.time - graphic.first.time)
-                if is_faint or not graphic.stays:
-                    graphic.region = graphic.steady = _to_the_edges(whole.joined(graphic.region))
-                    self._joined([graphic, *(o for o in self._untold if o is not graphic)], box)
-                    self._tell(graphic)
 
     def excuse(self, span: Span) -> None:
         """Another event accounts for the pictures of this time."""

@@ -139,24 +139,26 @@ class PictureDetector:
             inside = (box.within(part) for box in boxes if box.shared(part).area)
             return whole.turn.undo(covered(inside, GRID))
 
-        known = regions_of(self.overlays.boxes) if self.overlays.boxes else None
-        rest = whole if known is None else whole.without(known)
-        loss = self._loss_of(seen, rest)
+        veil, overlays = seen.distorted.veil, self.overlays.boxes
+        if not (veil or overlays) and spots_of(whole, self._loss_of(seen, whole)) is None:
+            return whole
+        known = regions_of(overlays)
+        # A graphic that only the reference has would pass for detail that compression took out.
+        beside = whole.without(known | regions_of(veil.boxes if veil else ()))
+        rest = beside if overlays or (veil and veil.is_lasting) else whole
+        loss = self._loss_of(seen, beside)
         if (spots := spots_of(whole, loss)) is None:
             return rest
-        if known is not None and not (spots & ~known).any():
-            if seen.distorted.time >= self._outlined_at + _OUTLINE_SECONDS:
-                self._see_graphics(seen, whole, boxes_of(spots) or [], loss, part)
-            return rest
-        if excess_of(rest, loss) is None or not (boxes := graphic_boxes(spots)):
-            return rest
-        veil = seen.distorted.veil
-        beside = rest.without(grown(spots) | regions_of(veil.boxes if veil else ()))
-        excess = excess_of(beside, self._loss_of(seen, beside))
-        if excess and excess.of_picture is not None:
-            return rest
-        self._see_graphics(seen, whole, boxes, loss, part)
-        return beside
+        new, boxes = spots & ~known, None
+        if (new & grown(known)).any() or (new.any() and excess_of(whole.without(known), loss)):
+            beside, boxes = beside.without(grown(new)), graphic_boxes(new)
+            excess = excess_of(beside, self._loss_of(seen, beside))
+            if boxes is None or (excess and excess.of_picture is not None):
+                return whole.without(known)
+        if boxes or seen.distorted.time >= self._outlined_at + _OUTLINE_SECONDS:
+            old = boxes_of(spots & known) or []
+            self._see_graphics(seen, whole, old + (boxes or []), loss, part)
+        return beside if boxes else rest
 
     def _see_graphics(
         self, seen: Observation, whole: Difference, boxes: list[Region], loss: float, part: Region
@@ -169,8 +171,7 @@ class PictureDetector:
             return whole.turn.of_region(box).placed(part)
 
         outlines = [placed(outline(box, whole, loss)) for box in boxes]
-        veil = seen.distorted.veil
-        self.overlays.see(frame, seen.period, outlines, veil.lasting if veil else ())
+        self.overlays.see(frame, seen.period, outlines)
         self._outlined_at = frame.time
         for box, own in zip(boxes, outlines, strict=True):
             if not self.overlays.explains(own, frame.time):

@@ -31,9 +31,9 @@ class Backdrop(NamedTuple):
 class Veil:
     """Boxes in which only one side has graphics. Frames are compared without them."""
 
-    def __init__(self, boxes: tuple[Region, ...], lasting: tuple[Region, ...] = ()) -> None:
-        """The `lasting` ones have differed for some seconds. They have no margins."""
-        self.boxes, self.lasting, self.regions = boxes, lasting, covered(boxes, GRID)
+    def __init__(self, boxes: tuple[Region, ...], *, is_lasting: bool) -> None:
+        """It `is_lasting` if one of them has differed for some seconds."""
+        self.boxes, self.is_lasting, self.regions = boxes, is_lasting, covered(boxes, GRID)
         # The cells of a thumbnail that are left, and the same with all their bits set.
         self.clear: Mask = ~self.regions.repeat(4, 0).repeat(4, 1)
         self.bits: Thumbnail = -self.clear.astype(np.int16)

@@ -115,10 +115,10 @@ class Veiling:
         while covered(map(_padded, boxes), GRID).mean() > _MOST_SHARE:
             boxes.remove(min(boxes, key=lambda own: (own.seen_at, own.seconds)))
         padded = tuple(map(_padded, boxes))
-        lasting = tuple(own.region for own in boxes if own.is_lasting)
+        lasts = any(own.is_lasting for own in boxes)
         veil = self._distorted.veil
-        if veil is None or (padded, lasting) != (veil.boxes, veil.lasting):
-            self._distorted.veil = Veil(padded, lasting) if boxes else None
+        if veil is None or (padded, lasts) != (veil.boxes, veil.is_lasting):
+            self._distorted.veil = Veil(padded, is_lasting=lasts) if boxes else None
 
 
 def _differing(frame: FrameInfo, match: FrameInfo) -> list[Region]:
