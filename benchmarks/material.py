@@ -51,6 +51,12 @@ def rendition(height: int = 1080) -> Path:
     return _made(f"rendition{height}.mp4", "-i", master(), "-vf", f"scale=-2:{height}", *encoding)
 
 
+def filtered(name: str, graph: str) -> Path:
+    """A rendition of the first 600 frames, through FFmpeg's filters."""
+    encoding = ["-frames:v", "600", "-preset", "veryfast", "-crf", "28", "-g", "50"]
+    return _made(f"{name}.mp4", "-i", master(), "-filter_complex", graph, *encoding)
+
+
 def copied(path: Path, suffix: str, frames: int = FRAMES, skip_seconds: int = 0) -> Path:
     """The same pictures in another container, or raw in .y4m."""
     codec = [] if suffix == ".y4m" else ["-c", "copy"]

@@ -28,6 +28,8 @@ tests:
     input_series:
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="quality_low",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="freeze",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bars",kind="freeze",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="news",rendition="bars",kind="test_pattern",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="black",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="picture_fault",severity="critical"}', values: 1x40 }
       - { series: 'vqmon_alarm{monitor="news",rendition="bad",kind="colour_fault",severity="critical"}', values: 1x40 }
@@ -55,6 +57,11 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, monitor: news, rendition: bad, kind: freeze }
             exp_annotations: { summary: "news/bad is frozen" }
+      - eval_time: 3m
+        alertname: VqmonTestPattern
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: bars, kind: test_pattern }
+            exp_annotations: { summary: "news/bars shows a test pattern" }
       - eval_time: 3m
         alertname: VqmonBlack
         exp_alerts:

@@ -22,9 +22,15 @@ groups:
           summary: "{{ $labels.monitor }}/{{ $labels.rendition }} scores 0.96 or less on over a fifth of its frames"
 
       - alert: VqmonFrozen
-        expr: vqmon_alarm{kind="freeze"}
+        # Bars that stand still are a freeze too.
+        expr: vqmon_alarm{kind="freeze"} unless on (monitor, rendition) vqmon_alarm{kind="test_pattern"}
         annotations:
           summary: "{{ $labels.monitor }}/{{ $labels.rendition }} is frozen"
+
+      - alert: VqmonTestPattern
+        expr: vqmon_alarm{kind="test_pattern"}
+        annotations:
+          summary: "{{ $labels.monitor }}/{{ $labels.rendition }} shows a test pattern"
 
       - alert: VqmonBlack
         expr: vqmon_alarm{kind="black"}

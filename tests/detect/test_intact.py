@@ -283,9 +283,10 @@ def test_an_encoders_lag_in_a_small_slow_scene_is_no_event(tmp_path, seed, prese
 
 def test_a_logo_does_not_hide_that_the_colour_is_gone(frames, judged):
     logo = filtered(frames, "drawbox=w=24:h=18:c=white:t=fill")
-    rendition = judged(spoilt(logo, 25, 50, "hue=s=0"), spec={"allow": ["picture_fault"]})
-    assert defects(rendition) == [("picture_fault", 0, LENGTH), ("colour_fault", 25, 25)]
-    assert (rendition.events[0].region, rendition.intact) == ("0,0,0.125,0.1667", False)
+    rendition = judged(spoilt(logo, 25, 50, "hue=s=0"), spec={"allow": ["overlay"]})
+    assert defects(rendition) == [("overlay", 0, LENGTH), ("colour_fault", 25, 25)]
+    # The box that leaves it out has a margin of one cell of a thumbnail.
+    assert (rendition.events[0].region, rendition.intact) == ("0,0,0.1328,0.1806", False)
 
 
 @pytest.mark.slow

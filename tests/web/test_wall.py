@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.support import channel as channels
-from tests.support import clips, live
+from tests.support import clips, graphics, live
 from tests.support.browser import MARKUP, photograph
 from tests.support.live import RATE, Sender, wait_for
 
@@ -147,6 +147,37 @@ def test_a_monitor_that_stays_aligning_shows_both_pictures_and_the_hint(
             for name in ("reference", "main"):
                 page.get_by_alt_text(f"The latest picture of {name}").wait_for()
             photograph(page, "aligning")
+
+
+def test_bars_are_one_alarm_and_boxes_are_drawn_on_the_picture(page, own_server, tmp_path):
+    planes = graphics.pattern("smptebars", (256, 144))
+    bars = graphics.in_colours([planes[0]] * 40 * RATE, planes, 0)
+    sender = Sender(live.transport_stream(tmp_path / "bars.ts", list(bars), 26))
+    with own_server() as server:
+        server.watch("m", None, sender.url, ignore=["0.4,0.7,0.1,0.1"])
+        with sending(sender):
+            wait_for(lambda: len(server.get("/v1/alarms")["items"]) == 2)
+            for view, alarms in (
+                ("", ".tile .alarms b"),
+                ("monitors/m", ".card > div > .alarms b"),
+            ):
+                page.goto(f"{server.url}/#/{view}")
+                page.locator(alarms).first.wait_for()
+                assert page.locator(alarms).all_inner_texts() == ["test pattern in main"]
+            page.get_by_role("link", name="Edit").click()
+            wait_for(lambda: page.locator(".board img").evaluate("image => image.naturalWidth"))
+        page.get_by_label("Remove the box 0.4,0.7,0.1,0.1").click()
+        page.locator(".board").scroll_into_view_if_needed()
+        board = page.locator(".board").bounding_box()
+        page.mouse.move(board["x"] + 3, board["y"] + 0.8 * board["height"])
+        page.mouse.down()
+        page.mouse.move(board["x"] + board["width"] + 30, board["y"] + board["height"] - 1)
+        page.mouse.up()
+        photograph(page, "boxes")
+        page.get_by_role("button", name="Save").click()
+        page.get_by_role("link", name="Edit").wait_for()
+        (box,) = server.get("/v1/monitors/m")["spec"]["ignore"]
+    assert list(map(float, box.split(","))) == pytest.approx([0, 0.8, 1, 0.2], abs=0.005)
 
 
 def test_an_edit_shows_no_secret_and_loses_none(page, own_server):

@@ -9,8 +9,8 @@ import numpy as np
 from vqmon.align.window import distance_beside
 from vqmon.base.arrays import Mask
 from vqmon.base.region import GRID, Region, covered
-from vqmon.detect.movers import Change, Movers, has_stopped_dead
-from vqmon.detect.stillness import small_motion
+from vqmon.detect.movers import Movers, has_stopped_dead
+from vqmon.detect.stillness import Motion, small_motion
 from vqmon.media.frame import Backdrop, FrameInfo, Place
 from vqmon.media.graphics import boxes_of, grown, is_central
 
@@ -27,7 +27,9 @@ _PAST_SECONDS, _LOOP_SECONDS = 4, 12
 _RESTING_SECONDS = 3
 # A change of so many regions more is no flicker at the edge of a graphic.
 _SPILL_REGIONS = 2
+_JUDGING_SECONDS = 0.9
 _NOTHING = np.zeros(GRID, bool)
+_NO_MOTION = Motion(_NOTHING, np.zeros(GRID))
 
 
 class Backdrops:
@@ -77,7 +79,7 @@ class _Present:
         self._since = Place(first.position, first.time)
         self._moved, self._boxes = moved, boxes
         self._is_settled = self._has_stopped_dead = False
-        self._movers = Movers()
+        self._movers, self._judged_at = Movers(), -math.inf
         self.backdrop = self._described(is_frozen=False)
 
     def takes(self, frames: deque[FrameInfo]) -> bool:
@@ -103,22 +105,28 @@ class _Present:
         return True
 
     def _judge(self, frames: deque[FrameInfo]) -> None:
-        frame = frames[-1]
+        """Once a second, it tells the things that live from graphics."""
+        frame, is_frozen = frames[-1], self.backdrop.is_frozen
         step = small_motion(frame, self._latest, self._moved) if self._boxes else None
-        self._movers.see(frame, step and Change(step.regions & self._moved, step.sizes))
-        living = [box for box in self._boxes if not self._is_graphic(box, frames)]
-        for box in list(living):
-            last = self._movers.last_moved(box) or self._since
-            if frame.time > last.time + _RESTING_SECONDS:
-                self._since, self._anchor = max(self._since, last), frame
-                self._moved = self._moved & ~covered([box], GRID)
-                self._boxes = [own for own in self._boxes if own != box]
-                living.remove(box)
-        self.backdrop = self._described(is_frozen=not living)
+        self._movers.see(frame, step or _NO_MOTION)
+        if frame.time >= self._judged_at + _JUDGING_SECONDS:
+            self._judged_at = frame.time
+            living = self._movers.living(self._moved, frames) if self._boxes else []
+            living = [box for box in living if is_central(box) or not self._has_stopped_dead]
+            living = [box for box in living if not self._lay_to_rest(box, frame)]
+            has_shown = frame.time > self._first.time + _SETTLING_SECONDS + _RESTING_SECONDS
+            is_frozen = not living and (has_shown or self._has_stopped_dead)
+        self.backdrop = self._described(is_frozen=is_frozen)
 
-    def _is_graphic(self, box: Region, frames: deque[FrameInfo]) -> bool:
-        is_beside = self._has_stopped_dead and not is_central(box)
-        return is_beside or self._movers.is_graphic(box, frames)
+    def _lay_to_rest(self, box: Region, frame: FrameInfo) -> bool:
+        """Whether a living thing has stopped. If so, the backdrop dates from then."""
+        last = self._movers.last_moved(box) or self._since
+        if frame.time <= last.time + _RESTING_SECONDS:
+            return False
+        self._since, self._anchor = max(self._since, last), frame
+        self._moved = self._moved & ~covered([box], GRID)
+        self._boxes = boxes_of(self._moved) or []
+        return True
 
     def _described(self, *, is_frozen: bool) -> Backdrop:
         return Backdrop(self._since, tuple(self._boxes), is_frozen)

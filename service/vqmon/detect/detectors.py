@@ -125,9 +125,9 @@ class Detectors:
     def _excuse_pictures(self, seen: Observation, events: list[Event]) -> None:
         """A wrong picture that has a more exact kind is no `picture_fault`."""
         frame, margin = seen.distorted, seen.period / 2
-        lasting = self.freeze.since or self.black.since or self._patterns["rendition"].since
-        if since := lasting or (self._judder.is_copy and frame):
-            self.pictures.excuse(Span(since.time, frame.time))
+        lasting = self.freeze.since, self.black.since, self._patterns["rendition"].since
+        if starts := [own.time for own in (*lasting, self._judder.is_copy and frame) if own]:
+            self.pictures.excuse(Span(min(starts), frame.time))
         # The lock comes back a few frames before the content does.
         match, was_lost = seen.reference, self._is_lost or not seen.held
         self._is_lost = was_lost and (match is None or not seen.held or is_unlike(frame, match))

@@ -56,14 +56,13 @@ class FreezeDetector:
             self._anchor, self._still = None, []
             self._hidden.forget()
             return self.settle(seen.distorted.time) if seen.is_wrongly_black else []
-        is_hidden = self._hidden.is_frozen(seen, was_frozen=self.since is not None)
         if self._anchor and self._stands(self._anchor, seen):
             self._first_held = self._first_held or seen.distorted
-        elif not (self.since and is_hidden):
+        elif not (self.since and self._hidden.goes_on(seen)):
             self._anchor, self._first_held = seen, None
             if self.since:
                 return self.settle(seen.distorted.time)
-        events = [] if self.since else self._begin(seen, is_hidden=is_hidden)
+        events = [] if self.since else self._begin(seen)
         backdrop = seen.distorted.backdrop
         if self.since and backdrop and backdrop.moving and backdrop.is_frozen:
             self.detail = what_moves(backdrop)
@@ -79,8 +78,9 @@ class FreezeDetector:
         seconds = round(time - first.time, 6)
         return [event_at(first, "freeze", detail=detail, duration_seconds=seconds)]
 
-    def _begin(self, seen: Observation, *, is_hidden: bool) -> list[Event]:
+    def _begin(self, seen: Observation) -> list[Event]:
         assert self._anchor is not None
+        is_hidden = self._hidden.begins(seen)
         if self._first_held and self._has_missed_motion(self._anchor, seen):
             self.since = self._first_held
         elif self._is_long_still(seen):
@@ -91,7 +91,8 @@ class FreezeDetector:
             return []
         backdrop = seen.distorted.backdrop
         if backdrop and backdrop.moving and (is_hidden or backdrop.is_frozen):
-            self.since, self.detail = self._hidden.since or self.since, what_moves(backdrop)
+            starts = filter(None, [self._hidden.since, self.since])
+            self.since, self.detail = min(starts, key=lambda own: own.time), what_moves(backdrop)
         return [event_at(self.since, "freeze", detail=self.detail)]
 
     def _follow_still(self, seen: Observation) -> None:

@@ -15,6 +15,9 @@ _SHORTEST_SECONDS = 1.0
 # The reference must have moved on by this error in so many regions, and the pair's error there must
 # have grown by as much. A starved encoder skips smaller motion.
 _MISSED_ERROR, _MISSED_REGIONS = 60, 2
+# A pair is right within so many times the error that the backdrop began with, and this.
+_RIGHT_RATIO, _RIGHT_ERROR = 1.3, 0.3
+_EVERY_FRAMES = 4
 # More than the analysis ever traces a backdrop back.
 _KEPT_PAIRS = 128
 
@@ -28,52 +31,55 @@ class HiddenFreeze:
     def __init__(self, still_seconds: float) -> None:
         self._still_seconds = max(still_seconds, defaults.REFERENCE_STILL_SECONDS)
         self._latest: deque[Observation] = deque(maxlen=_KEPT_PAIRS)
-        # The first two pairs of the present backdrop, and where that began.
-        self._first: list[Observation] = []
+        # Where the present backdrop began, and its first pair.
         self._began = -1
+        self._first: Observation | None = None
+        # The first frame that showed it again, and from which on no pair has been right.
+        self.since: FrameInfo | None = None
 
     def forget(self) -> None:
         """What has been shown so far is no part of a freeze."""
         self._latest.clear()
-        self._first = []
+        self._first = self.since = None
 
     def see(self, seen: Observation) -> None:
         self._latest.append(seen)
-        backdrop = seen.distorted.backdrop
+        backdrop, new = seen.distorted.backdrop, [seen]
         if backdrop is None:
-            self._first = []
-        elif len(self._first) < 2 or backdrop.since.position != self._began:
-            self._began = backdrop.since.position
-            self._first = [own for own in self._latest if own.distorted.position >= self._began][:2]
+            self._first = self.since = None
+            return
+        if self._first is None or backdrop.since.position != self._began:
+            self._began, self.since = backdrop.since.position, None
+            self._first, *new = (p for p in self._latest if p.distorted.position >= self._began)
+        for pair in new:
+            self.since = None if _is_right(pair, self._first) else self.since or pair.distorted
 
-    @property
-    def since(self) -> FrameInfo | None:
-        """The first frame that showed the present backdrop again."""
-        return self._first[1].distorted if self._first[1:] else None
-
-    def is_frozen(self, seen: Observation, *, was_frozen: bool) -> bool:
-        backdrop, since = seen.distorted.backdrop, self.since
-        if backdrop is None or since is None or not (backdrop.moving or was_frozen):
+    def goes_on(self, seen: Observation) -> bool:
+        """Whether a freeze does, though something has changed."""
+        backdrop = seen.distorted.backdrop
+        if backdrop is None or self.since is None:
             return False
-        seconds, first = seen.distorted.time - since.time, self._first[0]
+        return backdrop.is_frozen or seen.reference is not None
+
+    def begins(self, seen: Observation) -> bool:
+        frame, backdrop, first = seen.distorted, seen.distorted.backdrop, self._first
+        if not (backdrop and backdrop.moving and first and self.since):
+            return False
+        seconds = frame.time - self.since.time
         if seen.reference is None or first.reference is None:
-            is_due = was_frozen or (seconds >= self._still_seconds and not seen.distorted.pattern)
-            return backdrop.is_frozen and is_due
-        if was_frozen and backdrop.is_frozen:
-            return True
-        if not was_frozen and (seconds < _SHORTEST_SECONDS or seen.distorted.position % 4):
+            return backdrop.is_frozen and seconds >= self._still_seconds and not frame.pattern
+        if seconds < _SHORTEST_SECONDS or frame.position % _EVERY_FRAMES:
             return False
         rest = ~grown(covered(backdrop.moving, GRID))
-        if veil := seen.distorted.veil:
-            rest &= ~veil.regions
-        x, y, x_then, y_then = seen.reference, seen.distorted, first.reference, first.distorted
-        is_missed = rest & (errors_of(x.thumbnail, x_then.thumbnail) > _MISSED_ERROR)
-        if np.count_nonzero(is_missed) < _MISSED_REGIONS:
-            return False
-        now, then = (
-            errors_of(x.thumbnail, y.thumbnail),
-            errors_of(x_then.thumbnail, y_then.thumbnail),
-        )
-        return bool(
-            np.count_nonzero(is_missed & (now > 2 * then + _MISSED_ERROR)) >= _MISSED_REGIONS
-        )
+        rest &= ~frame.veil.regions if frame.veil else True
+        x, x_then = seen.reference.thumbnail, first.reference.thumbnail
+        now, then = errors_of(x, frame.thumbnail), errors_of(x_then, first.distorted.thumbnail)
+        is_missed = rest & (np.minimum(errors_of(x, x_then), now - 2 * then) > _MISSED_ERROR)
+        return bool(np.count_nonzero(is_missed) >= _MISSED_REGIONS)
+
+
+def _is_right(seen: Observation, first: Observation) -> bool:
+    if seen.reference is None or first.reference is None:
+        return False
+    then = seen.distance(first.distorted, first.reference)
+    return seen.distance(seen.distorted, seen.reference) < _RIGHT_RATIO * then + _RIGHT_ERROR

@@ -5,15 +5,17 @@ import itertools
 import statistics
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from vqmon.align.window import distance_beside
-from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Mask
+from vqmon.base.arrays import Floats, Mask
 from vqmon.base.region import GRID, Region
+from vqmon.detect.stillness import Motion
 from vqmon.media.frame import FrameInfo, Place
-from vqmon.media.graphics import errors_of, is_central
+from vqmon.media.graphics import boxes_of, errors_of, grown, is_central
 
 # So many looks are remembered, which is about 12 s.
 _LOOKS = 60
@@ -21,8 +23,8 @@ _LOOKS = 60
 _TEXT_LEVELS = 10
 # With so few moves, nothing speaks for a living thing.
 _FEWEST_MOVES = 3
-# Text changes at once. At most this share of its moves follow another, or are faint.
-_FOLLOWING_SHARE, _FAINT_SHARE = 0.35, 0.67
+# Text changes at once. At most this share of its moves follow two others, or are faint.
+_FOLLOWING_SHARE, _FAINT_SHARE = 0.15, 0.67
 # A ticker is this wide and this low. A timecode is lower, and changes in this share of the looks.
 _TICKER_WIDTH, _TICKER_HEIGHT, _TIMECODE_HEIGHT, _TIMECODE_SHARE = 0.4, 0.23, 0.12, 0.95
 # A logo covers up to this share. Over the latest seconds, it repeats what it showed at least a
@@ -36,55 +38,55 @@ _BEFORE_SECONDS, _SPAN_SECONDS, _WIDE_SHARE, _MOVED_ERROR = (0, 0.7, 1.4), 0.3, 
 _EASED_SHARE = 0.1
 # A cut is a step of this error, and of so many times the usual one.
 _CUT_ERROR, _CUT_RATIO = 200, 8
-# Halfway through a dissolve, the picture is the mean of the two ends to within this share.
-_BLEND_SHARE = 0.1
-
-
-class Change(NamedTuple):
-    """From one look to the next: the regions that moved, and each region's largest step."""
-
-    regions: Mask
-    sizes: Floats
+# In a dissolve, twice the time gives four times the error. Motion gives less than this ratio, unless
+# it is so slow that it stays under this error.
+_FADE_RATIO, _FADE_ERROR = 3.4, 30
 
 
 class Movers:
+    """Keeps how each region has moved, from one look at a backdrop to the next."""
+
     def __init__(self) -> None:
         self._places: deque[Place] = deque(maxlen=_LOOKS)
-        # For each of the latest looks, in a ring, the step of each region that moved.
-        self._sizes, self._count = np.zeros((_LOOKS, *GRID), np.float32), 0
+        # For each of the latest looks, the regions that moved, and those that changed as text does.
+        self._moved: deque[Mask] = deque(maxlen=_LOOKS)
+        self._texts: deque[Mask] = deque(maxlen=_LOOKS)
         # Until when each box is known to loop, or not to.
         self._loops: dict[Region, tuple[float, bool]] = {}
 
-    def see(self, frame: FrameInfo, change: Change | None) -> None:
+    def see(self, frame: FrameInfo, motion: Motion) -> None:
+        texts = motion.regions & (motion.sizes >= _TEXT_LEVELS)
         self._places.append(Place(frame.position, frame.time))
-        self._sizes[self._count % _LOOKS] = change.sizes * change.regions if change else 0
-        self._count += 1
+        # Text spills faintly into the regions beside it, and the encoder then refines it.
+        recent = reduce(or_, itertools.islice(reversed(self._texts), 2), texts)
+        self._moved.append(texts | (motion.regions & ~grown(recent)))
+        self._texts.append(texts)
 
     def last_moved(self, box: Region) -> Place | None:
-        moves = zip(reversed(self._places), reversed(self._steps(box)), strict=True)
-        return next((place for place, size in moves if size), None)
+        cells, looks = box.cells(GRID), zip(self._places, self._moved, strict=True)
+        return next((place for place, moved in reversed(list(looks)) if moved[cells].any()), None)
 
-    def is_graphic(self, box: Region, frames: Sequence[FrameInfo]) -> bool:
-        """`frames` are the latest."""
-        if box.width >= _TICKER_WIDTH and box.height <= _TICKER_HEIGHT and not is_central(box):
+    def living(self, regions: Mask, frames: Sequence[FrameInfo]) -> list[Region]:
+        """Boxes around those of the regions that are no graphics. `frames` are the latest."""
+        looks = np.array(self._texts)
+        moves, texts = np.sum(self._moved, axis=0), looks.sum(axis=0)
+        following = (looks[2:] & looks[1:-1] & looks[:-2]).sum(axis=0)
+        is_text = (following <= _FOLLOWING_SHARE * texts) & (moves - texts <= _FAINT_SHARE * moves)
+        restless = regions & ~is_text & (moves >= _FEWEST_MOVES)
+        boxes = boxes_of(restless) if restless.any() else []
+        if boxes is None:
+            return [Region.around(restless)]
+        return [box for box in boxes if not self._is_graphic(box, texts, frames)]
+
+    def _is_graphic(self, box: Region, texts: Floats, frames: Sequence[FrameInfo]) -> bool:
+        if is_central(box):
+            return False
+        if box.width >= _TICKER_WIDTH and box.height <= _TICKER_HEIGHT:
             return True
-        steps = self._steps(box)
-        is_text = [size >= _TEXT_LEVELS for size in steps]
-        moves, texts = sum(map(bool, steps)), sum(is_text)
-        following = sum(map(all, itertools.pairwise(is_text)))
-        if following <= _FOLLOWING_SHARE * texts and moves - texts <= _FAINT_SHARE * moves:
-            return True
-        if moves < _FEWEST_MOVES or is_central(box):
-            return moves < _FEWEST_MOVES
-        if box.height <= _TIMECODE_HEIGHT and texts >= _TIMECODE_SHARE * _LOOKS:
+        is_low = box.height <= _TIMECODE_HEIGHT
+        if is_low and texts[box.cells(GRID)].max() >= _TIMECODE_SHARE * _LOOKS:
             return True
         return box.area <= _LOGO_AREA and self._has_loop(box, frames)
-
-    def _steps(self, box: Region) -> list[float]:
-        """The box's largest at each look, oldest first."""
-        ring: list[float] = self._sizes[:, *box.cells(GRID)].max(axis=(1, 2)).tolist()
-        at = self._count % _LOOKS
-        return (ring[at:] + ring[:at])[_LOOKS - len(self._places) :]
 
     def _has_loop(self, box: Region, frames: Sequence[FrameInfo]) -> bool:
         now = frames[-1].time
@@ -133,5 +135,5 @@ def has_stopped_dead(frames: Sequence[FrameInfo], graphics: Mask) -> bool:
     last, half = len(frames) - 1, max(len(frames) - 1 - before(_SPAN_SECONDS / 2), 1)
     end, middle, start = (frames[max(last - n * half, 0)].thumbnail for n in range(3))
     change = (errors_of(end, start) * ~graphics).mean()
-    off = (errors_of(middle, (start + end) // 2) * ~graphics).mean()
-    return bool(change < _CUT_ERROR / STEPS_PER_LEVEL or off > _BLEND_SHARE * change / 4)
+    half_change = (errors_of(end, middle) * ~graphics).mean()
+    return bool(change < _FADE_ERROR or change < _FADE_RATIO * half_change)

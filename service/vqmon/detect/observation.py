@@ -63,7 +63,8 @@ class Observation:
         if not self.is_dark or match is None:
             return frame.shade.is_black()
         errors = errors_of(frame.thumbnail, match.thumbnail)
-        for regions in (frame.shade.graphics, frame.veil.regions if frame.veil else None):
+        graphics = [own.shade.graphics for own in (frame, match) if own.shade.is_dark]
+        for regions in (*graphics, frame.veil.regions if frame.veil else None):
             if regions is not None:
                 errors[regions] = 0
         return bool(errors.mean() >= _FADE_ERROR)

@@ -22,6 +22,8 @@ _CLIP_SHARE, _CLIP_SECONDS = 0.9, 0.5
 _LEAST_FILL = 0.2
 # It may cover so much of a picture within its centre. More hides the programme.
 _MOST_CENTRAL_SHARE = 0.04
+# A block of this share whose deviation is under so many levels is no graphic.
+_DEAD_AREA, _DEAD_LEVELS = 0.08, 3
 # A cell is a part of it from this difference on, in 8-bit levels, and so many times the pair's loss.
 _CELL_LEVELS, _CELL_LOSSES = 8, 1.5
 # A row or a column of cells is a part of it with this share of the cells that the fullest has.
@@ -99,10 +101,20 @@ class _Graphic:
         )
 
 
-def graphic_boxes(regions: Mask) -> list[Region] | None:
+def graphic_boxes(regions: Mask, difference: Difference) -> list[Region] | None:
     """Boxes around wrong regions, if they may be graphics."""
     boxes = boxes_of(regions)
-    return boxes if boxes and _spares_centre(boxes) else None
+    if not boxes or not _spares_centre(boxes):
+        return None
+    return None if any(_is_dead(box, difference) for box in boxes) else boxes
+
+
+def _is_dead(box: Region, difference: Difference) -> bool:
+    """A large block with nothing in it. A ticker's band may be empty between two items."""
+    if box.area < _DEAD_AREA or (box.width > _FULL_WIDTH and box.height < MOST_SHARE):
+        return False
+    inside = box.grown(-_REGION[0], -_REGION[1]).cells(THUMBNAIL_SHAPE)
+    return bool(difference.distorted.luma[inside].std() < _DEAD_LEVELS * STEPS_PER_LEVEL)
 
 
 def _spares_centre(boxes: Iterable[Region]) -> bool:

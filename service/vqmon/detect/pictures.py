@@ -137,7 +137,7 @@ class PictureDetector:
 
         def regions_of(boxes: Iterable[Region]) -> Mask:
             inside = (box.within(part) for box in boxes if box.shared(part).area)
-            return whole.turn.undo(covered(inside, GRID))
+            return whole.turn.undo(covered(inside, GRID[:: -1 if whole.turn.transpose else 1]))
 
         veil, overlays = seen.distorted.veil, self.overlays.boxes
         if not (veil or overlays) and spots_of(whole, self._loss_of(seen, whole)) is None:
@@ -151,7 +151,7 @@ class PictureDetector:
             return rest
         new, boxes = spots & ~known, None
         if (new & grown(known)).any() or (new.any() and excess_of(whole.without(known), loss)):
-            beside, boxes = beside.without(grown(new)), graphic_boxes(new)
+            beside, boxes = beside.without(grown(new)), graphic_boxes(new, whole)
             excess = excess_of(beside, self._loss_of(seen, beside))
             if boxes is None or (excess and excess.of_picture is not None):
                 return whole.without(known)
@@ -180,17 +180,17 @@ class PictureDetector:
 
     def _mark(self, seen: Observation, rest: Difference, excess: Excess, part: Region) -> None:
         frame = Place(seen.distorted.number, seen.distorted.time)
-        if excess.of_colour is None and excess.of_picture is not None:
-            if boxes := graphic_boxes(excess.of_picture):
-                self._see_graphics(seen, rest, boxes, rest.loss, part)
-                return
         for regions, of_colour in zip(excess, (False, True), strict=True):
-            if regions is not None:
-                box = Region.around(rest.turn.apply(regions))
-                detail = colour_fault_of(rest) if of_colour else None
-                region = WHOLE if box == WHOLE else box.placed(part)
-                self._held.append(_Mark(frame, seen.period, region, detail))
-        self.wrong_until = max(self.wrong_until, frame.time + seen.period)
+            if regions is None:
+                continue
+            if not of_colour and (boxes := graphic_boxes(regions, rest)):
+                self._see_graphics(seen, rest, boxes, rest.loss, part)
+                continue
+            box = Region.around(rest.turn.apply(regions))
+            detail = colour_fault_of(rest) if of_colour else None
+            region = WHOLE if box == WHOLE else box.placed(part)
+            self._held.append(_Mark(frame, seen.period, region, detail))
+            self.wrong_until = max(self.wrong_until, frame.time + seen.period)
 
     def _is_excused(self, time: float) -> bool:
         return any(span.start <= time <= span.end for span in self._excused)

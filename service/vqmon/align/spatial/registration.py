@@ -84,8 +84,7 @@ def register(
         if doubtful and Overlay(specimens, doubtful).is_alike:
             warnings.append(_crop_advice(specimens, doubtful))
             seen += framing.lost_area(specimens, doubtful, registration)
-    veil = specimens.pairs[-1].frame.veil
-    if hidden := (*ignored, *(veil.boxes if veil else ())):
+    if hidden := (*ignored, *specimens.graphics):
         specimens = specimens.beside(hidden, registration)
     is_upright = x.orientation == y.orientation == Orientation()
     searches_fields = is_upright and not any(source.scan for source in sources)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vqmon.align.spatial.fields import Scanned, scan_of, usual_scan
 from vqmon.align.spatial.fit import Sample
+from vqmon.align.window import distance, distance_beside
 from vqmon.base.arrays import Plane
 from vqmon.base.region import WHOLE, Region
 from vqmon.media.conversion import conversion
@@ -17,6 +18,9 @@ from vqmon.media.frame import FrameInfo
 from vqmon.media.picture import Picture
 from vqmon.media.registration import FieldOrder, Registration
 from vqmon.media.treatment import Treatment
+
+# Graphics raise a pair's error so many times. With less, the edges of a shifted picture are some.
+_GRAPHICS_RATIO = 2.5
 
 
 class Specimen(NamedTuple):
@@ -63,6 +67,13 @@ class Specimens:
         if position not in self._reference_lumas:
             self._reference_lumas[position] = self._luma(self._x, self.references[position])
         return self._reference_lumas[position]
+
+    @property
+    def graphics(self) -> Sequence[Region]:
+        """The boxes that alignment has veiled, if they hold most of a pair's error."""
+        frame, _, match = self.pairs[0]
+        is_spoilt = distance_beside(None, frame, match) > _GRAPHICS_RATIO * distance(frame, match)
+        return frame.veil.boxes if frame.veil and is_spoilt else ()
 
     @property
     def samples(self) -> list[Sample]:

@@ -38,6 +38,9 @@ class Order:
             return False
         if late.likest < self._reference.start or early.likest >= self._reference.end:
             return False
+        # Motion that turns back shows a picture twice, and either frame may be the likest.
+        if min(_sources(early)) < max(_sources(late)):
+            return False
         for own, other in ((early, late), (late, early)):
             sources = [self._reference[own.likest], self._reference[other.likest]]
             error, other_error = distances(own.frame, sources) + tuning.NOISE_FLOOR
@@ -45,3 +48,10 @@ class Order:
             if not fits or other_error < tuning.REORDER_RATIO * error:
                 return False
         return True
+
+
+def _sources(weighing: Weighing) -> list[int]:
+    """The positions that it fits about as well as its likest."""
+    most = tuning.FAIR_RATIO * (weighing.least_error + tuning.NOISE_FLOOR)
+    positions: list[int] = weighing.candidates[weighing.errors <= most].tolist()
+    return positions or [weighing.likest]

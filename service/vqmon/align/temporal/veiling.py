@@ -6,6 +6,7 @@ graphic's shape and place is veiled: any other may be a thing in the scene, at a
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -15,20 +16,23 @@ from vqmon.media.frame import FrameInfo, Veil
 from vqmon.media.graphics import CENTRE, boxes_of, errors_of
 
 # A region differs from this error on, and from so many times that of most regions.
-_LEAST_ERROR, _ERROR_RATIO, _MOST_REGIONS = 64, 8, 0.7
+_LEAST_ERROR, _ERROR_RATIO, _MOST_REGIONS = 36, 8, 0.7
 # A pair with a smaller error has nothing to veil.
 _CLEAN_ERROR = 0.5
 # It looks this often, and at once if the error doubles.
 _LOOK_SECONDS = 0.5
 # The frames around the one that is due, among which the likest is taken.
 _NEAR_FRAMES = 3
-# A line of text is so many times as wide as it is high, in fractions of the picture.
-_LINE_SHAPE = 2.2
+# A line of text is so many times as wide as it is high, in fractions of the picture. Its words lie
+# within this of each other.
+_LINE_SHAPE, _GAP = 1.9, 0.2
 # A logo or a clock covers up to this share.
 _BADGE_AREA = 0.06
-# A box that has differed for this long is lasting. Such a box stays veiled for the second time
-# after it last differed, as subtitles come back, and any other for the third.
-_LASTING_SECONDS, _KEPT_SECONDS, _BRIEFLY_SECONDS = 2.5, 120, 1.5
+# A box that has differed for this long is lasting.
+_LASTING_SECONDS = 2.5
+# How long a box stays veiled after it last differed: a lasting one, and else a line or a badge.
+# Subtitles come back.
+_KEPT_SECONDS, _LINE_SECONDS, _BADGE_SECONDS = 120, 8, 1.5
 # With more veiled, too little is left to compare.
 _MOST_SHARE = 0.45
 _REGION = 1 / GRID[1], 1 / GRID[0]
@@ -41,6 +45,11 @@ class _Box:
     @property
     def is_lasting(self) -> bool:
         return self.seconds >= _LASTING_SECONDS
+
+    @property
+    def veiled_until(self) -> float:
+        briefly = _LINE_SECONDS if _is_line(self.region) and self.seconds else _BADGE_SECONDS
+        return self.seen_at + (_KEPT_SECONDS if self.is_lasting else briefly)
 
 
 class Veiling:
@@ -107,11 +116,7 @@ class Veiling:
         return new
 
     def _review(self, time: float) -> None:
-        self._boxes = boxes = [
-            own
-            for own in self._boxes
-            if time - own.seen_at < (_KEPT_SECONDS if own.is_lasting else _BRIEFLY_SECONDS)
-        ]
+        self._boxes = boxes = [own for own in self._boxes if time < own.veiled_until]
         while covered(map(_padded, boxes), GRID).mean() > _MOST_SHARE:
             boxes.remove(min(boxes, key=lambda own: (own.seen_at, own.seconds)))
         padded = tuple(map(_padded, boxes))
@@ -126,7 +131,16 @@ def _differing(frame: FrameInfo, match: FrameInfo) -> list[Region]:
     errors = errors_of(frame.thumbnail, match.thumbnail)
     usual = np.sort(errors, axis=None)[int(_MOST_REGIONS * errors.size)]
     boxes = boxes_of(errors > max(_LEAST_ERROR, _ERROR_RATIO * usual)) or []
-    return sorted(boxes, key=lambda box: -box.area)
+    lines: list[Region] = []
+    for box in sorted(boxes):
+        # Faint words may be missing from a line.
+        words = [
+            own
+            for own in lines
+            if own.grown(_GAP, 0).shared(box).area and _is_line(own.joined(box))
+        ]
+        lines = [own for own in lines if own not in words] + [reduce(Region.joined, words, box)]
+    return sorted(lines, key=lambda box: -box.area)
 
 
 def _is_line(box: Region) -> bool:

@@ -35,7 +35,7 @@ def _as_defect(event: Event) -> Defect:
     if count := event.count:
         unit = "packet" if event.kind == "decode_errors" else "frame"
         words.insert(0, f"{count} {unit}{'s' * (count > 1)}")
-    if event.region and event.region != str(WHOLE):
+    if event.region and event.region != str(WHOLE) and event.kind != "overlay":
         words.append(f"in the region {event.region}")
     return Defect(
         kind=event.kind,

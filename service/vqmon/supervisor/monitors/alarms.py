@@ -158,7 +158,9 @@ class AlarmBoard:
         causes += [(kind, REFERENCE) for kind in usual.reference_causes if name != REFERENCE]
         if symptom.kind in _OFF_THE_AIR or "no_signal" in usual.causes:
             causes += [(kind, ladder) for kind in _OFF_THE_AIR for ladder in self._ladders_of(name)]
-        if any(cause in ripe or cause in self._active for cause in causes):
+        # A quiet scene behind a ticker may be frozen for all that is known, and explains nothing.
+        sure = [key for key, own in ripe.items() if not (own.may_be_content and key[0] == "freeze")]
+        if any(cause in sure or cause in self._active for cause in causes):
             return False
         # A delayed rendition still shows a cause after its alarm clears, so the delay starts again.
         ages = [now - self._cleared_at[cause] for cause in causes if cause in self._cleared_at]

@@ -1,12 +1,13 @@
 // The form that adds a monitor, or changes one. What it has no field for stays as it is.
 import { get, send } from "./api.js";
+import { boxesIn, boxFields } from "./boxes.js";
 import { h, table } from "./dom.js";
 import { field, metricField, show } from "./forms.js";
 import { keyOf, metricIn, metricsOf, pathOf } from "./health.js";
 import { SOUND_KINDS } from "./sound.js";
 import { spaced } from "./words.js";
 
-const ALARMS = ["no_signal", "unstable", "black", "freeze", "picture_fault", "colour_fault", ...SOUND_KINDS, "losing_video", "slow_delivery", "ladder_changed", "not_aligned", "quality_low", "not_measured", "overloaded"];
+const ALARMS = ["no_signal", "unstable", "black", "freeze", "test_pattern", "picture_fault", "colour_fault", ...SOUND_KINDS, "losing_video", "slow_delivery", "ladder_changed", "not_aligned", "quality_low", "not_measured", "overloaded"];
 const NEW_SPEC = { reference: null, distorted: {}, metrics: ["fast_ms_ssim"] };
 const USUAL_SYNC_LIMITS = [-0.04, 0.06];
 const MANIFEST = /\.(m3u8?|mpd)([?#]|$)/i;
@@ -101,14 +102,16 @@ function specOf(values, spec, known) {
     metrics,
     alerts: [...(threshold == null ? [] : [{ ...(metric === first && own), metric, threshold }]), ...others],
     max_offset_seconds: number(values.get("range")),
+    ignore: boxesIn(values.get("ignore")),
     ...soundSettings(values),
     alarms: Object.fromEntries(ALARMS.map((kind) => [kind, rule(kind)])),
   };
 }
 
 export async function editorView(main, signal, name) {
-  const [{ metrics: known }, { spec }] = await Promise.all([get("v1/capabilities"), name ? get(pathOf(name)) : { spec: NEW_SPEC }]);
-  const metric = metricsOf({ spec })[0];
+  const [{ metrics: known }, monitor] = await Promise.all([get("v1/capabilities"), name ? get(pathOf(name)) : { spec: NEW_SPEC }]);
+  const { spec } = monitor;
+  const metric = metricsOf(monitor)[0];
   const lines = Object.entries(ladderOf(spec)).map(([own, source]) => (isOne(spec.distorted) ? "" : `${own} = `) + asObject(source).source);
   const fields = [
     field("Name", "", h("input", { name: "name", value: name, readonly: Boolean(name), required: true, pattern: "[^\\/]+", placeholder: "news" })),
@@ -119,6 +122,7 @@ export async function editorView(main, signal, name) {
     metricField(known, "With no reference, choose qp or blockiness. A metric that needs one gives way to nrss.", metricIn(spec.metrics[0])),
     field("Alert threshold", "Optional. A score that stays worse raises an alarm, and its frame is kept.", h("input", { name: "threshold", type: "number", step: "any", value: spec.alerts?.find((alert) => alert.metric === metric)?.threshold, placeholder: "0.96" })),
     field("Search range, in seconds", "The longest that a rendition may come after its reference.", h("input", { name: "range", type: "number", min: 0, step: "any", value: spec.max_offset_seconds, placeholder: "30" })),
+    boxFields(monitor, signal),
     soundFields(spec),
     alarmFields(spec),
   ];

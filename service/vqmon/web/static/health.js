@@ -27,6 +27,10 @@ export function standingOf(monitor) {
   return word ? { tone: "unknown", word } : { tone: "ok", word: "OK" };
 }
 
+// Bars that stand still are a freeze too, which tells an operator nothing more.
+export const shownAlarms = ({ alarms }) =>
+  alarms.filter(({ kind, rendition }) => kind !== "freeze" || !alarms.some((other) => other.kind === "test_pattern" && other.rendition === rendition));
+
 export const alarmLine = (alarm, detail) =>
   h("li", { class: alarm.severity === "critical" ? "bad" : "warn", title: alarm.detail },
     h("span", {}, h("b", {}, alarmWords(alarm)), detail && `: ${alarm.detail}`),

@@ -2,7 +2,7 @@
 import { everyItem, follow, get, now, picturesOf, repeat, request, watchdog } from "./api.js";
 import { chart } from "./chart.js";
 import { badge, fill, h, problem, select, swatch, table } from "./dom.js";
-import { alarmLine, iso, metricsOf, pathOf, screen, secondsOf, standingOf, trouble } from "./health.js";
+import { alarmLine, iso, metricsOf, pathOf, screen, secondsOf, shownAlarms, standingOf, trouble } from "./health.js";
 import { notes } from "./report.js";
 import { SOUND_KINDS, soundCharts, soundTable, streamsOf } from "./sound.js";
 import { placed, placeOf } from "./timeline.js";
@@ -159,7 +159,7 @@ export async function monitorView(main, signal, name) {
     heard();
     top.classList.remove("stale");
     fill(state, badge(standingOf(monitor).word));
-    fill(alarms, problem(monitor.waiting ?? monitor.error), h("ul", { class: "alarms" }, monitor.alarms.map((alarm) => alarmLine(alarm, true))));
+    fill(alarms, problem(monitor.waiting ?? monitor.error), h("ul", { class: "alarms" }, shownAlarms(monitor).map((alarm) => alarmLine(alarm, true))));
     pictures.draw(monitor, metric);
     fill(hint, hints(monitor));
     fill(streamCard, streamTable(monitor));

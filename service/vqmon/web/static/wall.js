@@ -2,7 +2,7 @@
 import { get, now, repeat, watchdog } from "./api.js";
 import { sparkline } from "./chart.js";
 import { fill, h, swatch } from "./dom.js";
-import { alarmLine, iso, metricsOf, pathOf, screen, secondsOf, standingOf, TONES, trouble } from "./health.js";
+import { alarmLine, iso, metricsOf, pathOf, screen, secondsOf, shownAlarms, standingOf, TONES, trouble } from "./health.js";
 import { score, withUnit } from "./words.js";
 
 const [SPARK_SECONDS, SPARK_STEP] = [120, 3];
@@ -24,7 +24,7 @@ function cardOf(name) {
     element.className = `tile ${standing.tone}`;
   };
   card.describe = () => {
-    const { alarms, renditions, waiting, error } = card.monitor;
+    const [{ renditions, waiting, error }, alarms] = [card.monitor, shownAlarms(card.monitor)];
     const metric = metricsOf(card.monitor)[0];
     const own = (r, index) => h("span", {}, swatch(index), `${r.name} `, h("b", {}, trouble(r) || score(r.scores[metric])));
     const more = (all, most) => all.length > most && `and ${all.length - most} more`;

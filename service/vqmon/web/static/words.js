@@ -35,7 +35,7 @@ export function details(event) {
     event.stream && `in the ${event.stream}`,
     event.metric && `${event.metric} ${event.detail}`,
     !event.metric && event.detail,
-    event.region && `in the region ${event.region}`,
+    event.region && event.kind !== "overlay" && `in the region ${event.region}`,
   ].filter(Boolean).join(", ");
 }
 
