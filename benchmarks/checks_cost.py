@@ -17,7 +17,7 @@ from vqmon.detect.analysis import Analysis
 from vqmon.detect.checks import StreamChecks
 from vqmon.detect.detectors import Detectors
 from vqmon.detect.pictures import PictureDetector
-from vqmon.media import decoding
+from vqmon.media.shade import Shade
 from vqmon.model.records import FrameRecord
 from vqmon.model.spec import Spec
 from vqmon.pipeline.input import stream
@@ -27,7 +27,7 @@ from vqmon.pipeline.score import scorer
 
 _FIRST_FRAME, _LAST_FRAME = 200, 550
 _CHECKS = {
-    "Each stream": [(decoding, "is_tinted"), (stream, "pattern_of"), (Analysis, "see")],
+    "Each stream": [(Shade, "__init__"), (stream, "pattern_of"), (Analysis, "see")],
     "Spells": [(StreamChecks, "see")],
     "Events": [(Veiling, "see"), (Detectors, "see")],
     "Regions": [(scorer, "with_differences"), (PictureDetector, "judge")],
@@ -39,8 +39,8 @@ _FROZEN = "split[a][b];[a][b]freezeframes=first=100:last=999:replace=100"
 def _timed(owner: object, name: str, spent: Counter[str], group: str) -> Any:
     work = getattr(owner, name)
 
-    def measured(*arguments: object) -> object:
-        started, result = time.thread_time(), work(*arguments)
+    def measured(*arguments: object, **options: object) -> object:
+        started, result = time.thread_time(), work(*arguments, **options)
         spent[group] += time.thread_time() - started
         return result
 

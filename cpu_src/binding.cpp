@@ -256,31 +256,75 @@ std::vector<double> distances(const Kernels& kernels, const Dense<const int16_t,
   return sums;
 }
 
-Miniature miniature_of(const Dense<const int16_t, 2>& luma, const Dense<const int16_t, 3>& chroma) {
-  require(luma.size() == 16 * kRegions && chroma.size() == 8 * kRegions, "not a miniature");
-  return {luma.data(), chroma.data()};
+using Cells = Dense<const int16_t, 2>;
+using Hidden = std::optional<Dense<const bool, 2>>;
+
+const int16_t* cells_of(const Cells& thumbnail) {
+  require(thumbnail.size() == 16 * kRegions, "not a thumbnail");
+  return thumbnail.data();
 }
 
-// It keeps the GIL too.
-auto compare_regions(const Kernels& kernels, const Dense<const int16_t, 2>& x_luma,
-                     const Dense<const int16_t, 3>& x_chroma, const Dense<const int16_t, 2>& y_luma,
+const bool* regions_of(const Hidden& hidden) {
+  require(!hidden || hidden->size() == kRegions, "not a grid of regions");
+  return hidden ? hidden->data() : nullptr;
+}
+
+Miniature miniature_of(const Cells& luma, const Dense<const int16_t, 3>& chroma) {
+  require(chroma.size() == 8 * kRegions, "not a miniature");
+  return {cells_of(luma), chroma.data()};
+}
+
+RegionSettings settings_of(const std::array<float, 3>& numbers) {
+  require(numbers[0] >= 0 && numbers[0] <= 1, "the quantile must be 0 to 1");
+  return {numbers[0], numbers[1], numbers[2]};
+}
+
+auto fields_of(const RegionSummary& summary) {
+  const auto list = [](const auto& values) {
+    return std::vector<float>(std::begin(values), std::end(values));
+  };
+  return std::tuple(list(summary.peaks), list(summary.spreads), list(summary.means), summary.loss);
+}
+
+// These four keep the GIL too.
+auto compare_regions(const Kernels& kernels, const Cells& x_luma,
+                     const Dense<const int16_t, 3>& x_chroma, const Cells& y_luma,
                      const Dense<const int16_t, 3>& y_chroma, const Samples& reference,
                      const Samples& distorted, int bit_depth, const std::array<float, 3>& numbers,
                      const Dense<float, 3>& out) {
   const Plane x = plane_of(reference), y = plane_of(distorted);
   require_pair(x, y, bit_depth);
-  const RegionSettings settings = {numbers[0], numbers[1], numbers[2]};
-  require(settings.loss_quantile >= 0 && settings.loss_quantile <= 1,
-          "the quantile must be 0 to 1");
   require(out.nbytes() == sizeof(RegionGrids), "the output has the wrong shape");
   RegionSummary summary;
   kernels.compare_regions(miniature_of(x_luma, x_chroma), miniature_of(y_luma, y_chroma), x, y,
-                          bit_depth, settings, *reinterpret_cast<RegionGrids*>(out.data()),
-                          summary);
-  const auto list = [](const auto& values) {
-    return std::vector<float>(std::begin(values), std::end(values));
-  };
-  return std::tuple(list(summary.peaks), list(summary.spreads), list(summary.means), summary.loss);
+                          bit_depth, settings_of(numbers),
+                          *reinterpret_cast<RegionGrids*>(out.data()), summary);
+  return fields_of(summary);
+}
+
+auto summarise_regions(const Kernels& kernels, const Dense<const float, 3>& grids,
+                       const Hidden& hidden, const std::array<float, 3>& numbers) {
+  require(grids.nbytes() == sizeof(RegionGrids), "the grids have the wrong shape");
+  RegionSummary summary;
+  kernels.summarise_regions(*reinterpret_cast<const RegionGrids*>(grids.data()), regions_of(hidden),
+                            settings_of(numbers), summary);
+  return fields_of(summary);
+}
+
+auto glance(const Kernels& kernels, const Cells& thumbnail, int dark, int dim, int even) {
+  Glance own;
+  kernels.glance(cells_of(thumbnail), {dark, dim, even}, own);
+  return std::tuple(own.total, own.lit, own.dim, own.flat, own.middle, own.steps, own.deviation);
+}
+
+auto compare_cells(const Kernels& kernels, const Cells& a, const Cells& b, const Hidden& hidden,
+                   const std::optional<Dense<float, 3>>& out) {
+  require(!out || out->nbytes() == sizeof(ChangeGrids), "the output has the wrong shape");
+  ChangeGrids own;
+  float summary[3];
+  kernels.compare_cells(cells_of(a), cells_of(b), regions_of(hidden),
+                        out ? *reinterpret_cast<ChangeGrids*>(out->data()) : own, summary);
+  return std::tuple(summary[0], summary[1], summary[2]);
 }
 
 void sound_levels(const Kernels& kernels, const Dense<const float, 2>& samples,
@@ -326,6 +370,10 @@ NB_MODULE(_native, module) {
       .def("patch_covariance", patch_covariance, nb::arg(), out)
       .def("compare_regions", compare_regions, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg(), nb::arg(), nb::arg(), nb::arg(), out)
+      .def("summarise_regions", summarise_regions)
+      .def("glance", glance)
+      .def("compare_cells", compare_cells, nb::arg(), nb::arg(), nb::arg().none(),
+           nb::arg("out").noconvert().none() = nb::none())
       .def("sound_levels", sound_levels, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().noconvert(), out)
       .def("distances", distances, nb::arg(), nb::arg(), nb::arg().none() = nb::none());

@@ -3,6 +3,7 @@
 
 #include "banding.h"
 #include "blocking.h"
+#include "cells.h"
 #include "chroma.h"
 #include "detail.h"
 #include "difference.h"
@@ -37,6 +38,9 @@ extern const Kernels kernels = {
     sample,
     patch_covariance,
     compare_regions,
+    summarise_regions,
+    glance,
+    compare_cells,
     sound_levels,
 };
 

@@ -79,15 +79,36 @@ struct Miniature {
   const int16_t *luma, *chroma;
 };
 // The first four are `Errors` in media/difference.py.
-enum Measure : int { kLumaError, kColourError, kAddedDetail, kAddedNoise, kContrast, kLostDetail };
+enum Measure : int {
+  kLumaError,
+  kColourError,
+  kAddedDetail,
+  kAddedNoise,
+  kContrast,
+  kLostDetail,
+  kMeans
+};
 constexpr int kErrors = 4;
-using RegionGrids = float[kLostDetail + 1][kRegions];
+// The last three are the differences of the means of Y, U and V.
+using RegionGrids = float[kMeans + 3][kRegions];
 struct RegionSettings {
   float loss_quantile, detail_contrast, bleed;
 };
 struct RegionSummary {
   float peaks[kErrors], spreads[kErrors], means[3], loss;
 };
+
+// `Glance` in media/shade.py.
+struct Glance {
+  int total, lit, dim, flat, middle, steps;
+  float deviation;
+};
+struct GlanceLevels {
+  int dark, dim, even;
+};
+// `Changes` in media/graphics.py.
+enum Change : int { kSquaredChange, kSpotChange, kAreaChange, kCellChange };
+using ChangeGrids = float[kCellChange + 1][kRegions];
 
 struct Kernels {
   const char* name;
@@ -129,6 +150,14 @@ struct Kernels {
   // The fields of `Difference` in media/difference.py.
   void (*compare_regions)(Miniature x, Miniature y, Plane x_luma, Plane y_luma, int bit_depth,
                           RegionSettings settings, RegionGrids& out, RegionSummary& summary);
+  // The same summary of the regions that are not hidden. `hidden` may be null.
+  void (*summarise_regions)(const RegionGrids& grids, const bool* hidden, RegionSettings settings,
+                            RegionSummary& summary);
+  void (*glance)(const int16_t* cells, GlanceLevels levels, Glance& out);
+  // `summary` gets the mean of the first and third grids, around the largest of the second. Hidden
+  // regions count as unchanged in it.
+  void (*compare_cells)(const int16_t* a, const int16_t* b, const bool* hidden, ChangeGrids& out,
+                        float* summary);
   // Each tick's and channel's weighted mean square and true peak. The samples are interleaved, and
   // begin with kPeakTaps - 1 from before the first tick. `edges` count from that tick. `states`
   // carries four values for each channel from call to call.

@@ -44,8 +44,7 @@ inline float colour_contrast(const int16_t* chroma, int row, int column) {
 }
 
 // Samples count from the region's first one, which keeps the sums' rounding small.
-inline void compare_miniatures(Miniature x, Miniature y, float bleed, RegionGrids& out,
-                               float* means) {
+inline void compare_miniatures(Miniature x, Miniature y, float bleed, RegionGrids& out) {
   constexpr int kWidth = 4 * kRegionColumns, kHalf = kWidth / 2, kChroma = 4 * kRegions;
   for (int row = 0; row < kRegionRows; ++row) {
     for (int column = 0; column < kRegionColumns; ++column) {
@@ -63,7 +62,7 @@ inline void compare_miniatures(Miniature x, Miniature y, float bleed, RegionGrid
         for (const int i : {0, 1, kHalf, kHalf + 1}) sum += y.chroma[at + i] - x.chroma[at + i];
         errors[1 + plane] = sum * kCellStep / 4;
       }
-      for (int plane = 0; plane < 3; ++plane) means[plane] += errors[plane] / kRegions;
+      for (int plane = 0; plane < 3; ++plane) out[kMeans + plane][n] = errors[plane];
       out[kLumaError][n] = std::abs(errors[0]);
       const float colour = std::sqrt(errors[1] * errors[1] + errors[2] * errors[2]);
       out[kColourError][n] =
@@ -112,27 +111,34 @@ inline float quantile(float* values, int count, float share) {
   return *nth;
 }
 
+inline void summarise_regions(const RegionGrids& grids, const bool* hidden, RegionSettings settings,
+                              RegionSummary& summary) {
+  summary = {};
+  float all[kRegions], detailed[kRegions];
+  int kept = 0, count = 0;
+  for (int n = 0; n < kRegions; ++n) {
+    if (hidden && hidden[n]) continue;
+    for (int measure = 0; measure < kErrors; ++measure) {
+      summary.peaks[measure] = std::max(summary.peaks[measure], grids[measure][n]);
+      summary.spreads[measure] += grids[measure][n] * grids[measure][n];
+    }
+    for (int plane = 0; plane < 3; ++plane) summary.means[plane] += grids[kMeans + plane][n];
+    all[kept++] = detailed[count] = grids[kLostDetail][n];
+    count += grids[kContrast][n] > settings.detail_contrast;
+  }
+  for (float& squares : summary.spreads) squares = std::sqrt(squares / std::max(kept, 1));
+  for (float& total : summary.means) total /= std::max(kept, 1);
+  summary.loss =
+      std::max(quantile(all, kept, settings.loss_quantile), quantile(detailed, count, 0.5f));
+}
+
 inline void compare_regions(Miniature x, Miniature y, Plane x_luma, Plane y_luma, int bit_depth,
                             RegionSettings settings, RegionGrids& out, RegionSummary& summary) {
-  summary = {};
-  compare_miniatures(x, y, settings.bleed, out, summary.means);
+  compare_miniatures(x, y, settings.bleed, out);
   (x_luma.wide ? compare_pixels<uint16_t> : compare_pixels<uint8_t>)(x_luma, y_luma, bit_depth,
                                                                      out[kContrast],
                                                                      out[kAddedNoise]);
-  for (int measure = 0; measure < kErrors; ++measure) {
-    float peak = 0, squares = 0;
-    for (const float error : out[measure]) peak = std::max(peak, error), squares += error * error;
-    summary.peaks[measure] = peak;
-    summary.spreads[measure] = std::sqrt(squares / kRegions);
-  }
-  float all[kRegions], detailed[kRegions];
-  int count = 0;
-  for (int n = 0; n < kRegions; ++n) {
-    all[n] = detailed[count] = out[kLostDetail][n];
-    count += out[kContrast][n] > settings.detail_contrast;
-  }
-  summary.loss =
-      std::max(quantile(all, kRegions, settings.loss_quantile), quantile(detailed, count, 0.5f));
+  summarise_regions(out, nullptr, settings, summary);
 }
 
 }  // namespace vqmon::VQMON_ISA

@@ -86,6 +86,20 @@ class Kernels:
         /,
         out: NDArray[Any],
     ) -> tuple[list[float], list[float], list[float], float]: ...
+    def summarise_regions(
+        self, grids: NDArray[Any], hidden: NDArray[Any], settings: Sequence[float], /
+    ) -> tuple[list[float], list[float], list[float], float]: ...
+    def glance(
+        self, thumbnail: NDArray[Any], dark: int, dim: int, even: int, /
+    ) -> tuple[int, int, int, int, int, int, float]: ...
+    def compare_cells(
+        self,
+        a: NDArray[Any],
+        b: NDArray[Any],
+        hidden: NDArray[Any] | None,
+        /,
+        out: NDArray[Any] | None = None,
+    ) -> tuple[float, float, float]: ...
     def sound_levels(
         self,
         samples: NDArray[Any],

@@ -12,7 +12,7 @@ import numpy as np
 
 from vqmon.align.window import distance_beside
 from vqmon.base.arrays import Floats, Mask
-from vqmon.base.region import GRID, Region
+from vqmon.base.region import GRID, Region, covered
 from vqmon.detect.stillness import Motion
 from vqmon.media.frame import FrameInfo, Place
 from vqmon.media.graphics import boxes_of, errors_of, grown, is_central
@@ -25,8 +25,8 @@ _TEXT_LEVELS = 10
 _FEWEST_MOVES = 3
 # Text changes at once. At most this share of its moves follow two others, or are faint.
 _FOLLOWING_SHARE, _FAINT_SHARE = 0.15, 0.67
-# A ticker is this wide and this low. A timecode is lower, and changes in this share of the looks.
-_TICKER_WIDTH, _TICKER_HEIGHT, _TIMECODE_HEIGHT, _TIMECODE_SHARE = 0.4, 0.23, 0.12, 0.95
+# A line of text is this wide and this low. A timecode is lower, and changes at this share of looks.
+_LINE_WIDTH, _LINE_HEIGHT, _TIMECODE_HEIGHT, _TIMECODE_SHARE = 0.35, 0.23, 0.12, 0.95
 # A logo covers up to this share. Over the latest seconds, it repeats what it showed at least a
 # second before, to within this share of how much it changes. It is tried so many seconds apart.
 _LOGO_AREA, _LOOP_PROBE_SECONDS, _LOOP_ERROR_SHARE, _LOOP_REST_SECONDS = 0.05, 3, 0.1, 2
@@ -72,17 +72,16 @@ class Movers:
         moves, texts = np.sum(self._moved, axis=0), looks.sum(axis=0)
         following = (looks[2:] & looks[1:-1] & looks[:-2]).sum(axis=0)
         is_text = (following <= _FOLLOWING_SHARE * texts) & (moves - texts <= _FAINT_SHARE * moves)
-        restless = regions & ~is_text & (moves >= _FEWEST_MOVES)
+        lines = covered(filter(_is_line, boxes_of(regions) or []), GRID)
+        restless = regions & ~(lines | is_text) & (moves >= _FEWEST_MOVES)
         boxes = boxes_of(restless) if restless.any() else []
         if boxes is None:
             return [Region.around(restless)]
         return [box for box in boxes if not self._is_graphic(box, texts, frames)]
 
     def _is_graphic(self, box: Region, texts: Floats, frames: Sequence[FrameInfo]) -> bool:
-        if is_central(box):
-            return False
-        if box.width >= _TICKER_WIDTH and box.height <= _TICKER_HEIGHT:
-            return True
+        if is_central(box) or _is_line(box):
+            return _is_line(box)
         is_low = box.height <= _TIMECODE_HEIGHT
         if is_low and texts[box.cells(GRID)].max() >= _TIMECODE_SHARE * _LOOKS:
             return True
@@ -96,6 +95,10 @@ class Movers:
             own = [frame for frame in frames if frame.position >= since]
             self._loops[box] = now + _LOOP_REST_SECONDS, _repeats_itself(own, box)
         return self._loops[box][1]
+
+
+def _is_line(box: Region) -> bool:
+    return box.width >= _LINE_WIDTH and box.height <= _LINE_HEIGHT and not is_central(box)
 
 
 def _repeats_itself(frames: list[FrameInfo], box: Region) -> bool:

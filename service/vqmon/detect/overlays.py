@@ -33,7 +33,7 @@ _FULL_WIDTH, _EDGE_SHARE = 0.85, 0.03
 # A further line of subtitles lies within this share of the picture's height.
 _LINE_SHARE = 0.06
 # Errors of compression beside it come and go within this time.
-_MOMENT_SECONDS = 0.45
+_MOMENT_SECONDS = 0.6
 _REGION = 1 / GRID[1], 1 / GRID[0]
 _CELL = 1 / THUMBNAIL_SHAPE[1], 1 / THUMBNAIL_SHAPE[0]
 

@@ -1,10 +1,12 @@
 """The account of pictures: what neither compression nor another event explains is a fault."""
 
+import functools
 import math
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from vqmon.align import tuning
 from vqmon.base.arrays import Mask
@@ -18,6 +20,7 @@ from vqmon.detect.overlays import Overlays, graphic_boxes, outline
 from vqmon.media.difference import Difference
 from vqmon.media.frame import Place
 from vqmon.media.graphics import boxes_of, grown
+from vqmon.media.picture import Orientation
 from vqmon.model.records import Event
 
 Kind = Literal["picture_fault", "colour_fault"]
@@ -33,7 +36,7 @@ _PAUSE_SECONDS = 1.0
 # An encoder that was starved a moment ago still is, though a fade or a flat scene cannot show it.
 _LOSS_HALF_LIFE_SECONDS = 1.0
 # Where the regions that are wrong are all in known overlays, their outlines are drawn this often.
-_OUTLINE_SECONDS = 0.2
+_OUTLINE_SECONDS = 0.4
 
 
 class _Mark(NamedTuple):
@@ -97,9 +100,9 @@ class PictureDetector:
 
     def judge(self, seen: Observation, difference: Difference, part: Region = WHOLE) -> None:
         """The difference is of that `part` of the reference's picture."""
-        if not seen.is_telling:
-            return
         frame = Place(seen.distorted.number, seen.distorted.time)
+        if not seen.is_telling or self._is_excused(frame.time):
+            return
         self._judged_seconds += seen.period
         rest = self._beside_graphics(seen, difference, part)
         loss = self._loss_of(seen, rest)
@@ -134,19 +137,19 @@ class PictureDetector:
 
     def _beside_graphics(self, seen: Observation, whole: Difference, part: Region) -> Difference:
         """Marks the small regions that are wrong, and leaves them and the known overlays out."""
-
-        def regions_of(boxes: Iterable[Region]) -> Mask:
-            inside = (box.within(part) for box in boxes if box.shared(part).area)
-            return whole.turn.undo(covered(inside, GRID[:: -1 if whole.turn.transpose else 1]))
-
-        veil, overlays = seen.distorted.veil, self.overlays.boxes
+        veil, overlays = seen.distorted.veil, tuple(self.overlays.boxes)
         if not (veil or overlays) and spots_of(whole, self._loss_of(seen, whole)) is None:
             return whole
-        known = regions_of(overlays)
+        known = _regions_of(overlays, part, whole.turn)
         # A graphic that only the reference has would pass for detail that compression took out.
-        beside = whole.without(known | regions_of(veil.boxes if veil else ()))
+        beside = whole.without(
+            _regions_of(overlays + (veil.boxes if veil else ()), part, whole.turn)
+        )
         rest = beside if overlays or (veil and veil.is_lasting) else whole
         loss = self._loss_of(seen, beside)
+        is_due = seen.distorted.time >= self._outlined_at + _OUTLINE_SECONDS
+        if not is_due and spots_of(whole.without(known), loss) is None:
+            return rest
         if (spots := spots_of(whole, loss)) is None:
             return rest
         new, boxes = spots & ~known, None
@@ -155,7 +158,7 @@ class PictureDetector:
             excess = excess_of(beside, self._loss_of(seen, beside))
             if boxes is None or (excess and excess.of_picture is not None):
                 return whole.without(known)
-        if boxes or seen.distorted.time >= self._outlined_at + _OUTLINE_SECONDS:
+        if boxes or is_due:
             old = boxes_of(spots & known) or []
             self._see_graphics(seen, whole, old + (boxes or []), loss, part)
         return beside if boxes else rest
@@ -164,8 +167,6 @@ class PictureDetector:
         self, seen: Observation, whole: Difference, boxes: list[Region], loss: float, part: Region
     ) -> None:
         frame = Place(seen.distorted.number, seen.distorted.time)
-        if self._is_excused(frame.time):
-            return
 
         def placed(box: Region) -> Region:
             return whole.turn.of_region(box).placed(part)
@@ -229,3 +230,10 @@ class PictureDetector:
     def _end_by(self, time: float) -> list[Event]:
         over = [fault for fault in self.faults.values() if fault.alive_until < time]
         return [self.faults.pop(fault.kind).event(ended=True) for fault in over]
+
+
+@functools.lru_cache(maxsize=64)
+def _regions_of(boxes: tuple[Region, ...], part: Region, turn: Orientation) -> Mask:
+    """In the grid of a difference, which is of that part, and may be turned."""
+    inside = (box.within(part) for box in boxes if box.shared(part).area)
+    return np.ascontiguousarray(turn.undo(covered(inside, GRID[:: -1 if turn.transpose else 1])))

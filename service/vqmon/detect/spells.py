@@ -22,6 +22,8 @@ class Spells:
     def note(self, since: float | None, now: float) -> None:
         """The state has held `since`, or does not hold."""
         present = self._present
+        if since is None and present is None and not self._past:
+            return
         if present and since is not None and since < present.end - self._shortest / 2:
             # A still's start may be revised. It is the same spell if the two overlap.
             since = present.start

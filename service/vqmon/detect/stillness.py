@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vqmon.align.window import distance_beside
+from vqmon.base import simd
 from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Mask
 from vqmon.media.frame import FrameInfo, Veil
-from vqmon.media.graphics import CENTRE, MOST_SHARE, grown, halved, peaks_of
+from vqmon.media.graphics import CENTRE, MOST_SHARE, changes_of, grown
 
 # All of these are in 8-bit levels of a thumbnail, or their squares.
 # Fine texture at 500 kbit/s pulses by up to 14. With more, a slow pan is a still for longer.
@@ -43,49 +44,38 @@ def is_same_picture(
     a: FrameInfo, b: FrameInfo, leniency: float = 1, veil: Veil | None = None
 ) -> bool:
     """`leniency` multiplies the differences that are allowed. What is veiled may differ."""
-    error = distance_beside(veil, a, b)
-    if error > _LARGEST_PULSE_ERROR * leniency:
+    if distance_beside(veil, a, b) > _LARGEST_PULSE_ERROR * leniency:
         return False
-    spots = halved((a.thumbnail - b.thumbnail) / np.float32(STEPS_PER_LEVEL))
-    if veil:
-        spots *= veil.clear[::2, ::2]
-    if np.abs(spots).max() > _spot_limit(a, error, leniency):
-        return False
-    return bool(np.square(halved(spots)).mean() <= _AREA_FLOOR * leniency + _AREA_SHARE * error)
+    hidden = veil.regions if veil else None
+    error, spot, area_error = simd.kernels().compare_cells(a.thumbnail, b.thumbnail, hidden)
+    is_even = area_error <= _AREA_FLOOR * leniency + _AREA_SHARE * error
+    return is_even and spot <= _spot_floor(a) * leniency + _SPOT_RATIO * math.sqrt(error)
 
 
 def small_motion(a: FrameInfo, b: FrameInfo, known: Mask, leniency: float = 1) -> Motion | None:
     """None unless the picture is the same but for a small share, which takes in the `known` one."""
-    cells = (a.thumbnail - b.thumbnail) / np.float32(STEPS_PER_LEVEL)
-    spots, most = halved(cells), MOST_SHARE * known.size
-    peaks = peaks_of(np.abs(spots))
-    # No pulse is this large, so these have surely moved. The rest then shows how large a pulse is.
-    sure = known | (peaks > _spot_limit(a, _LARGEST_PULSE_ERROR * leniency, leniency))
-    if np.count_nonzero(sure) > most or (rest := ~grown(sure)).mean() < MOST_SHARE:
-        return None
-    squares = np.square(cells)
-    errors = halved(halved(squares))
-    moved = peaks > _spot_limit(a, min(float(errors[rest].mean()), _LARGEST_PULSE_ERROR), leniency)
-    if (
-        np.count_nonzero(known | moved) > most
-        or (rest := ~grown(known | moved)).mean() < MOST_SHARE
-    ):
-        return None
-    error, area_error = errors[rest].mean(), np.square(halved(spots)[rest]).mean()
-    if error > _LARGEST_PULSE_ERROR * leniency:
-        return None
-    if area_error > _AREA_FLOOR * leniency + _AREA_SHARE * error:
-        return None
-    return Motion(moved, np.sqrt(peaks_of(peaks_of(squares))))
+    errors, spots, areas, sizes = changes_of(a.thumbnail, b.thumbnail)
+    floor, error = _spot_floor(a) * leniency, _LARGEST_PULSE_ERROR * leniency
+    # What no pulse could do has surely moved. The rest then shows how large a pulse is.
+    for _ in range(2):
+        moved = spots > floor + _SPOT_RATIO * math.sqrt(error)
+        if np.count_nonzero(either := known | moved) > MOST_SHARE * known.size:
+            return None
+        rest = ~grown(either)
+        count = int(np.count_nonzero(rest))
+        error = float(errors.sum(where=rest)) / max(count, 1)
+        if count < MOST_SHARE * known.size or error > _LARGEST_PULSE_ERROR * leniency:
+            return None
+    is_even = areas.sum(where=rest) / count <= _AREA_FLOOR * leniency + _AREA_SHARE * error
+    return Motion(moved, sizes) if is_even else None
 
 
-def _spot_limit(frame: FrameInfo, error: float, leniency: float) -> float:
+def _spot_floor(frame: FrameInfo) -> float:
     """Graphics may be far brighter than the picture, so a dim middle counts for all of it."""
-    sample = frame.thumbnail[::4, ::4]
-    is_lit = frame.shade.is_dim and frame.shade.graphics is not None
-    deviation = (sample[CENTRE.cells(sample.shape)] if is_lit else sample).std() / STEPS_PER_LEVEL
-    share = min(max(float(deviation) / _FULL_CONTRAST, _LEAST_SHARE), 1)
-    return _SPOT_FLOOR * share * leniency + _SPOT_RATIO * math.sqrt(error)
+    deviation = frame.shade.glance.deviation
+    if frame.shade.is_dim and frame.shade.graphics is not None:
+        deviation = float(frame.thumbnail[CENTRE.cells(frame.thumbnail.shape)].std())
+    return _SPOT_FLOOR * min(max(deviation / STEPS_PER_LEVEL / _FULL_CONTRAST, _LEAST_SHARE), 1)
 
 
 class Stillness:

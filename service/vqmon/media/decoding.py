@@ -19,7 +19,7 @@ from vqmon.media.picture import (
     orientation_of,
 )
 from vqmon.media.quantiser import EXPORT, mean_quantiser
-from vqmon.media.shade import is_tinted
+from vqmon.media.shade import Shade, is_tinted
 from vqmon.media.siting import siting_of
 from vqmon.media.thumbnails import blank_thumbnails, field_thumbnails, thumbnail_of
 from vqmon.model.source import Source
@@ -305,7 +305,8 @@ class Decoder:
                 f"{self._source.shown}: the pixel format {frame.format.name} is not supported"
             ) from None
         info.thumbnail[:] = thumbnail_of(frame, info.format)
-        info.is_tinted = is_tinted(frame, info.format, info.thumbnail)
+        if info.shade.is_dark and is_tinted(frame, info.format):
+            info.is_tinted, info.shade = True, Shade(info.thumbnail, is_tinted=True)
         if info.field_order:
             info.field_thumbnails = field_thumbnails(frame, info.format, info.field_order)
         return Decoded(info, frame)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vqmon.base import simd
-from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Mask, Plane
+from vqmon.base.arrays import Floats, Mask, Plane
 from vqmon.base.region import GRID
 from vqmon.media.miniatures import Miniature
 from vqmon.media.picture import Orientation
@@ -18,6 +18,7 @@ _DETAIL_CONTRAST = 7.0
 # Chroma is coded coarsely, and scalers disagree on where it lies. So colour bleeds over an edge, by
 # up to this share of the deviation there. With less, test cards have faults of colour.
 _BLEED = 0.4
+_SETTINGS = _LOSS_QUANTILE, _DETAIL_CONTRAST, _BLEED
 
 
 class Errors(NamedTuple):
@@ -33,11 +34,8 @@ class Errors(NamedTuple):
 
 
 class Difference(NamedTuple):
-    # A grid for each of the `Errors`.
-    errors: Floats
-    # For each region, the deviation of the reference's cells, and how much of it is lost.
-    contrast: Floats
-    lost: Floats
+    # A grid for each of the `Errors`, the contrast, the lost detail, and the three means.
+    grids: Floats
     # The largest of each grid, and its root mean square.
     peaks: Errors
     spreads: Errors
@@ -53,34 +51,25 @@ class Difference(NamedTuple):
     # The regions that have been left out.
     hidden: Mask | None = None
 
+    @property
+    def errors(self) -> Floats:
+        errors = self.grids[: len(Errors._fields)]
+        return errors if self.hidden is None else errors * ~self.hidden
+
+    @property
+    def contrast(self) -> Floats:
+        """For each region, the deviation of the reference's cells."""
+        contrast: Floats = self.grids[len(Errors._fields)]
+        return contrast
+
     def without(self, regions: Mask) -> "Difference":
         """Of the rest of the picture. The regions have no errors, and count in no summary."""
         hidden = regions if self.hidden is None else regions | self.hidden
-        errors, kept = self.errors * ~hidden, max(int((~hidden).sum()), 1)
-        cells = hidden.repeat(2, 0).repeat(2, 1)
-        x, y = self.reference, self.distorted
-        y = Miniature(
-            np.where(cells.repeat(2, 0).repeat(2, 1), x.luma, y.luma),
-            np.where(cells, x.chroma, y.chroma),
+        peaks, spreads, means, loss = simd.kernels().summarise_regions(
+            self.grids, hidden, _SETTINGS
         )
-        totals = (y.luma - x.luma).sum() / 4, *(y.chroma - x.chroma).sum(axis=(1, 2))
-        loss = max(
-            _quantile(self.lost[~hidden], _LOSS_QUANTILE),
-            _quantile(self.lost[~hidden & (self.contrast > _DETAIL_CONTRAST)], 0.5),
-        )
-        return self._replace(
-            errors=errors,
-            peaks=Errors(*errors.max(axis=(1, 2)).tolist()),
-            spreads=Errors(*np.sqrt(np.square(errors).sum(axis=(1, 2)) / kept).tolist()),
-            means=tuple(float(total) / (4 * kept * STEPS_PER_LEVEL) for total in totals),
-            loss=loss,
-            distorted=y,
-            hidden=hidden,
-        )
-
-
-def _quantile(values: Floats, share: float) -> float:
-    return float(np.sort(values)[int(share * (len(values) - 1))]) if len(values) else 0
+        summary = Errors(*peaks), Errors(*spreads), tuple(means), loss
+        return Difference(self.grids, *summary, self.reference, self.distorted, self.turn, hidden)
 
 
 def difference_of(
@@ -92,15 +81,9 @@ def difference_of(
     turn: Orientation,
 ) -> Difference:
     """`x` and `y` are the two lumas as they are scored."""
-    grids = np.empty((len(Errors._fields) + 2, *GRID), np.float32)
+    grids = np.empty((len(Errors._fields) + 5, *GRID), np.float32)
     peaks, spreads, means, loss = simd.kernels().compare_regions(
-        *reference,
-        *distorted,
-        x,
-        y,
-        bit_depth,
-        (_LOSS_QUANTILE, _DETAIL_CONTRAST, _BLEED),
-        out=grids,
+        *reference, *distorted, x, y, bit_depth, _SETTINGS, out=grids
     )
     summary = Errors(*peaks), Errors(*spreads), tuple(means), loss
-    return Difference(grids[:-2], grids[-2], grids[-1], *summary, reference, distorted, turn)
+    return Difference(grids, *summary, reference, distorted, turn)

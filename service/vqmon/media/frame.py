@@ -115,13 +115,12 @@ class FrameInfo:
         self.own_thumbnail, self.thumbnail = self.as_decoded, thumbnail
         self.field_thumbnails = fields
         self.changes.clear()
-        vars(self).pop("brightness", None)
         vars(self).pop("shade", None)
 
     @functools.cached_property
     def shade(self) -> Shade:
         return Shade(self.thumbnail, is_tinted=self.is_tinted)
 
-    @functools.cached_property
+    @property
     def brightness(self) -> float:
-        return int(self.thumbnail.sum(dtype=np.int32)) / (self.thumbnail.size * STEPS_PER_LEVEL)
+        return self.shade.glance.total / (self.thumbnail.size * STEPS_PER_LEVEL)

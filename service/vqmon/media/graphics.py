@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Mask, Thumbnail
+from vqmon.base import simd
+from vqmon.base.arrays import Floats, Mask, Thumbnail
 from vqmon.base.region import GRID, Region
 
 # Graphics cover up to a sixth of a picture, which is this much once rounded out to whole regions.
@@ -20,6 +21,17 @@ CENTRE = Region(0.25, 0.27, 0.75, 0.67)
 _GAP_COLUMNS = 3
 # Rows that are this full are a ticker's. It is a box of its own, though a logo may touch it.
 _STRIP_SHARE = 0.7
+
+
+class Changes(NamedTuple):
+    """How each region differs between two thumbnails, in 8-bit levels."""
+
+    # The mean square of its cells, the largest of its 2x2 means, and the square of its mean.
+    errors: Floats
+    spots: Floats
+    areas: Floats
+    # The largest of its cells.
+    sizes: Floats
 
 
 def boxes_of(mask: Mask) -> list[Region] | None:
@@ -76,9 +88,14 @@ def peaks_of(values: NDArray[Any]) -> NDArray[Any]:
     return peaks
 
 
+def changes_of(a: Thumbnail, b: Thumbnail) -> Changes:
+    grids = np.empty((len(Changes._fields), *GRID), np.float32)
+    simd.kernels().compare_cells(a, b, None, out=grids)
+    return Changes(*grids)
+
+
 def errors_of(a: Thumbnail, b: Thumbnail) -> Floats:
-    """For each region, the mean squared error, in 8-bit levels."""
-    return halved(halved(np.square((a - b) / np.float32(STEPS_PER_LEVEL))))
+    return changes_of(a, b).errors
 
 
 def _bands(mask: Mask) -> Iterator[slice]:

@@ -14,6 +14,8 @@ from vqmon.media.treatment import Treatment
 
 CHROMA_SHAPE = THUMBNAIL_SHAPE[0] // 2, THUMBNAIL_SHAPE[1] // 2
 _LIMITED = Levels(8, full_range=False)
+# For each cell of a sparse miniature, at least.
+_ROWS_READ = 3
 NEUTRAL = 128 * STEPS_PER_LEVEL
 
 
@@ -25,10 +27,13 @@ class Miniature(NamedTuple):
     chroma: Thumbnail
 
 
-def miniature_of(picture: Picture, treatment: Treatment, frame: FrameInfo | None) -> Miniature:
+def miniature_of(
+    picture: Picture, treatment: Treatment, frame: FrameInfo | None, *, is_sparse: bool = False
+) -> Miniature:
     """Of the part that the `treatment` scores, in the matrix that it is scored in.
 
-    If the picture is a `frame`'s own, its thumbnail may serve as the luma.
+    If the picture is a `frame`'s own, its thumbnail may serve as the luma. One that `is_sparse`
+    reads only some rows of a large picture's chroma, so it compares only with one of its own size.
     """
     format_, levels = treatment.format, treatment.levels
     planes = [_scored_part(plane, treatment) for plane in planes_of(picture)]
@@ -41,7 +46,9 @@ def miniature_of(picture: Picture, treatment: Treatment, frame: FrameInfo | None
         luma = _shrunk(planes[0], levels, np.empty(THUMBNAIL_SHAPE, np.int16))
     chroma = np.full((2, *CHROMA_SHAPE), NEUTRAL, np.int16)
     for plane, out in zip(planes[1:] if format_.family == "yuv" else (), chroma, strict=False):
-        _shrunk(plane, levels, out, chroma=True)
+        # The step is odd, so that both fields count.
+        step = (len(plane) // (_ROWS_READ * len(out)) - 1) | 1 if is_sparse else 1
+        _shrunk(plane[step // 2 :: step] if step > 1 else plane, levels, out, chroma=True)
     if treatment.matrix is None:
         return Miniature(luma, chroma)
     mix = chroma_mix(format_.matrix_name, treatment.matrix, _LIMITED)

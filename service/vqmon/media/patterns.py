@@ -11,14 +11,14 @@ from vqmon.media.frame import FrameInfo
 from vqmon.media.graphics import boxes_of, is_central, peaks_of
 from vqmon.media.miniatures import NEUTRAL, miniature_of
 from vqmon.media.picture import Picture
+from vqmon.media.shade import EVEN_LEVELS, SAMPLES
 
-# All levels are 8-bit. Cells of one colour differ by up to this, after noise and compression.
-_EVEN_LEVELS = 3
+# All levels are 8-bit.
+_EVEN = EVEN_LEVELS * STEPS_PER_LEVEL
 # Every standard's bars run down this far, in rows of a thumbnail. A name may lie across them.
 _BAR_ROWS = slice(6, 40, 3)
-_LEAST_EVEN_SHARE = 0.6
-# From white to blue, each bar is darker than the one before by more than this.
-_BAR_STEP_LEVELS = 6
+# So much of a pattern is even. The rest may be graphics, or black around it.
+_LEAST_EVEN_SHARE = 0.5
 # Yellow, cyan, green, magenta, red and blue, with red, green and blue as bits.
 _BARS = "362514"
 # A primary is on above this level. Bars are at 58% or more.
@@ -31,30 +31,17 @@ _NAMES = ("dark", "red", "green", "yellow", "blue", "magenta", "cyan", "white")
 
 def pattern_of(frame: FrameInfo, picture: Picture) -> str | None:
     """In words, if it is one."""
-    thumbnail, even = frame.thumbnail, _EVEN_LEVELS * STEPS_PER_LEVEL
-    # Two pairs of rows settle it for most pictures.
-    alike = np.abs(thumbnail[12:29:16] - thumbnail[22:39:16]) <= even
-    if np.count_nonzero(alike) < alike.size * _LEAST_EVEN_SHARE / 2:
-        return None
-    rows = thumbnail[_BAR_ROWS]
-    profile = np.sort(rows, axis=0)[len(rows) // 2]
-    is_level = np.abs(profile[1:] - profile[:-1]) <= even // 2
-    if np.count_nonzero(is_level) < _LEAST_EVEN_SHARE * len(profile) or frame.shade.is_dark:
-        return None
-    steps = np.count_nonzero(
-        profile[:-1:2][:-1] - profile[2::2] > _BAR_STEP_LEVELS * STEPS_PER_LEVEL
-    )
-    is_striped = (
-        steps >= len(_BARS) - 1 and (abs(rows - profile) <= even).mean() > _LEAST_EVEN_SHARE
-    )
-    if is_striped and _has_bars(_colours(frame, picture)):
+    glance = frame.shade.glance
+    if glance.steps >= len(_BARS) - 1 and _has_bars(frame, picture):
         return "colour bars"
-    return _flat_colour(frame, picture, int(profile[len(profile) // 2]))
+    is_flat = glance.flat >= _LEAST_EVEN_SHARE * SAMPLES and not frame.shade.is_dark
+    return _flat_colour(frame, picture) if is_flat else None
 
 
 def _colours(frame: FrameInfo, picture: Picture) -> Floats:
     """Y, and U and V from grey, at half the size of a thumbnail."""
-    own = miniature_of(picture, conversion(None, frame.format).distorted, None)
+    treatment = conversion(None, frame.format).distorted
+    own = miniature_of(picture, treatment, frame, is_sparse=True)
     planes: Thumbnail = np.array([own.luma[::2, ::2], *(own.chroma - NEUTRAL)])
     return planes / STEPS_PER_LEVEL
 
@@ -64,16 +51,21 @@ def _primaries(y: Floats, u: Floats, v: Floats) -> Floats:
     return np.array([y + 1.47 * v, y - 0.26 * u - 0.58 * v, y + 1.78 * u])
 
 
-def _has_bars(colours: Floats) -> bool:
-    columns = np.median(colours[:, _BAR_ROWS.start // 2 : _BAR_ROWS.stop // 2], axis=1)
-    codes = ([1, 2, 4] @ (_primaries(*columns) > _ON_LEVEL)).tolist()
+def _has_bars(frame: FrameInfo, picture: Picture) -> bool:
+    rows = frame.thumbnail[_BAR_ROWS]
+    is_even = np.abs(rows - np.sort(rows, axis=0)[len(rows) // 2]) <= _EVEN
+    if np.count_nonzero(is_even) < _LEAST_EVEN_SHARE * rows.size:
+        return False
+    colours = _colours(frame, picture)[:, _BAR_ROWS.start // 2 : _BAR_ROWS.stop // 2]
+    codes = ([1, 2, 4] @ (_primaries(*np.median(colours, axis=1)) > _ON_LEVEL)).tolist()
     wide = [code for code, run in itertools.groupby(codes) if len(list(run)) > 2]
     return _BARS in "".join(str(code) for code, _ in itertools.groupby(wide))
 
 
-def _flat_colour(frame: FrameInfo, picture: Picture, level: int) -> str | None:
+def _flat_colour(frame: FrameInfo, picture: Picture) -> str | None:
     thumbnail = frame.thumbnail
-    is_other = np.abs(thumbnail - level) > _EVEN_LEVELS * STEPS_PER_LEVEL
+    sample = np.sort(thumbnail[30:42:2, 48:80:4], axis=None)
+    is_other = np.abs(thumbnail - sample[len(sample) // 2]) > _EVEN
     # Bars around the picture are no part of it.
     is_lit = thumbnail > _BLACK_LEVEL * STEPS_PER_LEVEL
     for axis in (0, 1) if is_lit[len(is_lit) // 2].any() else ():
@@ -84,9 +76,9 @@ def _flat_colour(frame: FrameInfo, picture: Picture, level: int) -> str | None:
         return None
     colours = _colours(frame, picture)
     y, u, v = usual = np.median(colours, axis=(1, 2))
-    is_even = (np.abs(colours - usual[:, None, None]) <= _EVEN_LEVELS).all(axis=0)
+    is_even = (np.abs(colours - usual[:, None, None]) <= EVEN_LEVELS).all(axis=0)
     is_strong = math.hypot(u, v) > _STRONG_LEVELS
-    if is_even.mean() < _LEAST_EVEN_SHARE - 0.1 or (boxes and not is_strong):
+    if is_even.mean() < _LEAST_EVEN_SHARE or (boxes and not is_strong):
         return None
     primaries = _primaries(y, u, v)
     name = _NAMES[[1, 2, 4] @ (primaries > (primaries.max() + primaries.min()) / 2)]

@@ -2,9 +2,11 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from vqmon.base import simd
 from vqmon.base.arrays import STEPS_PER_LEVEL, Mask, Thumbnail
 from vqmon.media.graphics import boxes_of, grown, halved, is_central, peaks_of
 from vqmon.media.picture import Format, Picture, planes_of
@@ -25,8 +27,28 @@ _UNLIT_LEVEL, _FLAT_SPREAD = 19, 0.5
 # A picture this dim, with this little spread, is faint. An encoder leaves out its small motion, so
 # with less a quiet night scene is a freeze. With more, a freeze in a dark scene needs a reference.
 _DIM_LEVEL, _FAINT_SPREAD = 34, 5.0
+# Cells of one colour differ by up to this, after noise and compression.
+EVEN_LEVELS = 3
+# A glance takes in every third cell each way.
+SAMPLES = 24 * 43
 # U and V this far from grey light a picture up. A blue night has half as much.
 _TINT_LEVELS = 50
+_GLANCE_LEVELS = [STEPS_PER_LEVEL * own for own in (_DARK_LEVEL, _DIM_LEVEL, EVEN_LEVELS)]
+
+
+class Glance(NamedTuple):
+    """A few of a thumbnail's cells, which settle every question for most pictures."""
+
+    total: int
+    # Of its SAMPLES, how many are not dark, how many are dim, and how many are even with its centre.
+    lit: int
+    dim: int
+    flat: int
+    # The greatest level in the middle of its middle row.
+    middle: int
+    # How often one row steps down from an upright bar to the next.
+    steps: int
+    deviation: float
 
 
 class Shade:
@@ -34,8 +56,9 @@ class Shade:
 
     def __init__(self, thumbnail: Thumbnail, *, is_tinted: bool = False) -> None:
         self._thumbnail = thumbnail
+        self.glance = Glance(*simd.kernels().glance(thumbnail, *_GLANCE_LEVELS))
         # Nearly all of it is dark, and no graphic need be left out for that.
-        self.is_bare = not is_tinted and _is_dark(thumbnail)
+        self.is_bare = not is_tinted and self.glance.lit <= _LIT_SHARE * SAMPLES
         # It may be black, or a night scene.
         self.is_dark = self.is_bare or (not is_tinted and self._is_blank_behind_graphics())
 
@@ -51,7 +74,7 @@ class Shade:
 
     @property
     def is_dim(self) -> bool:
-        return self._levels[0] <= _DIM_LEVEL
+        return self.glance.dim > SAMPLES / 4 and self._levels[0] <= _DIM_LEVEL
 
     @cached_property
     def graphics(self) -> Mask | None:
@@ -83,18 +106,13 @@ class Shade:
         return spread <= _BLANK_SPREAD * leniency and not is_lit
 
     def _has_dim_middle(self, level: int) -> bool:
-        """A few cells settle it for most pictures."""
-        return bool(max(self._thumbnail[36, 44:85:8].tolist()) <= level * STEPS_PER_LEVEL)
+        return self.glance.middle <= level * STEPS_PER_LEVEL
 
     @cached_property
     def _levels(self) -> tuple[float, float]:
         """The median, and the spread of the middle nine tenths."""
-        thumbnail = self._thumbnail
-        # One row settles it for most pictures.
-        if min(thumbnail[len(thumbnail) // 2, ::8].tolist()) > _DIM_LEVEL * STEPS_PER_LEVEL:
-            return np.inf, np.inf
         # Noise averages out over larger areas, and a night scene's detail does not.
-        areas = halved(thumbnail.astype(np.float32))[::2, ::2]
+        areas = halved(self._thumbnail.astype(np.float32))[::2, ::2]
         if self._has_dim_middle(_GRAPHIC_LEVEL) and self.graphics is not None:
             areas = areas[~self.graphics] if not self.graphics.all() else areas
         levels = np.sort(areas, axis=None) / STEPS_PER_LEVEL
@@ -102,19 +120,10 @@ class Shade:
         return float(levels[len(levels) // 2]), float(spread)
 
 
-def is_tinted(picture: Picture, format_: Format, thumbnail: Thumbnail) -> bool:
-    """Its luma is dark, and its colour is so strong that it is not. A buffer of zeros is green."""
-    if format_.family != "yuv" or not Shade(thumbnail).is_dark:
+def is_tinted(picture: Picture, format_: Format) -> bool:
+    """Of one whose luma is dark: its colour is so strong that it is not. A buffer of zeros is green."""
+    if format_.family != "yuv":
         return False
     chroma = [p[:: len(p) // 4 + 1, :: p.shape[1] // 4 + 1] for p in planes_of(picture)[1:]]
     levels = np.median(chroma, axis=(1, 2)) / 2 ** (format_.bit_depth - 8) - 128
     return math.hypot(*levels) > _TINT_LEVELS
-
-
-def _is_dark(thumbnail: Thumbnail) -> bool:
-    sample, dark = thumbnail[::3, ::3], _DARK_LEVEL * STEPS_PER_LEVEL
-    allowed = _LIT_SHARE * sample.size
-    # The middle row settles it for most pictures.
-    if sum(level > dark for level in sample[len(sample) // 2].tolist()) > allowed:
-        return False
-    return int(np.count_nonzero(sample > dark)) <= allowed

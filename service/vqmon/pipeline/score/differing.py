@@ -4,6 +4,7 @@ from vqmon.base.region import GRID, covered
 from vqmon.media.difference import difference_of
 from vqmon.media.miniatures import miniature_of
 from vqmon.media.picture import Orientation
+from vqmon.media.treatment import Treatment
 from vqmon.pipeline.pairs.pictures import fields_for
 from vqmon.pipeline.score.measuring import Prepared
 
@@ -15,13 +16,19 @@ def with_differences(batch: list[Prepared]) -> list[Prepared]:
     if not (seen.reference and treatment and picture and planes):
         return batch
     is_rebuilt = fields_for(seen.registration, seen.reference, seen.distorted)
-    x = miniature_of(picture, treatment, None if is_rebuilt else seen.reference)
+    others = (pair.request.conversion.distorted for pair in batch)
+    is_sparse = all(_layout(own) == _layout(treatment) for own in others)
+    x = miniature_of(
+        picture, treatment, None if is_rebuilt else seen.reference, is_sparse=is_sparse
+    )
     is_upright = treatment.format.orientation == seen.reference.format.orientation
     turn = Orientation() if is_upright else seen.reference.format.orientation
     pairs = []
     for pair in batch:
         needed = pair.request.conversion
-        y = miniature_of(pair.pictures[1], needed.distorted, pair.request.pair.distorted)
+        y = miniature_of(
+            pair.pictures[1], needed.distorted, pair.request.pair.distorted, is_sparse=is_sparse
+        )
         if treatment.format.family == "grey":
             # It says nothing of what the colour should be.
             y = y._replace(chroma=x.chroma)
@@ -30,3 +37,8 @@ def with_differences(batch: list[Prepared]) -> list[Prepared]:
             difference = difference.without(covered(needed.ignored, GRID))
         pairs.append(pair._replace(difference=difference))
     return pairs
+
+
+def _layout(treatment: Treatment) -> object:
+    format_ = treatment.format
+    return format_.height, format_.planar_format, format_.crop, format_.orientation, treatment.trims
