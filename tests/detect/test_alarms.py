@@ -181,7 +181,7 @@ def test_a_source_that_is_black_with_noise_is_still_the_references_fault(feed, s
 
 @pytest.mark.parametrize(
     ("kind", "fault"),
-    [("picture_fault", "drawbox=w=96:h=56:c=white:t=fill"), ("colour_fault", "lutyuv=u=0:v=0")],
+    [("picture_fault", "drawbox=w=48:h=24:c=white:t=fill"), ("colour_fault", "lutyuv=u=0:v=0")],
 )
 def test_a_lasting_fault_of_the_picture_raises_an_alarm_of_its_name(feed, healthy, kind, fault):
     frames = [clips.as_frame(picture) for picture in healthy]

@@ -56,6 +56,7 @@ def slide():
     return page
 
 
+@functools.cache
 def credits():
     roll = np.full((SECONDS * RATE + 2 * SIZE[1], SIZE[0]), 16, np.uint8)
     for n, row in enumerate(range(SIZE[1] + 20, len(roll) - 10, 14)):
@@ -80,6 +81,7 @@ HEALTHY = {
     "a slide with its speaker": lambda: after_programme(living(slide(), 104, 196, (52, 34))),
     "a dissolve to it": lambda: after_programme(living(slide(), 104, 216, (28, 24)), 20),
     "credits on black": credits,
+    "cards of credits": lambda: [credits()[150 + n // 40 * 14] for n in range(SECONDS * RATE)],
 }
 
 
@@ -212,6 +214,35 @@ def test_a_fault_beside_an_overlay_is_still_found(file):
     own = compared(file(pictures, 16), file(marked), allow=["overlay"])
     assert spans(own) == [("overlay", 0, 12), ("overlay", 0, 12), ("picture_fault", 8, 9)]
     assert not own.intact
+
+
+DAMAGE = {
+    "a smear": lambda picture, first: picture[125],
+    "a flat band": lambda picture, first: 60,
+    "a stuck strip": lambda picture, first: first[126:],
+}
+
+
+@slow
+@matrix("damage", DAMAGE)
+def test_a_damaged_strip_is_no_overlay(file, damage):
+    pictures = programme()[: 10 * RATE]
+    broken = [picture.copy() for picture in pictures]
+    for picture in broken[4 * RATE :]:
+        picture[126:] = DAMAGE[damage](picture, pictures[4 * RATE - 1])
+    own = compared(file(pictures, 16), file(broken), allow=["overlay"])
+    assert (spans(own), own.intact) == ([("picture_fault", 4, 10)], False)
+
+
+@slow
+@matrix("ignore", [[], ["0,0.85,1,0.15"]])
+def test_a_ticker_beside_a_bar_does_not_move_the_borders(file, ignore):
+    pictures = programme()[: 4 * RATE]
+    barred = [
+        np.pad(own, [(24, 24), (0, 0)], constant_values=16) for own in behind("ticker", pictures)
+    ]
+    own = compared(file(pictures, 16), file(barred), ignore=ignore)
+    assert own.adjustments[0].detail == "rendition to 256x144+0+24"
 
 
 @matrix("side", [0, pytest.param(1, marks=slow)])

@@ -30,8 +30,8 @@ class Region(NamedTuple):
         except ValueError:
             raise ValueError("give a box as x,y,w,h, such as 0,0.9,1,0.1") from None
         if not all(0 <= share <= 1 for share in (x, y, width, height)):
-            raise ValueError("give a box in fractions of the picture, from 0 to 1, and not pixels")
-        if not (width and height):
+            raise ValueError("give each of x,y,w,h in fractions of the picture, from 0 to 1")
+        if min(width, height) < _ROUNDING:
             raise ValueError("a box needs a width and a height")
         if max(x + width, y + height) > 1 + 10 * _ROUNDING or max(x, y) == 1:
             raise ValueError("the box reaches beyond the picture. x+w and y+h must be 1 at most")

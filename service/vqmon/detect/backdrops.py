@@ -12,7 +12,7 @@ from vqmon.base.region import GRID, Region, covered
 from vqmon.detect.movers import Movers, has_stopped_dead
 from vqmon.detect.stillness import Motion, small_motion
 from vqmon.media.frame import Backdrop, FrameInfo, Place
-from vqmon.media.graphics import boxes_of, grown, is_central
+from vqmon.media.graphics import BADGE_AREA, boxes_of, grown, is_central
 
 # It looks this often, and at once if a frame changes by so many times more than those before.
 _LOOK_SECONDS, _JUMP_RATIO, _LEAST_JUMP_ERROR = 0.19, 4, 0.05
@@ -112,7 +112,8 @@ class _Present:
         if frame.time >= self._judged_at + _JUDGING_SECONDS:
             self._judged_at = frame.time
             living = self._movers.living(self._moved, frames) if self._boxes else []
-            living = [box for box in living if is_central(box) or not self._has_stopped_dead]
+            if self._has_stopped_dead:
+                living = [box for box in living if is_central(box) and box.area > BADGE_AREA]
             living = [box for box in living if not self._lay_to_rest(box, frame)]
             has_shown = frame.time > self._first.time + _SETTLING_SECONDS + _RESTING_SECONDS
             is_frozen = not living and (has_shown or self._has_stopped_dead)

@@ -15,7 +15,7 @@ from vqmon.base.arrays import Floats, Mask
 from vqmon.base.region import GRID, Region, covered
 from vqmon.detect.stillness import Motion
 from vqmon.media.frame import FrameInfo, Place
-from vqmon.media.graphics import boxes_of, errors_of, grown, is_central
+from vqmon.media.graphics import BADGE_AREA, CENTRE, boxes_of, errors_of, grown, is_central, is_line
 
 # So many looks are remembered, which is about 12 s.
 _LOOKS = 60
@@ -25,11 +25,11 @@ _TEXT_LEVELS = 10
 _FEWEST_MOVES = 3
 # Text changes at once. At most this share of its moves follow two others, or are faint.
 _FOLLOWING_SHARE, _FAINT_SHARE = 0.15, 0.67
-# A line of text is this wide and this low. A timecode is lower, and changes at this share of looks.
-_LINE_WIDTH, _LINE_HEIGHT, _TIMECODE_HEIGHT, _TIMECODE_SHARE = 0.35, 0.23, 0.12, 0.95
-# A logo covers up to this share. Over the latest seconds, it repeats what it showed at least a
+# A timecode is this low, and changes at this share of looks.
+_TIMECODE_HEIGHT, _TIMECODE_SHARE = 0.12, 0.95
+# Over the latest seconds, a logo repeats what it showed at least a
 # second before, to within this share of how much it changes. It is tried so many seconds apart.
-_LOGO_AREA, _LOOP_PROBE_SECONDS, _LOOP_ERROR_SHARE, _LOOP_REST_SECONDS = 0.05, 3, 0.1, 2
+_LOOP_PROBE_SECONDS, _LOOP_ERROR_SHARE, _LOOP_REST_SECONDS = 3, 0.1, 2
 
 # A picture has stopped dead if, at each of these times before, this share of it moved within the
 # span, by this error. A slide's transition is over sooner.
@@ -38,8 +38,8 @@ _BEFORE_SECONDS, _SPAN_SECONDS, _WIDE_SHARE, _MOVED_ERROR = (0, 0.7, 1.4), 0.3, 
 _EASED_SHARE = 0.1
 # A cut is a step of this error, and of so many times the usual one.
 _CUT_ERROR, _CUT_RATIO = 200, 8
-# In a dissolve, twice the time gives four times the error. Motion gives less than this ratio, unless
-# it is so slow that it stays under this error.
+# In a dissolve, twice the time gives four times the error. Motion gives less than this ratio,
+# unless it is so slow that it stays under this error.
 _FADE_RATIO, _FADE_ERROR = 3.4, 30
 
 
@@ -72,7 +72,9 @@ class Movers:
         moves, texts = np.sum(self._moved, axis=0), looks.sum(axis=0)
         following = (looks[2:] & looks[1:-1] & looks[:-2]).sum(axis=0)
         is_text = (following <= _FOLLOWING_SHARE * texts) & (moves - texts <= _FAINT_SHARE * moves)
-        lines = covered(filter(_is_line, boxes_of(regions) or []), GRID)
+        # Text that changes in the middle is the programme, as credits are.
+        is_text[CENTRE.cells(GRID)] = False
+        lines = covered(filter(is_line, boxes_of(regions) or []), GRID)
         restless = regions & ~(lines | is_text) & (moves >= _FEWEST_MOVES)
         boxes = boxes_of(restless) if restless.any() else []
         if boxes is None:
@@ -80,12 +82,12 @@ class Movers:
         return [box for box in boxes if not self._is_graphic(box, texts, frames)]
 
     def _is_graphic(self, box: Region, texts: Floats, frames: Sequence[FrameInfo]) -> bool:
-        if is_central(box) or _is_line(box):
-            return _is_line(box)
+        if is_central(box) or is_line(box):
+            return is_line(box)
         is_low = box.height <= _TIMECODE_HEIGHT
         if is_low and texts[box.cells(GRID)].max() >= _TIMECODE_SHARE * _LOOKS:
             return True
-        return box.area <= _LOGO_AREA and self._has_loop(box, frames)
+        return box.area <= BADGE_AREA and self._has_loop(box, frames)
 
     def _has_loop(self, box: Region, frames: Sequence[FrameInfo]) -> bool:
         now = frames[-1].time
@@ -95,10 +97,6 @@ class Movers:
             own = [frame for frame in frames if frame.position >= since]
             self._loops[box] = now + _LOOP_REST_SECONDS, _repeats_itself(own, box)
         return self._loops[box][1]
-
-
-def _is_line(box: Region) -> bool:
-    return box.width >= _LINE_WIDTH and box.height <= _LINE_HEIGHT and not is_central(box)
 
 
 def _repeats_itself(frames: list[FrameInfo], box: Region) -> bool:

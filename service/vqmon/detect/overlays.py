@@ -3,39 +3,27 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
-from vqmon.base.arrays import STEPS_PER_LEVEL, Mask
-from vqmon.base.region import GRID, Region
+from vqmon.base.region import Region
 from vqmon.detect.coverage import Span
-from vqmon.media.difference import Difference
+from vqmon.detect.sightings import CELL_SIZE, Sighting, spares_centre
 from vqmon.media.frame import Place
-from vqmon.media.graphics import CENTRE, MOST_SHARE, boxes_of, place_of
-from vqmon.media.thumbnails import THUMBNAIL_SHAPE
+from vqmon.media.graphics import BADGE_AREA, MOST_SHARE, REGION_SIZE, is_line, place_of
 from vqmon.model.records import Event
 
 # A region must differ for this long in all. A shorter fault is a `picture_fault`.
-LASTING_SECONDS = 3.0
-# In a shorter clip, it must differ in this share of it, and for this long.
-_CLIP_SHARE, _CLIP_SECONDS = 0.9, 0.5
+_LASTING_SECONDS = 3.0
+# It has been there all along if it was in this share of the pairs. A clip must last this long.
+_ALL_ALONG_SHARE, _SHORTEST_CLIP_SECONDS = 0.9, 0.5
+# Something must be drawn in it for this share of the time that it has been seen.
+_DRAWN_SHARE = 0.3
 # On average it fills this share of its box. A thing that moves about fills less.
 _LEAST_FILL = 0.2
-# It may cover so much of a picture within its centre. More hides the programme.
-_MOST_CENTRAL_SHARE = 0.04
-# A block of this share whose deviation is under so many levels is no graphic.
-_DEAD_AREA, _DEAD_LEVELS = 0.08, 3
-# A cell is a part of it from this difference on, in 8-bit levels, and so many times the pair's loss.
-_CELL_LEVELS, _CELL_LOSSES = 8, 1.5
-# A row or a column of cells is a part of it with this share of the cells that the fullest has.
-_LINE_FILL = 0.25
-# A box this wide is a ticker's, and an edge this near to the picture's is at it.
+# A box this wide is a strip, and an edge this near to the picture's is at it.
 _FULL_WIDTH, _EDGE_SHARE = 0.85, 0.03
-# A further line of subtitles lies within this share of the picture's height.
-_LINE_SHARE = 0.06
+# The next word of a line lies within this, across and down.
+_LINE_REACH = 3 * REGION_SIZE[0], 0.03
 # Errors of compression beside it come and go within this time.
 _MOMENT_SECONDS = 0.6
-_REGION = 1 / GRID[1], 1 / GRID[0]
-_CELL = 1 / THUMBNAIL_SHAPE[1], 1 / THUMBNAIL_SHAPE[0]
 
 
 @dataclass(eq=False)
@@ -50,26 +38,34 @@ class _Graphic:
     common_since: float = 0
     latest: Region | None = None
     end: float = 0
-    # For how long it has been seen, and the sum of its area over that time.
+    # For how long it has been seen, the sum of its area over time, and of the area that is drawn.
     seconds: float = 0
     exposure: float = 0
+    drawn: float = 0
     # Where it was when it was told, in words.
     place: str | None = None
 
     @property
-    def stays(self) -> bool:
-        return self.exposure >= _LEAST_FILL * self.seconds * self.region.area
+    def is_badge(self) -> bool:
+        return self.region.area <= BADGE_AREA and not is_line(self.region)
+
+    def is_graphic(self, judged_seconds: float) -> bool:
+        """One that has been there all along may be plain, or only the reference's."""
+        is_thin = self.is_badge or self.region.width > 2 * self.region.height
+        is_meant = is_thin and self.seconds >= _ALL_ALONG_SHARE * judged_seconds
+        stays = self.exposure >= _LEAST_FILL * self.seconds * self.region.area
+        return stays and (is_meant or self.drawn >= _DRAWN_SHARE * self.exposure)
 
     def takes(self, box: Region) -> bool:
         """Whether a box is a part of it, or the rest of its line of text."""
-        is_line = self.region.width > 2 * self.region.height and self.region.width < 1
-        reach = (3 * _REGION[0], _LINE_SHARE / 2) if is_line else _CELL
+        is_wide = self.region.width > 2 * self.region.height and self.region.width < 1
+        reach = _LINE_REACH if is_wide else CELL_SIZE
         joined = self.region.joined(box)
         is_compact = joined.area <= min(3 * (self.region.area + box.area), MOST_SHARE)
-        is_inside = joined.area <= self.region.grown(*_REGION).area
+        is_inside = joined.area <= self.region.grown(*REGION_SIZE).area
         is_strip = box.width == 1 or self.region.width == 1
         is_near = self.region.grown(*reach).shared(box).area > 0
-        return is_near and (is_inside if is_strip else is_compact) and _spares_centre([joined])
+        return is_near and (is_inside if is_strip else is_compact) and spares_centre([joined])
 
     @property
     def box(self) -> Region:
@@ -101,40 +97,6 @@ class _Graphic:
         )
 
 
-def graphic_boxes(regions: Mask, difference: Difference) -> list[Region] | None:
-    """Boxes around wrong regions, if they may be graphics."""
-    boxes = boxes_of(regions)
-    if not boxes or not _spares_centre(boxes):
-        return None
-    return None if any(_is_dead(box, difference) for box in boxes) else boxes
-
-
-def _is_dead(box: Region, difference: Difference) -> bool:
-    """A large block with nothing in it. A ticker's band may be empty between two items."""
-    if box.area < _DEAD_AREA or (box.width > _FULL_WIDTH and box.height < MOST_SHARE):
-        return False
-    inside = box.grown(-_REGION[0], -_REGION[1]).cells(THUMBNAIL_SHAPE)
-    return bool(difference.distorted.luma[inside].std() < _DEAD_LEVELS * STEPS_PER_LEVEL)
-
-
-def _spares_centre(boxes: Iterable[Region]) -> bool:
-    return sum(box.shared(CENTRE).area for box in boxes) <= _MOST_CENTRAL_SHARE
-
-
-def outline(box: Region, difference: Difference, loss: float) -> Region:
-    """The box of what differs in those regions and beside them, to within a cell of a thumbnail."""
-    x, y, around = difference.reference, difference.distorted, box.grown(*_REGION)
-    rows, columns = around.cells(THUMBNAIL_SHAPE)
-    halves = slice(None), *around.cells(x.chroma.shape)
-    colour = np.abs(y.chroma[halves] - x.chroma[halves]).max(axis=0).repeat(2, 0).repeat(2, 1)
-    errors = np.maximum(np.abs(y.luma[rows, columns] - x.luma[rows, columns]), colour // 2)
-    cells = errors > (_CELL_LEVELS + _CELL_LOSSES * loss) * STEPS_PER_LEVEL
-    if not cells.any():
-        return box
-    down, across = (counts >= _LINE_FILL * counts.max() for counts in (cells.sum(1), cells.sum(0)))
-    return Region.around(down[:, None] & across).placed(around).grown(*_CELL)
-
-
 class Overlays:
     """Its boxes are in fractions of the reference's picture."""
 
@@ -144,6 +106,8 @@ class Overlays:
         self._told: list[_Graphic] = []
         self._untold: list[_Graphic] = []
         self._events: list[Event] = []
+        # Of all the pairs that could have shown one.
+        self.judged_seconds = 0.0
 
     @property
     def boxes(self) -> list[Region]:
@@ -151,20 +115,23 @@ class Overlays:
 
     def advice(self, time: float) -> str:
         """What to add to the words for a poor score. A graphic may be too new to have been told."""
-        shown = [own for own in (*self._told, *self._untold) if own.end > time - LASTING_SECONDS]
+        likely = [own for own in self._untold if own.is_graphic(self.judged_seconds)]
+        shown = [own for own in self._told + likely if own.end > time - _LASTING_SECONDS]
         boxes = " and ".join(str(own.box) for own in shown)
         return f"; if a graphic is the cause, give ignore {boxes}" if shown else ""
 
-    def see(self, frame: Place, period: float, boxes: Iterable[Region]) -> None:
-        """Where a pair is wrong."""
-        for box in map(_to_the_edges, boxes):
+    def see(self, frame: Place, period: float, sightings: Iterable[Sighting]) -> None:
+        for outline, has_marks, has_text in sightings:
+            box = _to_the_edges(outline)
             near = [own for own in (*self._told, *self._untold) if own.takes(box)]
             if not near:
                 self._untold.append(graphic := _Graphic(frame, box))
             else:
                 graphic = self._joined(near, box)
             graphic.show(box, frame.time, period)
-            if graphic.place is None and graphic.seconds >= LASTING_SECONDS and graphic.stays:
+            graphic.drawn += period * box.area * (has_text or (has_marks and graphic.is_badge))
+            is_lasting = graphic.place is None and graphic.seconds >= _LASTING_SECONDS
+            if is_lasting and graphic.is_graphic(self.judged_seconds):
                 self._tell(graphic)
 
     def excuse(self, span: Span) -> None:
@@ -185,10 +152,11 @@ class Overlays:
         events, self._events = self._events, []
         return events
 
-    def see_end(self, judged_seconds: float) -> None:
-        """The clip is over, after so many seconds."""
+    def see_end(self) -> None:
+        """A clip may be too short for a graphic to last."""
+        least = max(_ALL_ALONG_SHARE * self.judged_seconds, _SHORTEST_CLIP_SECONDS)
         for own in list(self._untold):
-            if own.seconds >= max(_CLIP_SHARE * judged_seconds, _CLIP_SECONDS) and own.stays:
+            if own.seconds >= least and own.is_graphic(self.judged_seconds):
                 self._tell(own)
         self._untold.clear()
 

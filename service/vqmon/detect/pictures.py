@@ -16,7 +16,8 @@ from vqmon.detect.colour import colour_fault_of, has_no_colour
 from vqmon.detect.coverage import Span
 from vqmon.detect.jumps import Jumps
 from vqmon.detect.observation import Observation
-from vqmon.detect.overlays import Overlays, graphic_boxes, outline
+from vqmon.detect.overlays import Overlays
+from vqmon.detect.sightings import graphic_boxes, sighting_of
 from vqmon.media.difference import Difference
 from vqmon.media.frame import Place
 from vqmon.media.graphics import boxes_of, grown
@@ -89,7 +90,7 @@ class PictureDetector:
         # The loss of the latest pictures that were right, and their time.
         self._loss, self._loss_time = 0.0, 0.0
         self._jumps = Jumps()
-        self._judged_seconds, self._outlined_at = 0.0, -math.inf
+        self._outlined_at = -math.inf
 
     def excuse(self, span: Span) -> None:
         """Another event accounts for the pictures of this time."""
@@ -103,7 +104,7 @@ class PictureDetector:
         frame = Place(seen.distorted.number, seen.distorted.time)
         if not seen.is_telling or self._is_excused(frame.time):
             return
-        self._judged_seconds += seen.period
+        self.overlays.judged_seconds += seen.period
         rest = self._beside_graphics(seen, difference, part)
         loss = self._loss_of(seen, rest)
         if excess := excess_of(rest, loss) or self._jumps.excess_of(seen, rest, loss):
@@ -127,7 +128,7 @@ class PictureDetector:
 
     def end(self, time: float) -> list[Event]:
         """After the last pair has been judged."""
-        self.overlays.see_end(self._judged_seconds)
+        self.overlays.see_end()
         return self.settle(time) + self.overlays.close()
 
     def _loss_of(self, seen: Observation, difference: Difference) -> float:
@@ -154,7 +155,7 @@ class PictureDetector:
             return rest
         new, boxes = spots & ~known, None
         if (new & grown(known)).any() or (new.any() and excess_of(whole.without(known), loss)):
-            beside, boxes = beside.without(grown(new)), graphic_boxes(new, whole)
+            beside, boxes = beside.without(grown(new)), graphic_boxes(new)
             excess = excess_of(beside, self._loss_of(seen, beside))
             if boxes is None or (excess and excess.of_picture is not None):
                 return whole.without(known)
@@ -171,10 +172,11 @@ class PictureDetector:
         def placed(box: Region) -> Region:
             return whole.turn.of_region(box).placed(part)
 
-        outlines = [placed(outline(box, whole, loss)) for box in boxes]
-        self.overlays.see(frame, seen.period, outlines)
+        found = (sighting_of(box, whole, loss) for box in boxes)
+        sightings = [own._replace(outline=placed(own.outline)) for own in found]
+        self.overlays.see(frame, seen.period, sightings)
         self._outlined_at = frame.time
-        for box, own in zip(boxes, outlines, strict=True):
+        for box, (own, *_) in zip(boxes, sightings, strict=True):
             if not self.overlays.explains(own, frame.time):
                 self._held.append(_Mark(frame, seen.period, placed(box), graphic=own))
                 self.wrong_until = max(self.wrong_until, frame.time + seen.period)
@@ -184,7 +186,7 @@ class PictureDetector:
         for regions, of_colour in zip(excess, (False, True), strict=True):
             if regions is None:
                 continue
-            if not of_colour and (boxes := graphic_boxes(regions, rest)):
+            if not of_colour and (boxes := graphic_boxes(regions)):
                 self._see_graphics(seen, rest, boxes, rest.loss, part)
                 continue
             box = Region.around(rest.turn.apply(regions))
@@ -202,9 +204,9 @@ class PictureDetector:
             time = mark.frame.time
             is_overlay = mark.graphic and self.overlays.explains(mark.graphic, time)
             if not (is_overlay or self._is_excused(time)):
-                if mark.graphic and self.overlays.may_explain(mark.graphic):
-                    if until < time + self._wait_seconds:
-                        return events + self._end_by(time)
+                may_wait = until < time + self._wait_seconds - _HOLD_SECONDS
+                if may_wait and mark.graphic and self.overlays.may_explain(mark.graphic):
+                    return events + self._end_by(time)
                 events += self._end_by(time) + self._add(mark)
             self._held.popleft()
         return events + self._end_by(until)

@@ -17,6 +17,9 @@ MOST_SHARE = 0.25
 _MOST_BOXES = 8
 # Graphics keep clear of this part, where the subject is.
 CENTRE = Region(0.25, 0.27, 0.75, 0.67)
+REGION_SIZE = 1 / GRID[1], 1 / GRID[0]
+# A line of text is this wide and this low, and a logo or a clock covers up to this share.
+_LINE_WIDTH, _LINE_HEIGHT, BADGE_AREA = 0.35, 0.23, 0.06
 # Words are one box unless so many columns of regions lie between them.
 _GAP_COLUMNS = 3
 # Rows that are this full are a ticker's. It is a box of its own, though a logo may touch it.
@@ -55,6 +58,11 @@ def boxes_of(mask: Mask) -> list[Region] | None:
 def is_central(box: Region) -> bool:
     x, y = (box.left + box.right) / 2, (box.top + box.bottom) / 2
     return CENTRE.left < x < CENTRE.right and CENTRE.top < y < CENTRE.bottom
+
+
+def is_line(box: Region) -> bool:
+    """As a ticker or subtitles are."""
+    return box.width >= _LINE_WIDTH and box.height <= _LINE_HEIGHT and not is_central(box)
 
 
 def place_of(box: Region) -> str:

@@ -6,9 +6,10 @@ import math
 import numpy as np
 
 from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Thumbnail
+from vqmon.base.region import Region
 from vqmon.media.conversion import conversion
 from vqmon.media.frame import FrameInfo
-from vqmon.media.graphics import boxes_of, is_central, peaks_of
+from vqmon.media.graphics import BADGE_AREA, boxes_of, is_central, is_line, peaks_of
 from vqmon.media.miniatures import NEUTRAL, miniature_of
 from vqmon.media.picture import Picture
 from vqmon.media.shade import EVEN_LEVELS, SAMPLES
@@ -62,6 +63,10 @@ def _has_bars(frame: FrameInfo, picture: Picture) -> bool:
     return _BARS in "".join(str(code) for code, _ in itertools.groupby(wide))
 
 
+def _is_badge(box: Region) -> bool:
+    return box.area <= BADGE_AREA and not is_central(box)
+
+
 def _flat_colour(frame: FrameInfo, picture: Picture) -> str | None:
     thumbnail = frame.thumbnail
     sample = np.sort(thumbnail[30:42:2, 48:80:4], axis=None)
@@ -72,7 +77,8 @@ def _flat_colour(frame: FrameInfo, picture: Picture) -> str | None:
         is_bar = np.convolve(~is_lit.any(axis), np.ones(3), "same") > 0
         is_other &= np.expand_dims(~is_bar, axis)
     boxes = boxes_of(peaks_of(peaks_of(is_other)))
-    if boxes is None or any(map(is_central, boxes)):
+    # A larger box may be a speaker beside a slide.
+    if boxes is None or not all(is_line(own) or _is_badge(own) for own in boxes):
         return None
     colours = _colours(frame, picture)
     y, u, v = usual = np.median(colours, axis=(1, 2))

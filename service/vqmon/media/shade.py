@@ -40,7 +40,7 @@ class Glance(NamedTuple):
     """A few of a thumbnail's cells, which settle every question for most pictures."""
 
     total: int
-    # Of its SAMPLES, how many are not dark, how many are dim, and how many are even with its centre.
+    # How many of its SAMPLES are not dark, are dim, and are even with its centre.
     lit: int
     dim: int
     flat: int
@@ -52,7 +52,7 @@ class Glance(NamedTuple):
 
 
 class Shade:
-    """Of one thumbnail, without its graphics. A `leniency` multiplies the detail that is allowed."""
+    """Of one thumbnail, without its graphics. A `leniency` multiplies the detail allowed."""
 
     def __init__(self, thumbnail: Thumbnail, *, is_tinted: bool = False) -> None:
         self._thumbnail = thumbnail
@@ -121,7 +121,7 @@ class Shade:
 
 
 def is_tinted(picture: Picture, format_: Format) -> bool:
-    """Of one whose luma is dark: its colour is so strong that it is not. A buffer of zeros is green."""
+    """Whether a dark picture is lit by its colour. A buffer of zeros is green."""
     if format_.family != "yuv":
         return False
     chroma = [p[:: len(p) // 4 + 1, :: p.shape[1] // 4 + 1] for p in planes_of(picture)[1:]]

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vqmon.align import tuning
-from vqmon.align.spatial.fit import Sample, is_better, is_better_everywhere
+from vqmon.align.spatial.fit import Sample, is_better, is_better_everywhere, is_mostly_worse
 from vqmon.align.spatial.shifts import Shift, best_shift, errors_at, reach_of
 from vqmon.base.arrays import Plane
+from vqmon.base.region import Region
+from vqmon.media.cutout import painted_over
 from vqmon.media.picture import Box, scaled
 from vqmon.media.registration import MOST_PADDING
 
@@ -57,11 +59,18 @@ def inside(plane: Plane, box: Box | None) -> Plane:
 
 
 def find_borders(
-    samples: Sequence[Sample], current: Borders, shift: Shift, *, black: int, pixel_aspect: float
+    samples: Sequence[Sample],
+    current: Borders,
+    shift: Shift,
+    *,
+    black: int,
+    pixel_aspect: float,
+    hidden: Sequence[Region] = (),
 ) -> Found:
     """`current` and its `shift` stand, unless other borders fit clearly better.
 
-    `pixel_aspect` is that of the rendition's pixels, over that of the reference's.
+    `pixel_aspect` is that of the rendition's pixels, over that of the reference's. The boxes
+    `hidden`, in the reference's picture, count in no fit.
     """
     proposals = [
         proposal
@@ -74,7 +83,12 @@ def find_borders(
 
     def fitted(borders: Borders, count: int) -> list[Sample]:
         cut = map(borders.cut, samples[:count])
-        return [Sample(x, scaled(y, (x.shape[1], x.shape[0]), 8)) for x, y in cut]
+        height, width = samples[0].reference.shape
+        across, down, left, top = borders.boxes(samples[0])[0] or (width, height, 0, 0)
+        part = Region(left / width, top / height, (left + across) / width, (top + down) / height)
+        boxes = [box.shared(part).within(part) for box in hidden if box.shared(part).area]
+        pairs = ((x, scaled(y, (across, down), 8)) for x, y in cut)
+        return [Sample(painted_over(x, boxes), painted_over(y, boxes)) for x, y in pairs]
 
     @functools.cache
     def rough_error(borders: Borders) -> float:
@@ -84,7 +98,10 @@ def find_borders(
     best, chosen = min(proposals, key=rough_error), current
     gain = tuning.DOUBTFUL_BORDERS_RATIO
     if rough_error(best) < gain * rough_error(current):
-        best = _refined(best, rough_error) if best != Borders() else best
+        refined = _refined(best, rough_error) if best != Borders() else best
+        # A graphic at a bar fits better the more of it is cut off, and the rest fits worse.
+        if refined != best and not is_mostly_worse(fitted(refined, 1)[0], fitted(best, 1)[0]):
+            best = refined
         errors = errors_at(fitted(best, len(samples)), (0, 0), reach)
         # A shift leaves a strip of black too, and is the simpler account of it.
         rival = best_shift(fitted(current, len(samples)), reach_of(current.cut(samples[0]))).errors

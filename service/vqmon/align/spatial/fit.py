@@ -12,6 +12,8 @@ from vqmon.base.arrays import Floats, Plane
 # So many rows of a picture tell its fit as well as all of them.
 _ROWS = 120
 _TILES = 6
+# Tiles that lie a pixel apart differ by less than this by chance.
+_WORSE_RATIO = 1.1
 
 
 class Sample(NamedTuple):
@@ -56,6 +58,10 @@ def is_better_everywhere(sample: Sample, than: Sample) -> bool:
     ratio = new.sum() / old.sum()
     enough = tuning.SIGNIFICANCE / (2 if ratio < tuning.LIKELY_RATIO else 1)
     return bool(ratio < tuning.SURE_RATIO or (significance > enough and _keeps_detail(tiles, new)))
+
+
+def is_mostly_worse(sample: Sample, than: Sample) -> bool:
+    return bool(np.median(_errors(_tiles(sample)) / _errors(_tiles(than))) > _WORSE_RATIO)
 
 
 def _keeps_detail(tiles: list[Sample], errors: Floats) -> bool:

@@ -79,12 +79,13 @@ def register(
         return Registered(current, sightings=framing.wrong_shape(specimens, current, fits=False))
     registration, warnings, seen = current, [], []
     is_cropped = any(source.crop for source in sources)
+    hidden = (*ignored, *specimens.graphics)
     if not is_cropped:
-        registration, doubtful = _with_borders(specimens, registration)
+        registration, doubtful = _with_borders(specimens, registration, hidden)
         if doubtful and Overlay(specimens, doubtful).is_alike:
             warnings.append(_crop_advice(specimens, doubtful))
             seen += framing.lost_area(specimens, doubtful, registration)
-    if hidden := (*ignored, *specimens.graphics):
+    if hidden:
         specimens = specimens.beside(hidden, registration)
     is_upright = x.orientation == y.orientation == Orientation()
     searches_fields = is_upright and not any(source.scan for source in sources)
@@ -139,7 +140,7 @@ def _framing(specimens: Specimens, overlay: Overlay, *, is_whole: bool) -> list[
 
 
 def _with_borders(
-    specimens: Specimens, current: Registration
+    specimens: Specimens, current: Registration, hidden: Sequence[Region]
 ) -> tuple[Registration, Registration | None]:
     """Also a registration that fits better, and is not to be taken."""
     samples = specimens.samples[::2]
@@ -152,6 +153,7 @@ def _with_borders(
         current.shift,
         black=specimens.black,
         pixel_aspect=pixel_aspects[1] / pixel_aspects[0],
+        hidden=hidden,
     )
 
     def registration(borders: Borders) -> Registration:

@@ -13,7 +13,7 @@ import numpy as np
 from vqmon.align.window import FrameWindow, distance, distances
 from vqmon.base.region import GRID, Region, covered
 from vqmon.media.frame import FrameInfo, Veil
-from vqmon.media.graphics import CENTRE, boxes_of, errors_of
+from vqmon.media.graphics import BADGE_AREA, CENTRE, REGION_SIZE, boxes_of, errors_of
 
 # A region differs from this error on, and from so many times that of most regions.
 _LEAST_ERROR, _ERROR_RATIO, _MOST_REGIONS = 36, 8, 0.7
@@ -26,8 +26,6 @@ _NEAR_FRAMES = 3
 # A line of text is so many times as wide as it is high, in fractions of the picture. Its words lie
 # within this of each other.
 _LINE_SHAPE, _GAP = 1.9, 0.2
-# A logo or a clock covers up to this share.
-_BADGE_AREA = 0.06
 # A box that has differed for this long is lasting.
 _LASTING_SECONDS = 2.5
 # How long a box stays veiled after it last differed: a lasting one, and else a line or a badge.
@@ -35,7 +33,6 @@ _LASTING_SECONDS = 2.5
 _KEPT_SECONDS, _LINE_SECONDS, _BADGE_SECONDS = 120, 8, 1.5
 # With more veiled, too little is left to compare.
 _MOST_SHARE = 0.45
-_REGION = 1 / GRID[1], 1 / GRID[0]
 
 
 class _Box:
@@ -95,11 +92,11 @@ class Veiling:
         seen = set()
         for box in found:
             known = [own for own in self._boxes if own.region.shared(box).area > 0]
-            if known and known[0].region.grown(*_REGION).shared(box) == box:
+            if known and known[0].region.grown(*REGION_SIZE).shared(box) == box:
                 seen.update(known)
             elif _is_line(box) or (_is_badge(box) and not stands):
                 seen.add(self._add(box, known, frame.time))
-            elif box.area > 2 * _REGION[0] * _REGION[1]:
+            elif box.area > 2 * REGION_SIZE[0] * REGION_SIZE[1]:
                 break
         for own in seen:
             own.seen_at, own.seconds = frame.time, own.seconds + seconds
@@ -149,10 +146,10 @@ def _is_line(box: Region) -> bool:
 
 
 def _is_badge(box: Region) -> bool:
-    return box.area <= _BADGE_AREA and box.shared(CENTRE).area == 0
+    return box.area <= BADGE_AREA and box.shared(CENTRE).area == 0
 
 
 def _padded(own: _Box) -> Region:
     """The next line of subtitles may be wider."""
     is_subtitle = _is_line(own.region) and own.region.left < 0.5 < own.region.right
-    return own.region.grown(1 if is_subtitle else _REGION[0], _REGION[1] / 2)
+    return own.region.grown(1 if is_subtitle else REGION_SIZE[0], REGION_SIZE[1] / 2)
