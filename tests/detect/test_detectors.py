@@ -104,3 +104,10 @@ def test_a_reference_that_is_still_black_excuses_a_rendition_whose_pairs_have_wa
     spells.note(7.2, 12.0)
     assert spells.unexplained(Span(7.2, 11.5), offset=-1.2) == 0
     assert spells.unexplained(Span(2.0, 11.5), offset=0) == 9.5
+
+
+def test_pairs_that_slip_back_and_catch_up_are_no_sure_drop():
+    due = [*range(30), *range(26, 50), *range(54, 70), *range(74, 95)]
+    detector = ContinuityDetector()
+    drops = [e for one in observations([SOURCE[n] for n in due], due) for e in detector.see(one)]
+    assert [(drop.count, drop.is_sure) for drop in drops] == [(4, False), (4, True)]

@@ -158,6 +158,9 @@ BLACK_USUAL_ERROR = 10
 UNCHANGED_SHARE = 0.01
 # The same once it is stuck, as an encoder goes on refining a frozen picture.
 REFINED_SHARE = 0.2
+# A picture that stands behind graphics is held against the reference's motion over this time. With
+# less, slow motion does not show; with more, the time reaches back to before it stood.
+STANDING_SECONDS = 0.36
 # The reference's change counts up to this ratio in those tests. With more, any frame that misses
 # a scene cut seems frozen.
 EXPECTED_CHANGE_RATIO = 10

@@ -23,6 +23,8 @@ _DECLARED_RATE_SHARE = 0.02
 # A drop is sure if the motion that it skips is this many times the pair's error. With less, a
 # starved encoder is said to lose video; with more, short drops in a quiet scene raise no alarm.
 _SURE_RATIO = 2
+# In a quiet scene, pairs may slip back, and catch up within this time. That is no sure drop.
+_WANDERING_SECONDS = 20
 
 
 class Drop(Event):
@@ -58,6 +60,8 @@ class ContinuityDetector:
         self._quiet_until = 0
         # Slips that may yet prove to be a cadence, of which only the latest few are kept.
         self._slips: list[_Slip] = []
+        # By how many frames the pairs have gone back in the reference, and when.
+        self._went_back = 0, 0.0
 
     def interrupt(self, frame: FrameInfo) -> None:
         """Frames are missing here by no fault of the rendition."""
@@ -103,6 +107,8 @@ class ContinuityDetector:
         self, last: tuple[FrameInfo, FrameInfo], seen: Observation, reference: FrameInfo
     ) -> _Slip | None:
         step, pace = reference.position - last[1].position, seen.pace
+        if step < 0:
+            self._went_back = (1 - step + self._frames_behind(seen), seen.distorted.time)
         if step == 1 or step < 0:
             return None
         before, after = (
@@ -126,9 +132,14 @@ class ContinuityDetector:
         lost = Span(reference.time - (reference.time - last[1].time) * count / step, reference.time)
         moved = seen.passed_motion >= tuning.STILL_ERROR
         shows = moved and seen.passed_motion > _SURE_RATIO * distance(seen.distorted, reference)
-        return _Slip(
-            seen.distorted, count, False, lost if moved else None, shows or last[0].gap_follows
-        )
+        behind = self._frames_behind(seen)
+        self._went_back = (max(behind - count, 0), self._went_back[1])
+        is_sure = (shows and count > behind) or last[0].gap_follows
+        return _Slip(seen.distorted, count, False, lost if moved else None, is_sure)
+
+    def _frames_behind(self, seen: Observation) -> int:
+        frames, time = self._went_back
+        return frames if seen.distorted.time < time + _WANDERING_SECONDS else 0
 
     def _by_cadence(self, seen: Observation) -> str:
         first, *later = self._slips

@@ -6,7 +6,7 @@ from vqmon.align import tuning
 from vqmon.detect.hidden_freeze import HiddenFreeze, what_moves
 from vqmon.detect.observation import Observation, event_at
 from vqmon.detect.stillness import is_same_picture
-from vqmon.media.frame import FrameInfo
+from vqmon.media.frame import Backdrop, FrameInfo
 from vqmon.model import defaults
 from vqmon.model.records import Event
 
@@ -42,8 +42,12 @@ class FreezeDetector:
         self._still: list[Observation] = []
         self._latest: deque[Observation] = deque(maxlen=_KEPT_PAIRS)
         self._hidden = HiddenFreeze(still_seconds)
-        # What goes on moving in the present freeze, in words.
-        self.detail: str | None = None
+        # It has what goes on moving in the present freeze.
+        self._moving: Backdrop | None = None
+
+    @property
+    def detail(self) -> str | None:
+        return what_moves(self._moving) if self._moving else None
 
     def see(self, seen: Observation) -> list[Event]:
         self._follow_still(seen)
@@ -65,7 +69,7 @@ class FreezeDetector:
         events = [] if self.since else self._begin(seen)
         backdrop = seen.distorted.backdrop
         if self.since and backdrop and backdrop.moving and backdrop.is_frozen:
-            self.detail = what_moves(backdrop)
+            self._moving = backdrop
         return events
 
     def settle(self, time: float) -> list[Event]:
@@ -74,7 +78,7 @@ class FreezeDetector:
             return []
         self._earliest, self._still = None, []
         self._hidden.forget()
-        detail, self.detail = self.detail, None
+        detail, self._moving = self.detail, None
         seconds = round(time - first.time, 6)
         return [event_at(first, "freeze", detail=detail, duration_seconds=seconds)]
 
@@ -92,7 +96,7 @@ class FreezeDetector:
         backdrop = seen.distorted.backdrop
         if backdrop and backdrop.moving and (is_hidden or backdrop.is_frozen):
             starts = filter(None, [self._hidden.since, self.since])
-            self.since, self.detail = min(starts, key=lambda own: own.time), what_moves(backdrop)
+            self.since, self._moving = min(starts, key=lambda own: own.time), backdrop
         return [event_at(self.since, "freeze", detail=self.detail)]
 
     def _follow_still(self, seen: Observation) -> None:

@@ -17,13 +17,14 @@ _SHORTEST_SECONDS = 1.0
 _MISSED_ERROR, _MISSED_REGIONS = 60, 2
 # A pair is right within so many times the error that the backdrop began with, and this.
 _RIGHT_RATIO, _RIGHT_ERROR = 1.3, 0.3
-_EVERY_FRAMES = 4
+_EVERY_FRAMES, _MOST_NAMED = 4, 3
 # More than the analysis ever traces a backdrop back.
 _KEPT_PAIRS = 128
 
 
 def what_moves(backdrop: Backdrop) -> str:
-    boxes = [f"{place_of(box)} ({box})" for box in backdrop.moving]
+    largest = sorted(backdrop.moving, key=lambda box: -box.area)[:_MOST_NAMED]
+    boxes = [f"{place_of(box)} ({box})" for box in largest]
     return f"only {'graphics move' if boxes[1:] else 'a graphic moves'}, {' and '.join(boxes)}"
 
 

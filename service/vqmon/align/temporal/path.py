@@ -108,6 +108,22 @@ def _stays(before: Weighing | None, weighing: Weighing, usual_error: float) -> b
     return weighing.least_error <= tuning.SUSPECT_RATIO * max(before.least_error, usual_error)
 
 
+def _stands(
+    frame: FrameInfo, due: int, reference: FrameWindow, distorted: FrameWindow, usual_error: float
+) -> bool:
+    """Its backdrop does, through keyframes and behind graphics, while the reference moves on."""
+    if frame.backdrop is None:
+        return False
+    spans = (max(round(tuning.STANDING_SECONDS / own.period), 1) for own in (reference, distorted))
+    expected, moved = (
+        window.change(position, span, frame.veil)
+        for window, position, span in zip(
+            (reference, distorted), (due, frame.position), spans, strict=True
+        )
+    )
+    return expected > moved + max(usual_error / 2, tuning.STILL_ERROR)
+
+
 def next_step(
     before: Step,
     weighing: Weighing,
@@ -138,6 +154,7 @@ def next_step(
         near = before.stale > 0 and abs(weighing.likest - before.stuck_at) <= 1
         least_change = (tuning.REFINED_SHARE if near else tuning.UNCHANGED_SHARE) * expected
         repeats |= distorted.change(weighing.frame.position) < least_change
+        repeats = repeats or _stands(weighing.frame, due, reference, distorted, usual_error)
     repeats &= due > reference.start
     stale = before.stale + 1 if repeats and before.weighing else 0
     # A faster rendition shows each reference frame more than once.
