@@ -173,7 +173,7 @@ def main(
     faults: dict[str, Fault], inject: Inject, healthy: Callable[[int], list[Change]], count: int
 ) -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--seed", type=int, default=270_000)
+    parser.add_argument("--seed", type=int, default=910_000)
     parser.add_argument("--faults", type=int, default=count)
     parser.add_argument("--minutes", type=int, default=60, help="of healthy video")
     arguments = parser.parse_args()

@@ -145,6 +145,7 @@ def test_a_mirror_reflects_each_side_and_reads_no_hole():
     row = np.arange(12, dtype=np.uint8)[None]
     assert Mirror(holes).filled(row).tolist() == [[0, 1, 1, 0, 0, 1, 1, 0, 0, 1, 1, 0]]
     holes = np.random.default_rng(0).random((20, 30)) < 0.4
+    holes[3], holes[:, 5] = True, True
     assert (Mirror(holes).filled(np.where(holes, 200, 7).astype(np.uint8)) == 7).all()
 
 

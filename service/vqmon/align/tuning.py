@@ -161,6 +161,8 @@ REFINED_SHARE = 0.2
 # A picture that stands behind graphics is held against the reference's motion over this time. With
 # less, slow motion does not show; with more, the time reaches back to before it stood.
 STANDING_SECONDS = 0.36
+# A region has moved by then with this error. With less, grain is motion.
+MOVED_ERROR = 4.0
 # The reference's change counts up to this ratio in those tests. With more, any frame that misses
 # a scene cut seems frozen.
 EXPECTED_CHANGE_RATIO = 10

@@ -19,6 +19,8 @@ _VISIBLE_ERROR = 2.0
 _STANDING_SHARE, _FROZEN_SHARE = 0.1, 0.35
 # A still that began again this long ago has not moved since, and so is the same freeze.
 _SETTLED_SECONDS = 0.5
+# Noise can hide a freeze from the pairs for this long.
+_NOISY_SECONDS = 1.0
 # More than the analysis ever traces a still back.
 _KEPT_PAIRS = 128
 
@@ -86,18 +88,21 @@ class FreezeDetector:
         assert self._anchor is not None
         is_hidden = self._hidden.begins(seen)
         if self._first_held and self._has_missed_motion(self._anchor, seen):
-            self.since = self._first_held
+            since = self._first_held
         elif self._is_long_still(seen):
-            self._anchor, self.since = self._still[0], self._still[1].distorted
-        elif is_hidden:
-            self.since = self._hidden.since
+            self._anchor, since = self._still[0], self._still[1].distorted
+        elif is_hidden and self._hidden.since:
+            since = self._hidden.since
         else:
             return []
-        backdrop = seen.distorted.backdrop
+        backdrop, first = seen.distorted.backdrop, self._hidden.since
         if backdrop and backdrop.moving and (is_hidden or backdrop.is_frozen):
-            starts = filter(None, [self._hidden.since, self.since])
-            self.since, self._moving = min(starts, key=lambda own: own.time), backdrop
-        return [event_at(self.since, "freeze", detail=self.detail)]
+            self._moving = backdrop
+        # Behind graphics or noise, only the backdrop reaches back to the start.
+        if first and first.time < since.time:
+            since = first if self._moving or first.time > since.time - _NOISY_SECONDS else since
+        self.since = since
+        return [event_at(since, "freeze", detail=self.detail)]
 
     def _follow_still(self, seen: Observation) -> None:
         frame, latest = seen.distorted, self._latest

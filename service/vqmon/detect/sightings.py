@@ -62,7 +62,7 @@ def sighting_of(box: Region, difference: Difference, loss: float) -> Sighting:
 
 
 def _judged(box: Region, x: Floats, y: Floats) -> Sighting:
-    """By the two sides' cells in the box. The text may be the reference's, if it is off the edge."""
+    """By the two sides' cells in the box. Off the edge, the text may be the reference's."""
     if min(y.shape) < 4:
         return Sighting(box, has_marks=False, has_text=False)
     steps = [np.abs(np.diff(side)) for side in (x, y)]

@@ -28,13 +28,16 @@ class Mirror:
     def __init__(self, holes: Mask) -> None:
         self._holes = np.flatnonzero(holes)
         places = np.arange(holes.size, dtype=np.int32).reshape(holes.shape)
-        sources, weights = np.empty((2, 4, holes.size), np.int32)
-        for side, turned in enumerate(_from_each_side(places)):
-            own = holes.ravel()[turned]
-            sources[side, turned], weights[side, turned] = _from_the_left(own, turned)
-        self._sources, distances = sources[:, self._holes], weights[:, self._holes]
-        nearness = np.where(distances > 0, 1 / np.maximum(distances, 1) ** 2, 0)
-        self._weights = (nearness / np.maximum(nearness.sum(axis=0), 1e-12)).astype(np.float32)
+        found, sides = np.empty((2, holes.size), np.int32), []
+        for turned in (places, places[:, ::-1], places.T, places.T[:, ::-1]):
+            found[0, turned], found[1, turned] = _from_the_left(holes.ravel()[turned], turned)
+            sides.append(found[:, self._holes])
+        self._sources, distances = np.stack(sides, axis=1)
+        # Where two strips cross, no side is in sight. Any sample that is no hole will do.
+        is_hidden = ~distances.any(axis=0)
+        self._sources[0, is_hidden], distances[0, is_hidden] = holes.argmin(), 1
+        nearness = (distances > 0) / np.square(np.maximum(distances, 1), dtype=np.float32)
+        self._weights = nearness / nearness.sum(axis=0)
 
     def filled(self, plane: _Array) -> _Array:
         if not len(self._holes):
@@ -147,10 +150,6 @@ def _fitted(mask: Mask, size: tuple[int, int]) -> Mask:
         (0, max(wanted - own, 0)) for wanted, own in zip(size[::-1], mask.shape, strict=True)
     ]
     return np.pad(mask, missing, "edge")[: size[1], : size[0]]
-
-
-def _from_each_side(values: NDArray[Any]) -> list[NDArray[Any]]:
-    return [values, values[:, ::-1], values.T, values.T[:, ::-1]]
 
 
 def _from_the_left(holes: Mask, places: NDArray[np.int32]) -> tuple[NDArray[Any], NDArray[Any]]:

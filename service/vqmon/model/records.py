@@ -72,8 +72,8 @@ class Event(BaseModel):
 
         By then more may be known of a freeze's graphics, and of the box that an overlay needs.
         """
-        detail = None if self.kind == "freeze" else (self.detail or "").partition("; ")[0]
-        return self.kind, self.frame, self.time, self.stream, self.metric, detail
+        which = self.time if self.kind == "freeze" else (self.detail or "").partition("; ")[0]
+        return self.kind, self.frame, self.stream, self.metric, which
 
     @property
     def is_end(self) -> bool:

@@ -79,7 +79,8 @@ def register(
         return Registered(current, sightings=framing.wrong_shape(specimens, current, fits=False))
     registration, warnings, seen = current, [], []
     is_cropped = any(source.crop for source in sources)
-    hidden = (*ignored, *specimens.graphics)
+    # The strip that a shift leaves looks like a ticker.
+    hidden = (*ignored, *(() if any(current.shift) else specimens.graphics))
     if not is_cropped:
         registration, doubtful = _with_borders(specimens, registration, hidden)
         if doubtful and Overlay(specimens, doubtful).is_alike:

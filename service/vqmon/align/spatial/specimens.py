@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vqmon.align import tuning
 from vqmon.align.spatial.fields import Scanned, scan_of, usual_scan
 from vqmon.align.spatial.fit import Sample
 from vqmon.align.window import distance, distance_beside
-from vqmon.base.arrays import Plane
+from vqmon.base.arrays import STEPS_PER_LEVEL, Plane, Thumbnail
 from vqmon.base.region import WHOLE, Region
 from vqmon.media.conversion import conversion
 from vqmon.media.cutout import painted_over
@@ -21,6 +22,8 @@ from vqmon.media.treatment import Treatment
 
 # Graphics raise a pair's error so many times. With less, the edges of a shifted picture are some.
 _GRAPHICS_RATIO = 2.5
+# A ticker's band is more than so many cells of a thumbnail high.
+_BAND_CELLS = 4
 
 
 class Specimen(NamedTuple):
@@ -73,7 +76,9 @@ class Specimens:
         """The boxes that alignment has veiled, if they hold most of a pair's error."""
         frame, _, match = self.pairs[0]
         is_spoilt = distance_beside(None, frame, match) > _GRAPHICS_RATIO * distance(frame, match)
-        return frame.veil.boxes if frame.veil and is_spoilt else ()
+        # A shift or padding leaves a black edge, which must stay in sight.
+        x, y = (_black_edges(own.as_decoded) for own in (match, frame))
+        return frame.veil.boxes if frame.veil and is_spoilt and x == y else ()
 
     @property
     def samples(self) -> list[Sample]:
@@ -120,3 +125,10 @@ class Specimens:
         plane, extra_bits = treatment.unscaled(picture)[0], treatment.target_levels.bit_depth - 8
         plane = (plane >> extra_bits).astype(np.uint8) if extra_bits else plane
         return painted_over(plane, self.hidden[treatment is self._y])
+
+
+def _black_edges(thumbnail: Thumbnail) -> list[bool]:
+    """For each edge, whether it is black, and is not that of a black band with text on it."""
+    black = (16 + tuning.BAR_LEVELS) * STEPS_PER_LEVEL
+    sides = thumbnail, thumbnail[::-1], thumbnail.T, thumbnail.T[::-1]
+    return [bool(own[0].max() <= black < np.median(own[_BAND_CELLS])) for own in sides]

@@ -9,6 +9,7 @@ much as several frames of weak evidence, so they hold wherever the content canno
     jumped                  13 -- 14     the lower path better, it wins, and 12 counts as dropped.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from vqmon.align.temporal.weighing import Positions, Weighing, case_against
 from vqmon.align.window import FrameWindow, distances
 from vqmon.base.arrays import Floats
 from vqmon.media.frame import FrameInfo
+from vqmon.media.graphics import MOST_SHARE, changes_of
 
 
 class Paths(NamedTuple):
@@ -108,20 +110,15 @@ def _stays(before: Weighing | None, weighing: Weighing, usual_error: float) -> b
     return weighing.least_error <= tuning.SUSPECT_RATIO * max(before.least_error, usual_error)
 
 
-def _stands(
-    frame: FrameInfo, due: int, reference: FrameWindow, distorted: FrameWindow, usual_error: float
-) -> bool:
-    """Its backdrop does, through keyframes and behind graphics, while the reference moves on."""
+def _stands(frame: FrameInfo, due: int, reference: FrameWindow) -> bool:
+    """Its backdrop does, through keyframes and behind graphics, and much of the reference moves."""
     if frame.backdrop is None:
         return False
-    spans = (max(round(tuning.STANDING_SECONDS / own.period), 1) for own in (reference, distorted))
-    expected, moved = (
-        window.change(position, span, frame.veil)
-        for window, position, span in zip(
-            (reference, distorted), (due, frame.position), spans, strict=True
-        )
-    )
-    return expected > moved + max(usual_error / 2, tuning.STILL_ERROR)
+    earlier = max(due - math.ceil(tuning.STANDING_SECONDS / reference.period), reference.start)
+    changes = changes_of(reference[due].thumbnail, reference[earlier].thumbnail)
+    # A change of light is no motion.
+    errors = changes.errors - changes.areas
+    return bool(np.count_nonzero(errors > tuning.MOVED_ERROR) > MOST_SHARE * errors.size)
 
 
 def next_step(
@@ -154,7 +151,7 @@ def next_step(
         near = before.stale > 0 and abs(weighing.likest - before.stuck_at) <= 1
         least_change = (tuning.REFINED_SHARE if near else tuning.UNCHANGED_SHARE) * expected
         repeats |= distorted.change(weighing.frame.position) < least_change
-        repeats = repeats or _stands(weighing.frame, due, reference, distorted, usual_error)
+        repeats = repeats or (before.stale > 0 and _stands(weighing.frame, due, reference))
     repeats &= due > reference.start
     stale = before.stale + 1 if repeats and before.weighing else 0
     # A faster rendition shows each reference frame more than once.

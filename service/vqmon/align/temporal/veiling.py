@@ -11,6 +11,7 @@ from functools import reduce
 import numpy as np
 
 from vqmon.align.window import FrameWindow, distance, distances
+from vqmon.base.arrays import STEPS_PER_LEVEL
 from vqmon.base.region import GRID, Region, covered
 from vqmon.media.frame import FrameInfo, Veil
 from vqmon.media.graphics import BADGE_AREA, CENTRE, REGION_SIZE, boxes_of, errors_of
@@ -26,6 +27,11 @@ _NEAR_FRAMES = 3
 # A line of text is so many times as wide as it is high, in fractions of the picture. Its words lie
 # within this of each other.
 _LINE_SHAPE, _GAP = 1.9, 0.2
+# Of the steps between its cells, this quantile is so many times the other side's, and so many
+# levels more. With less, a starved car park is veiled; with more, subtitles over detail are not.
+_SHARPEST, _SHARPER_RATIO, _SHARPER_LEVELS = 0.92, 1.7, 14
+# A smaller box, of under three regions, may be a block that an encoder lost.
+_LEAST_AREA = 0.005
 # A box that has differed for this long is lasting.
 _LASTING_SECONDS = 2.5
 # How long a box stays veiled after it last differed: a lasting one, and else a line or a badge.
@@ -94,10 +100,10 @@ class Veiling:
             known = [own for own in self._boxes if own.region.shared(box).area > 0]
             if known and known[0].region.grown(*REGION_SIZE).shared(box) == box:
                 seen.update(known)
-            elif _is_line(box) or (_is_badge(box) and not stands):
-                seen.add(self._add(box, known, frame.time))
-            elif box.area > 2 * REGION_SIZE[0] * REGION_SIZE[1]:
+            elif box.area < _LEAST_AREA or not (_is_line(box) or (_is_badge(box) and not stands)):
                 break
+            elif _stands_out(box, frame, likest):
+                seen.add(self._add(box, known, frame.time))
         for own in seen:
             own.seen_at, own.seconds = frame.time, own.seconds + seconds
         self._review(frame.time)
@@ -140,13 +146,27 @@ def _differing(frame: FrameInfo, match: FrameInfo) -> list[Region]:
     return sorted(lines, key=lambda box: -box.area)
 
 
+def _stands_out(box: Region, frame: FrameInfo, match: FrameInfo) -> bool:
+    """One side is far sharper there. A car that lies elsewhere, or was coded poorly, is not."""
+
+    def sharpness(own: FrameInfo) -> float:
+        cells = own.thumbnail[box.cells(own.thumbnail.shape)]
+        steps = (np.sort(np.abs(np.diff(cells, axis=axis)), axis=None) for axis in (0, 1))
+        return max(float(s[int(_SHARPEST * len(s))]) for s in steps) / STEPS_PER_LEVEL
+
+    low, high = sorted(map(sharpness, (frame, match)))
+    return high > _SHARPER_RATIO * low + _SHARPER_LEVELS
+
+
 def _is_line(box: Region) -> bool:
     is_clear = box.top > CENTRE.bottom - 0.01 or box.bottom < CENTRE.top + 0.01
     return is_clear and box.width > max(_LINE_SHAPE * box.height, 0.2)
 
 
 def _is_badge(box: Region) -> bool:
-    return box.area <= BADGE_AREA and box.shared(CENTRE).area == 0
+    """A sliver at a side is what a shift or a crop leaves."""
+    is_sliver = box.right <= REGION_SIZE[0] or box.left >= 1 - REGION_SIZE[0]
+    return box.area <= BADGE_AREA and box.shared(CENTRE).area == 0 and not is_sliver
 
 
 def _padded(own: _Box) -> Region:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from vqmon.align import tuning
 from vqmon.align.window import FrameWindow, distances
-from vqmon.base.arrays import Floats
+from vqmon.base.arrays import STEPS_PER_LEVEL, Floats
 from vqmon.media.frame import FrameInfo
 
 Positions = NDArray[np.int64]
@@ -89,9 +89,16 @@ def _compare(
     sizes = changes + distorted.change(frame.position) + 2 * tuning.NOISE_FLOOR
     agreement = (products[now] - products[then]) / sizes
     # An interlaced frame's error may be that of one field, whose brightness is not the frame's.
-    # Nor is a veiled frame's.
-    if not (frame.veil or any(own.field_thumbnails for own in (frame, *frames))):
-        errors -= tuning.BRIGHTNESS_IGNORED * np.square(
-            [m.brightness - frame.brightness for m in frames]
-        )
+    if not any(own.field_thumbnails for own in (frame, *frames)):
+        errors -= tuning.BRIGHTNESS_IGNORED * _of_brightness(frame, frames)
     return errors[now], np.minimum(np.maximum(agreement, 0), tuning.MOST_AGREEMENT)
+
+
+def _of_brightness(frame: FrameInfo, others: list[FrameInfo]) -> Floats:
+    """How much of each one's error is from another brightness."""
+    if frame.veil is None:
+        return np.square([other.brightness - frame.brightness for other in others])
+    cells = np.array([own.thumbnail for own in (frame, *others)]) & frame.veil.bits
+    totals = cells.sum(axis=(1, 2), dtype=np.int32) / STEPS_PER_LEVEL
+    errors: Floats = np.square(totals[1:] - totals[0]) / (cells[0].size * frame.veil.clear.sum())
+    return errors
