@@ -62,7 +62,8 @@ class _Graphic:
         reach = _LINE_REACH if is_wide else CELL_SIZE
         joined = self.region.joined(box)
         is_compact = joined.area <= min(3 * (self.region.area + box.area), MOST_SHARE)
-        is_inside = joined.area <= self.region.grown(*REGION_SIZE).area
+        is_inside = self.box.joined(box).area <= min(self.box.grown(*REGION_SIZE).area, MOST_SHARE)
+        is_inside |= joined == self.region
         is_strip = box.width == 1 or self.region.width == 1
         is_near = self.region.grown(*reach).shared(box).area > 0
         return is_near and (is_inside if is_strip else is_compact) and spares_centre([joined])

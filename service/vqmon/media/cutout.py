@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vqmon.base.arrays import Mask, Plane
 from vqmon.base.region import Region, covered, largest_beside
-from vqmon.media.picture import Format
+from vqmon.media.picture import Format, Orientation
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 # Edges lie between the samples of 4:2:0 chroma.
@@ -90,10 +90,9 @@ def painted_over(plane: _Array, regions: Sequence[Region]) -> _Array:
     """A rough `Mirror`, which takes no time to set up. Rows stay in their fields."""
     out = plane.copy() if regions else plane
     for region in regions:
-        for turned, box in (
-            (out, region),
-            (out.swapaxes(-1, -2), Region(*region[1::-1], *region[:1:-1])),
-        ):
+        # A box that is too high is filled from its side.
+        across = out.swapaxes(-1, -2), Orientation(transpose=True).of_region(region)
+        for turned, box in ((out, region), across):
             rows, columns = box.cells(turned.shape)
             above, below = rows.start, turned.shape[-2] - rows.stop
             if max(above, below) > rows.stop - rows.start:
@@ -130,9 +129,9 @@ def clear_blocks(regions: tuple[Region, ...], format_: Format) -> tuple[slice, s
     """The same in the picture as it is coded, in whole blocks."""
     coded = np.zeros((format_.height, format_.width), np.uint8)
     format_.visible(coded)[clear_part(regions, format_.visible_size)] = 1
-    return (
-        _inside(Region.around(coded > 0), coded.shape, _BLOCK) if coded.any() else (slice(0),) * 2
-    )
+    if not coded.any():
+        return slice(0, 0), slice(0, 0)
+    return _inside(Region.around(coded > 0), coded.shape, _BLOCK)
 
 
 def _inside(region: Region, shape: Sequence[int], step: int) -> tuple[slice, slice]:

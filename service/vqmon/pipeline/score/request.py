@@ -60,7 +60,7 @@ class Request(NamedTuple):
 
 def _size_of(part: tuple[slice, slice]) -> tuple[int, int]:
     rows, columns = part
-    return columns.stop - (columns.start or 0), rows.stop - (rows.start or 0)
+    return columns.stop - columns.start, rows.stop - rows.start
 
 
 class Scored(NamedTuple):
