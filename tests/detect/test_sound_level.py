@@ -24,3 +24,12 @@ def test_a_step_is_a_change_and_a_glide_is_not(gains, changed):
     assert sum(map(all, zip(verdicts, verdicts[1:], verdicts[2:], strict=False))) == max(
         changed - 2, 0
     )
+
+
+@pytest.mark.parametrize(("louder_db", "is_fault"), [(28, False), (5, True), (-28, True)])
+def test_turning_down_a_programme_that_has_become_louder_is_no_fault(louder_db, is_fault):
+    level, gains = Level(is_endless=True), [3.6, -1.2, -4.9, -7.4, -8, -8.6, *[-8.3] * 9]
+    for _ in range(20):
+        level.see(10**1.5, 1e-5)
+    verdicts = [level.see(10 ** (db / 10), 1e-5 * 10 ** (louder_db / 10)) for db in gains]
+    assert [bool(own) for own in verdicts[2:]] == [is_fault] * 13

@@ -67,7 +67,8 @@ def check(found: Found, level: Level, faults: Faults, *, is_dub: bool, is_whole:
         # Its gain then differs from moment to moment.
         return Checked(verdicts, is_exact=True)
     faint = damage.faint_ticks(overlay, least)
-    verdicts |= {"level": level.see(gain), "chopped": damage.chopped(faint)}
+    power = float(overlay.piece_powers[0].sum(axis=1).mean())
+    verdicts |= {"level": level.see(gain, power), "chopped": damage.chopped(faint)}
     verdicts["added"] = None if faults.has("other") else added
     return Checked(verdicts, is_exact=True, faint=faint)
 

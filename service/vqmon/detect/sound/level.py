@@ -17,6 +17,9 @@ _STEP_DB, _STEADY_SHARE, _STEADY_SECONDS = 5.5, 0.2, 3
 _ABRUPT_DB, _FAR_DB = 9.0, 15.0
 # A gain lies between two levels if it is this share of the step from both.
 _BETWEEN_SHARE = 0.15
+# A loudness processor turns a programme down that has become louder by _FAR_DB, or up, by about
+# as much. It then takes this long to settle.
+_LEVELLED_SHARE, _SETTLING_SECONDS = 0.8, 6
 # A live level that has lasted this long was changed on purpose.
 _ACCEPTED_SECONDS = 600
 
@@ -29,6 +32,9 @@ class Level:
         # The gains since it changed, and for how many seconds.
         self._changed: deque[float] = deque(maxlen=_STEADY_SECONDS)
         self._changed_seconds = 0
+        # The reference's levels in the seconds of the usual gain.
+        self._levels: deque[float] = deque(maxlen=_USUAL_SECONDS)
+        self._settling_seconds = 0
 
     @property
     def usual_db(self) -> float | None:
@@ -43,10 +49,17 @@ class Level:
         """The least and the most gain that a second may have, whose own is given."""
         return min(self.gain, gain or self.gain), max(self.gain, gain or self.gain)
 
-    def see(self, gain: float | None) -> Verdict:
+    def see(self, gain: float | None, power: float = 1) -> Verdict:
+        """`power` is the reference's."""
         if gain is None:
             return None
         db = self._latest = decibels(gain)
+        if self._is_levelled(db, level := decibels(power)):
+            self._settling_seconds = _SETTLING_SECONDS
+        if self._settling_seconds:
+            self._settling_seconds -= 1
+            self._gains.clear()
+            self._levels.clear()
         if self._gains and self._is_changed(db):
             self._changed.append(db)
             self._changed_seconds += 1
@@ -58,8 +71,17 @@ class Level:
         self._changed.clear()
         self._changed_seconds = 0
         self._gains.append(db)
+        self._levels.append(level)
         self._usual = statistics.median(self._gains)
         return False
+
+    def _is_levelled(self, db: float, level: float) -> bool:
+        """Whether a new change of gain only offsets a change in the reference."""
+        step = db - self._usual
+        if not self._levels or self._changed_seconds >= _STEADY_SECONDS or abs(step) < _ABRUPT_DB:
+            return False
+        against = (statistics.median(self._levels) - level) * (1 if step > 0 else -1)
+        return against > max(_FAR_DB, _LEVELLED_SHARE * abs(step))
 
     def _is_changed(self, db: float) -> bool:
         away = abs(db - self._usual)
