@@ -112,7 +112,12 @@ def _stays(before: Weighing | None, weighing: Weighing, usual_error: float) -> b
 
 def _stands(frame: FrameInfo, due: int, reference: FrameWindow) -> bool:
     """Its backdrop does, through keyframes and behind graphics, and much of the reference moves."""
-    if frame.backdrop is None:
+    if (backdrop := frame.backdrop) is None:
+        return False
+    # A backdrop outlasts a stall by a few frames, which then get wrong pairs. Live, that is better
+    # than a slip, which would hold a freeze's alarm back.
+    is_still = frame.still_since.position < frame.position - tuning.LONGEST_REPEAT_FRAMES
+    if not (frame.connection.live or is_still or (backdrop.moving and backdrop.is_frozen)):
         return False
     earlier = max(due - math.ceil(tuning.STANDING_SECONDS / reference.period), reference.start)
     changes = changes_of(reference[due].thumbnail, reference[earlier].thumbnail)
