@@ -62,14 +62,16 @@ double check_regions(const Kernels& kernels, Plane x, Plane y, int bit_depth) {
   RegionSummary summary;
   kernels.compare_regions({a.data(), chroma.data()}, {b.data(), chroma.data()}, x, y, bit_depth,
                           {1, 7, 0.4f}, grids, summary);
+  // These run for the sanitizers' sake. test_regions.py checks their results.
   const bool hidden[kRegions] = {true};
-  kernels.summarise_regions(grids, hidden, {1, 7, 0.4f}, summary);
+  RegionSummary rest;
+  kernels.summarise_regions(grids, hidden, {1, 7, 0.4f}, rest);
   Glance seen;
   kernels.glance(a.data(), {416, 544, 48}, seen);
   ChangeGrids changes;
   float change[3];
   kernels.compare_cells(a.data(), b.data(), hidden, changes, change);
-  return summary.spreads[kLumaError] + seen.deviation + change[0];
+  return summary.spreads[kLumaError];
 }
 
 // Two ticks of `count` samples of full scale in all, through filters that leave them as they are.
