@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from skimage.metrics import structural_similarity
 
 import vqmon
 from tests.support import clips
@@ -58,6 +57,7 @@ def test_psnr_and_ssim_are_the_means_over_the_rest(pair, scored):
     found = scored(marked(x, seed=1), marked(y), ["psnr", "ssim"], ignore=BOX)
     errors = [np.square(a.astype(float) - b)[rest].mean() for a, b in zip(x, y, strict=True)]
     assert found["psnr"] == pytest.approx(np.mean(10 * np.log10(255**2 / np.array(errors))))
+    structural_similarity = pytest.importorskip("skimage.metrics").structural_similarity
     settings = {"gaussian_weights": True, "use_sample_covariance": False, "full": True}
     maps = [structural_similarity(a, b, **settings)[1] for a, b in zip(x, y, strict=True)]
     inner = np.s_[5:-5, 5:-5]

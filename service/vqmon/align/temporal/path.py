@@ -20,7 +20,7 @@ from vqmon.align.temporal.weighing import Positions, Weighing, case_against
 from vqmon.align.window import FrameWindow, distances
 from vqmon.base.arrays import Floats
 from vqmon.media.frame import FrameInfo
-from vqmon.media.graphics import MOST_SHARE, changes_of
+from vqmon.media.graphics import MOST_SHARE, changes_of, is_line
 
 
 class Paths(NamedTuple):
@@ -117,7 +117,8 @@ def _stands(frame: FrameInfo, due: int, reference: FrameWindow) -> bool:
     # A backdrop outlasts a stall by a few frames, which then get wrong pairs. Live, that is better
     # than a slip, which would hold a freeze's alarm back.
     is_still = frame.still_since.position < frame.position - tuning.LONGEST_REPEAT_FRAMES
-    if not (frame.connection.live or is_still or (backdrop.moving and backdrop.is_frozen)):
+    has_graphics = any(backdrop.is_frozen or is_line(box) for box in backdrop.moving)
+    if not (frame.connection.live or is_still or has_graphics):
         return False
     earlier = max(due - math.ceil(tuning.STANDING_SECONDS / reference.period), reference.start)
     changes = changes_of(reference[due].thumbnail, reference[earlier].thumbnail)
