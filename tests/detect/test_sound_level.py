@@ -33,3 +33,14 @@ def test_turning_down_a_programme_that_has_become_louder_is_no_fault(louder_db, 
         level.see(10**1.5, 1e-5)
     verdicts = [level.see(10 ** (db / 10), 1e-5 * 10 ** (louder_db / 10)) for db in gains]
     assert [bool(own) for own in verdicts[2:]] == [is_fault] * 13
+
+
+@pytest.mark.parametrize(
+    ("pause_seconds", "step_db", "is_slight"), [(0, 11, False), (4, 11, True), (4, 18, False)]
+)
+def test_a_loudness_processor_may_have_moved_in_a_pause(pause_seconds, step_db, is_slight):
+    level = Level(is_endless=True)
+    for gain in [1] * 20 + [None] * pause_seconds:
+        level.see(gain)
+    verdicts = [level.see(10 ** (-step_db / 10)) for _ in range(8)]
+    assert [own.is_slight for own in verdicts] == [is_slight] * 8

@@ -35,6 +35,8 @@ class Level:
         # The reference's levels in the seconds of the usual gain.
         self._levels: deque[float] = deque(maxlen=_USUAL_SECONDS)
         self._settling_seconds = 0
+        # In a pause, a loudness processor moves unheard, so a step after one may have been a glide.
+        self._unheard_seconds, self._follows_pause = 0, False
 
     @property
     def usual_db(self) -> float | None:
@@ -52,8 +54,12 @@ class Level:
     def see(self, gain: float | None, power: float = 1) -> Verdict:
         """`power` is the reference's."""
         if gain is None:
+            self._unheard_seconds += 1
             return None
         db = self._latest = decibels(gain)
+        if not self._changed_seconds:
+            self._follows_pause = self._unheard_seconds >= _STEADY_SECONDS
+        self._unheard_seconds = 0
         if self._is_levelled(db, level := decibels(power)):
             self._settling_seconds = _SETTLING_SECONDS
         if self._settling_seconds:
@@ -66,7 +72,8 @@ class Level:
             if not (self._is_endless and self._changed_seconds > _ACCEPTED_SECONDS):
                 step = db - self._usual
                 said = f"its level {'rises' if step > 0 else 'falls'} by {abs(step):.0f} dB"
-                return Seen(said, is_slight=abs(step) < _ABRUPT_DB)
+                least = _FAR_DB if self._follows_pause else _ABRUPT_DB
+                return Seen(said, is_slight=abs(step) < least)
             self._gains.clear()
         self._changed.clear()
         self._changed_seconds = 0
