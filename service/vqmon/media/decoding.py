@@ -31,6 +31,8 @@ _CONNECTING_SECONDS = 3
 _MOST_JITTER_SECONDS = 1
 _LONGEST_DAMAGE_FRAMES = 300
 MOST_REORDERED = 64
+# One thread decodes such pictures as fast as they can be paired, and at less cost than several.
+_MOST_UNTHREADED_PIXELS = 640 * 360
 # Far from any real timestamp.
 _SPARE_PTS = -(1 << 62)
 
@@ -145,7 +147,8 @@ def _with_pts(data: "av.Packet[Any]", pts: int) -> "av.Packet[Any]":
 def _configure(context: av.VideoCodecContext, source: Source, *, quantisers: bool) -> None:
     # Slice threads would turn off the concealment of damage.
     context.thread_type = "FRAME"
-    context.thread_count = min(max(usable_cores(), 2), 6)
+    is_small = 0 < context.width * context.height <= _MOST_UNTHREADED_PIXELS
+    context.thread_count = 1 if is_small else min(max(usable_cores(), 2), 6)
     # Without this flag, a bitstream's own crop is rounded to keep the rows aligned.
     options = {"max_pixels": str(MOST_DECODER_PIXELS), "flags": "+unaligned"}
     if context.name == "libdav1d":
@@ -321,7 +324,7 @@ class Decoder:
         connection, last = packet.connection, self._last
         ticks = frame.dts if connection.unordered else packet.bookmark.ticks
         before, self._last_ticks = self._last_ticks, ticks
-        tick = float(connection.time_base)
+        tick = connection.tick
         stamp = None if ticks is None or ticks == before else ticks * tick
         if last is None:
             return _Timing(None, stamp, restarted=False)

@@ -24,12 +24,16 @@ class Stages:
         self._lock = threading.Lock()
         self._started = time.process_time(), time.thread_time()
         self._scoring_clocks: list[ThreadClock] = []
-        self._normalising_seconds = 0.0
+        self._normalising_seconds = self._lent_seconds = 0.0
 
     def join_scoring(self) -> ThreadClock:
         """For a new thread, which must outlast the last reading."""
         self._scoring_clocks.append(clock := ThreadClock())
         return clock
+
+    def count_as_scoring(self, seconds: float) -> None:
+        """Of the aligning thread's time."""
+        self._lent_seconds += seconds
 
     @contextlib.contextmanager
     def normalising(self) -> Iterator[None]:
@@ -42,8 +46,8 @@ class Stages:
     def seconds(self) -> dict[str, float]:
         """FFmpeg decodes on threads of its own, so `decode` is all that the others leave."""
         normalise = self._normalising_seconds
-        scoring = sum(clock.seconds() for clock in list(self._scoring_clocks))
-        align = time.thread_time() - self._started[1]
+        scoring = sum(clock.seconds() for clock in list(self._scoring_clocks)) + self._lent_seconds
+        align = max(time.thread_time() - self._started[1] - self._lent_seconds, 0)
         decode = time.process_time() - self._started[0] - align - scoring
         return {
             "decode": max(decode, 0),

@@ -22,6 +22,7 @@ class Intake:
         self._reader = reader = None if opener.endless else opener.open()
         self.has_timestamps = not reader or reader.has_timestamps
         self.repeatable = bool(reader and reader.repeatable and not reader.live)
+        self.local_pixels = reader.local_pixels if reader else 0
         self.video: Supply
         self.live: LiveSupply | None = None
         if reader is None or reader.live:

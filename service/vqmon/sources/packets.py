@@ -1,5 +1,6 @@
 """A connection to a source, and its packets."""
 
+import functools
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, cast
@@ -123,6 +124,11 @@ class Connection:
     @property
     def time_base(self) -> Fraction:
         return self.video.time_base
+
+    @functools.cached_property
+    def tick(self) -> float:
+        """The time base, in seconds."""
+        return float(self.time_base)
 
     @property
     def silence_seconds(self) -> float:

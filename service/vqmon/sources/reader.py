@@ -24,6 +24,8 @@ class Reader(Protocol):
     repeatable: bool
     declared_rate: float | None
     has_timestamps: bool
+    # The size of its pictures, if it is a file of this machine, whose reads never block. Or 0.
+    local_pixels: int
 
     def packets(self, subscriptions: Subscriptions, first_number: int = 0) -> Generator[Packet]:
         """Every video packet, once. It delivers to the `subscriptions` on the way.
@@ -49,6 +51,8 @@ class ContainerReader:
         self.live, self.repeatable = opened.live, opened.repeatable
         self.declared_rate = declared_rate(opened)
         self.has_timestamps = has_timestamps(source, opened)
+        context = opened.video.codec_context
+        self.local_pixels = context.width * context.height if opened.file else 0
         self._second: tuple[Opened, Connection] | None = None
 
     def packets(self, subscriptions: Subscriptions, first_number: int = 0) -> Generator[Packet]:

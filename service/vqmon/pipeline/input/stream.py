@@ -18,12 +18,15 @@ from vqmon.media.picture import Box, Format, Picture
 from vqmon.media.thumbnails import THUMBNAIL_SHAPE, resampled, thumbnail_of
 from vqmon.model.source import ONLY_FILES_ARE_TRIMMED, is_trimmed
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
-from vqmon.pipeline.input.decoding_thread import QUEUE_FRAMES, DecodingThread
+from vqmon.pipeline.input.decoding import QUEUE_FRAMES, Decoding, DecodingThread
 from vqmon.pipeline.input.tap import News, Tap
 from vqmon.pipeline.input.trim import Trim, TrimmedDelivery
 from vqmon.pipeline.input.watched_pixels import WatchedPixels
 from vqmon.sources.intake import Intake
 from vqmon.sources.resolve import Opener
+
+# A file with smaller pictures is decoded as it is read. Threads would spend longer on the GIL.
+_MOST_DIRECT_PIXELS = 480 * 270
 
 
 class Stream:
@@ -67,11 +70,15 @@ class Stream:
         self._mirror = mirror_of(ignored, THUMBNAIL_SHAPE) if ignored else None
         # Frames after the window's end, which were only counted.
         self._rest = self._window_bytes = 0
-        self._is_counting = False
+        self._is_counting, self._last_stamp = False, -math.inf
         # Whether the coordinating thread may be asleep, waiting for this stream.
         self._is_awaited = True
         self._decoder = Decoder(self.source, quantisers=quantisers)
-        self._decoding = DecodingThread(intake.video, self._decoder, self._on_frames)
+        self._decoding = (
+            Decoding(intake.video, self._decoder.frames)
+            if 0 < intake.local_pixels <= _MOST_DIRECT_PIXELS
+            else DecodingThread(intake.video, self._decoder.frames, self._on_frames)
+        )
 
     @property
     def declared_rate(self) -> float | None:
@@ -99,7 +106,7 @@ class Stream:
         if self._trim and self._trim.has_out:
             rest = self._trim.kept_time - latest.time
         elif rest and latest.stamp is not None and not latest.connection.may_jump:
-            rest = max(self._decoding.last_stamp - latest.stamp, 0)
+            rest = max(self._decoding.last_stamp, self._last_stamp, latest.stamp) - latest.stamp
         return window.time_of(window.end) + rest
 
     @property
@@ -110,7 +117,8 @@ class Stream:
             return trim.kept_bytes
         if not self.window.ended or self.broken:
             return self._window_bytes
-        return self._decoder.packet_bytes - (trim.skipped_bytes if trim else 0)
+        size = self._decoder.packet_bytes + self._decoding.undecoded_bytes
+        return size - (trim.skipped_bytes if trim else 0)
 
     @property
     def error(self) -> str | None:
@@ -261,7 +269,7 @@ class Stream:
             self._decoding.abandon()
             self._end()
         elif frame and self._is_counting:
-            self._rest += 1
+            self._rest, self._last_stamp = self._rest + 1, frame.stamp or 0
         elif frame:
             self._append(frame, decoded.picture)
         return True

@@ -6,8 +6,9 @@ temporal stage adds the scores that need other frames or more time.
 
 import contextlib
 import threading
+import time
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future
 
 from vqmon.base.system import usable_cores
@@ -24,6 +25,8 @@ _MOST_THREADS = 6
 # A GPU overlaps one frame's upload with another's kernels, if it is given several.
 _FEWEST_GPU_THREADS = 3
 _FILE_BACKLOG = 4
+# Briefer work is done at once: handing it to a thread would cost about as much again.
+_BRIEF_SECONDS, _NEWEST_WEIGHT = 0.0008, 0.1
 
 _Pictures = tuple[Picture | None, Picture]
 # By rendition. One whose picture is gone is left out.
@@ -50,10 +53,13 @@ class Scorer:
         self._threads = min(max(usable_cores(), fewest), _MOST_THREADS)
         self._pool = ScoringPool(self._threads, "score", stages)
         self._running: deque[tuple[list[Request], Future[_Measurements]]] = deque()
+        self._gone: list[Gone] = []
+        # About how much CPU time one reference frame's requests have taken lately.
+        self._seconds = _BRIEF_SECONDS
 
     @property
     def full(self) -> bool:
-        room = self._threads + (1 if self._live else _FILE_BACKLOG)
+        room = 1 if self._is_brief else self._threads + (1 if self._live else _FILE_BACKLOG)
         return len(self._running) >= room or self._temporal.full
 
     @property
@@ -67,11 +73,20 @@ class Scorer:
 
     @property
     def empty(self) -> bool:
-        return not self._running and self._temporal.empty
+        return not (self._running or self._gone) and self._temporal.empty
+
+    @property
+    def _is_brief(self) -> bool:
+        """A GPU's work takes little CPU time, and must still overlap."""
+        return self._seconds < _BRIEF_SECONDS and self._measurer.backend.name != "cuda"
 
     def submit(self, requests: list[Request]) -> None:
         """The renditions' requests that go with one reference frame."""
-        future = self._pool.submit(lambda: self._measure(requests))
+        if self._is_brief and not self._running and all(own.is_at_hand for own in requests):
+            self._pass_on(requests, self._timed(requests))
+            self._stages.count_as_scoring(self._seconds)
+            return
+        future = self._pool.submit(lambda: self._timed(requests))
         self._running.append((requests, future))
         future.add_done_callback(self._wake_if_short_of_work)
 
@@ -80,20 +95,29 @@ class Scorer:
         if not self._running:
             self._temporal.flush(rendition)
 
-    def collect(self) -> Iterator[Scored | Gone]:
+    def collect(self) -> list[Scored | Gone]:
         while self._running and self._running[0][1].done():
             requests, future = self._running.popleft()
-            measurements = future.result()
-            for request in requests:
-                if request.rendition in measurements:
-                    self._temporal.add(*measurements[request.rendition])
-                else:
-                    yield Gone(request)
-        yield from self._temporal.collect()
+            self._pass_on(requests, future.result())
+        gone, self._gone = self._gone, []
+        return [*gone, *self._temporal.collect()]
 
     def close(self) -> None:
         self._pool.close()
         self._temporal.close()
+
+    def _pass_on(self, requests: list[Request], measurements: _Measurements) -> None:
+        for request in requests:
+            if request.rendition in measurements:
+                self._temporal.add(*measurements[request.rendition])
+            else:
+                self._gone.append(Gone(request))
+
+    def _timed(self, requests: list[Request]) -> _Measurements:
+        started = time.thread_time()
+        measurements = self._measure(requests)
+        self._seconds += (time.thread_time() - started - self._seconds) * _NEWEST_WEIGHT
+        return measurements
 
     def _wake_if_short_of_work(self, _: Future[_Measurements]) -> None:
         unfinished = sum(not future.done() for _, future in list(self._running))

@@ -35,7 +35,7 @@ _HEIGHT_SHARE = 0.1
 class SegmentFollower:
     """A `Reader`."""
 
-    has_timestamps = True
+    has_timestamps, local_pixels = True, 0
 
     def __init__(
         self,

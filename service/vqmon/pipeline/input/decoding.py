@@ -1,0 +1,125 @@
+"""Decodes one source: as its frames are taken, or a few frames ahead on a thread of its own."""
+
+import contextlib
+import math
+import queue
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+
+from vqmon.media.decoding import Decoded
+from vqmon.sources.packets import Packet
+from vqmon.sources.supply import Supply
+
+QUEUE_FRAMES = 8
+
+Decode = Callable[[Iterable[Packet | None]], Iterator[Decoded]]
+
+
+class Decoding:
+    """For a source that never blocks, and whose frames cost less than handing them over would."""
+
+    def __init__(self, supply: Supply, decode: Decode) -> None:
+        self.ended = False
+        # The latest timestamp among the packets that were only counted, in seconds.
+        self.last_stamp = -math.inf
+        # The frames that were only counted, and their size.
+        self.undecoded = self.undecoded_bytes = 0
+        self._closed = self._only_counting = False
+        self._frames = self._decoded(supply, decode)
+
+    @property
+    def is_empty(self) -> bool:
+        return self.ended
+
+    def take(self) -> Decoded | None:
+        """None if no frame is ready, or the source has `ended`. It raises the source's errors."""
+        item = next(self._frames, None)
+        self.ended = item is None
+        return item
+
+    def only_count(self) -> None:
+        """The rest of the packets are counted, and not decoded."""
+        self._only_counting = True
+
+    def abandon(self) -> None:
+        """No more frames are needed. It does not wait."""
+        self._closed = True
+
+    def close(self) -> None:
+        self._frames.close()
+
+    def _decoded(self, supply: Supply, decode: Decode) -> Generator[Decoded]:
+        with contextlib.closing(supply.packets()) as packets:
+            yield from decode(self._unless_counting(packets))
+
+    def _unless_counting(self, packets: Iterable[Packet | None]) -> Iterator[Packet | None]:
+        for packet in packets:
+            if self._closed:
+                return
+            if not (self._only_counting and packet):
+                yield packet
+                continue
+            self.undecoded_bytes += packet.data.size
+            self.undecoded += not (packet.data.is_discard or packet.is_hidden)
+            if packet.ticks is not None and not packet.is_hidden:
+                self.last_stamp = max(self.last_stamp, packet.ticks * packet.connection.tick)
+
+
+class DecodingThread(Decoding):
+    def __init__(self, supply: Supply, decode: Decode, on_frames: Callable[[int], None]) -> None:
+        """`on_frames` is told how many frames wait, each time that one comes and at the end."""
+        super().__init__(supply, decode)
+        self._on_frames = on_frames
+        self._queue: queue.SimpleQueue[Decoded | Exception | None] = queue.SimpleQueue()
+        # Set when the queue has room for several frames, so that the thread wakes less often.
+        self._room = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="decode", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_empty(self) -> bool:
+        return self._queue.empty()
+
+    def take(self) -> Decoded | None:
+        if self._queue.empty():
+            return None
+        item = self._queue.get()
+        if not self._room.is_set() and self._queue.qsize() <= QUEUE_FRAMES // 2:
+            self._room.set()
+        if isinstance(item, Exception):
+            raise item
+        self.ended = item is None
+        return item
+
+    def abandon(self) -> None:
+        super().abandon()
+        self._room.set()
+        while not self._queue.empty():
+            self._queue.get()
+
+    def close(self) -> None:
+        self.abandon()
+        # A read from a pipe or the network may block, and cannot be cancelled.
+        self._thread.join(timeout=1)
+
+    def _run(self) -> None:
+        last: Exception | None = None
+        try:
+            with contextlib.closing(self._frames):
+                for decoded in self._frames:
+                    if self._closed:
+                        return
+                    self._queue.put(decoded)
+                    self._on_frames(self._queue.qsize())
+                    if self._queue.qsize() >= QUEUE_FRAMES:
+                        self._await_room()
+        except Exception as error:
+            last = error
+        if not self._closed:
+            self._queue.put(last)
+            self._on_frames(QUEUE_FRAMES)
+
+    def _await_room(self) -> None:
+        self._room.clear()
+        if self._queue.qsize() > QUEUE_FRAMES // 2 and not self._closed:
+            self._room.wait()
