@@ -12,7 +12,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from vqmon import UsageError
-from vqmon.store import comparisons, deliveries, pictures, results, retention
+from vqmon.store import comparisons, deliveries, history, pictures, results, retention
 from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
 from vqmon.store.deliveries import Delivery
@@ -105,12 +105,12 @@ def test_records_come_back_by_seq_by_time_and_in_steps(store, minute):
     assert store.read(results.frames, owner, 0, 99, span) == first.frames[9:12]
     assert store.read(results.last_event, owner) == {"kind": "freeze"}
     span = Span(60 * minute, 60 * minute + 600)
-    assert store.read(results.history, owner, span, 60) == {
+    assert store.read(history.history, owner, span, 60) == {
         (60 * minute, "né", "psnr"): Figures(58, sum(range(60)) - 46, 1, 59),
         (60 * minute + 60, "né", "psnr"): Figures(32, sum(range(60, 92)), 60, 91),
     }
     for step in (7, 300):
-        steps = store.read(results.history, owner, span, step)
+        steps = store.read(history.history, owner, span, step)
         assert sum(figures.frames for figures in steps.values()) == 90
         assert {start % step for start, _, _ in steps} == {0}
 
@@ -123,7 +123,7 @@ def test_storing_the_same_twice_or_for_a_deleted_monitor_changes_nothing(store, 
     for _ in range(2):
         store.write(results.append, [increment(minute, gone, range(1, 11)), new])
     assert store.read(results.frames, owner, 0, 99) == new.frames
-    (figures,) = store.read(results.history, owner, Span(0, time.time()), 60).values()
+    (figures,) = store.read(history.history, owner, Span(0, time.time()), 60).values()
     assert figures == Figures(10, 55, 1, 10)
     assert store.read(deliveries.due, [], 9) == new.deliveries
 
@@ -148,8 +148,8 @@ def test_sound_is_stored_once_comes_back_in_every_way_and_expires(store, minute)
     assert store.read(results.audio, owner, 0, 99, span) == entries[4:6]
     span = Span(60 * minute, 60 * minute + 60)
     for step in (30, 60):
-        assert store.read(results.history, owner, span, step) == {}
-        assert store.read(results.history, owner, span, step, with_audio=True) == {
+        assert store.read(history.history, owner, span, step) == {}
+        assert store.read(history.history, owner, span, step, with_audio=True) == {
             (60 * minute, "reference", "audio_loudness_lufs"): Figures(20, -210, -20, -1),
             (60 * minute, "reference", "audio_true_peak_dbtp"): Figures(20, 0, 0, 0),
         }

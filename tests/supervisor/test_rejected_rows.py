@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from tests.support import origins
 from vqmon.model.documents import ServiceSpec
 from vqmon.model.records import EvidenceRecord, FrameRecord
-from vqmon.store import comparisons, deliveries, results
+from vqmon.store import comparisons, deliveries, history, results
 from vqmon.store.database import Database
 from vqmon.supervisor.journal.journal import restarted
 from vqmon.supervisor.journal.recorder import Recorder
@@ -122,7 +122,7 @@ def test_a_rejected_row_is_lost_alone_and_logged(database, database_url, harm, c
             assert [n for n in await stored_frames(database, journal) if n < 99] == [0, 1, 2, 3]
             details = [r["detail"] for r in await stored(database, journal) if "detail" in r]
             assert details == [f"event {n}" for n in range(4)]
-            steps = await database.read(results.history, journal.row.id, results.Span(0, 2e9), 60)
+            steps = await database.read(history.history, journal.row.id, results.Span(0, 2e9), 60)
             assert [f.frames for (_, name, _), f in steps.items() if name == "main"] == [4]
         rows = await database.read(comparisons.unfinished, "monitor")
         assert [(row.last_seq, row.started_at) for row in rows] == [

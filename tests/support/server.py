@@ -80,8 +80,9 @@ class Server:
         return [json.loads(line) for line in lines if line.startswith("{")]
 
     def workers(self):
-        children = psutil.Process(self.process.pid).children()
-        return sorted(children, key=lambda child: child.pid)
+        parents = psutil.Process(self.process.pid).children()
+        workers = (own for parent in parents for own in parent.children())
+        return sorted(workers, key=lambda worker: worker.pid)
 
     def get(self, path, **parameters):
         return self.http.get(path, params=parameters).raise_for_status().json()

@@ -53,7 +53,7 @@ def serve(settings: Settings, companion: Companion | None = None) -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
-    with _listen(settings) as listener:
+    with _listen(settings) as listener, contextlib.suppress(asyncio.CancelledError):
         asyncio.run(_serve(settings, listener, workers_of(settings), companion))
 
 
@@ -78,13 +78,19 @@ def _listen(settings: Settings) -> socket.socket:
     return listener
 
 
+def _on_signals(action: Callable[[], object]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, action)
+
+
 async def _serve(
     settings: Settings, listener: socket.socket, workers: Workers, companion: Companion | None
 ) -> None:
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    stop, starting = asyncio.Event(), asyncio.current_task()
+    assert starting is not None
+    _on_signals(starting.cancel)
     async with running(settings, workers) as service:
+        _on_signals(stop.set)
         server = _Server(
             uvicorn.Config(
                 create_app(service),

@@ -2,7 +2,9 @@
 
 import contextlib
 import ctypes
+import functools
 import gc
+import math
 import os
 import signal
 import subprocess
@@ -19,9 +21,33 @@ _libc = ctypes.CDLL(None)
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, cpu_limit(Path("/"))))
+
+
+@functools.cache
+def cpu_limit(root: Path) -> float:
+    """In cores, the lowest limit of this process's cgroups. A container's is at the top."""
+    limits = [math.inf]
+    for line in _text_of(root / "proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        top, own = root / "sys/fs/cgroup" / ("cpu" if controllers else ""), Path(path.lstrip("/"))
+        for folder in (own, *own.parents):
+            words = " ".join(_text_of(top / folder / name) for name in names).split()
+            # No limit is written as -1, or as max.
+            if len(words) == 2 and words[0].isdecimal():
+                limits.append(int(words[0]) / int(words[1]))
+    return min(limits)
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
 
 
 def path_of_descriptor(descriptor: int) -> Path:

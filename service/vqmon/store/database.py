@@ -56,6 +56,15 @@ class Database:
         )
         return await asyncio.shield(asyncio.wrap_future(future))
 
+    async def free(self, operation: Operation[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
+        """A write that makes room, and so may use the room that is kept for that."""
+        try:
+            return await self.write(operation, *args, **kwargs)
+        except sa.exc.OperationalError:
+            # Both are queued at once, so that no other write comes between them.
+            self._writer.submit(self.engines.release_reserve)
+            return await self.write(operation, *args, **kwargs)
+
     async def read(self, operation: Operation[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
         future = self._readers.submit(
             _run, self.engines.reader, lambda c: operation(c, *args, **kwargs)

@@ -38,9 +38,16 @@ def counts(connection: sa.Connection) -> dict[str, int]:
     return dict(connection.execute(query).tuples().all())
 
 
-def due(connection: sa.Connection, busy_urls: Collection[str], limit: int) -> list[Delivery]:
+def due(
+    connection: sa.Connection,
+    busy_urls: Collection[str],
+    limit: int,
+    busy_prefixes: Collection[str] = (),
+) -> list[Delivery]:
     query = deliveries.select().where(
-        deliveries.c.due_at <= time.time(), deliveries.c.url.not_in(busy_urls)
+        deliveries.c.due_at <= time.time(),
+        deliveries.c.url.not_in(busy_urls),
+        *(~deliveries.c.url.startswith(prefix, autoescape=True) for prefix in busy_prefixes),
     )
     rows = connection.execute(query.order_by(deliveries.c.due_at).limit(limit))
     return [Delivery(**row) for row in rows.mappings()]

@@ -16,5 +16,11 @@ class Engines(Protocol):
     def used_bytes(self, connection: sa.Connection) -> int:
         """Goes down as soon as rows are removed."""
 
+    def keep_reserve(self) -> None:
+        """Sets a little of the disk aside, if it can, as even removing rows needs room."""
+
+    def release_reserve(self) -> None:
+        """Gives that back."""
+
     def shrink(self, connection: sa.Connection) -> None:
         """Gives the room of removed rows back to the disk."""

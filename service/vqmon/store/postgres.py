@@ -45,6 +45,12 @@ class Postgres:
             total += (rows * _ROW_OVERHEAD_BYTES + sum(filter(None, sizes))) / share
         return round(total)
 
+    def keep_reserve(self) -> None:
+        """The disk is the database server's own affair."""
+
+    def release_reserve(self) -> None:
+        """There is none."""
+
     def shrink(self, connection: sa.Connection) -> None:
         """Autovacuum makes the room ready for new rows."""
 

@@ -13,10 +13,10 @@ from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sa
+from pydantic_core import from_json
 from sqlalchemy.dialects import postgresql, sqlite
 
 from vqmon.model.alarms import Alarm
-from vqmon.model.documents import AUDIO_SERIES, audio_figures
 from vqmon.store import alarms, comparisons, deliveries, pictures, tables
 from vqmon.store.comparisons import Json
 from vqmon.store.deliveries import Delivery
@@ -59,6 +59,11 @@ class Figures:
             self.least = score
         if score > self.most:
             self.most = score
+
+    def extend(self, scores: Sequence[float]) -> None:
+        self.frames += len(scores)
+        self.total += sum(scores)
+        self.least, self.most = min(self.least, *scores), max(self.most, *scores)
 
 
 # By the start of a step in time, the rendition and the metric.
@@ -202,16 +207,24 @@ def at_of(record: Json) -> float:
     return datetime.fromisoformat(record["at"]).timestamp()
 
 
+def _last_before(
+    connection: sa.Connection, key: sa.ColumnClause[Any], comparison: int, time: float
+) -> int:
+    """The key of a comparison's last row that was stored before that time, or 0."""
+    assert key.table is not None
+    columns = key.table.c
+    query = sa.select(key).where(columns.comparison == comparison, columns.stored_at < time)
+    return int((time and connection.scalar(query.order_by(columns.stored_at.desc()).limit(1))) or 0)
+
+
 def _batches(
     connection: sa.Connection, key: sa.ColumnClause[Any], comparison: int, after: int, span: Span
 ) -> Iterator[sa.Row[Any]]:
     """The rows of the key's table that may have records after `after` and within the span."""
     table = key.table
     assert table is not None
-    own, stored_at = table.c.comparison == comparison, table.c.stored_at
-    if span.start:
-        first = sa.select(key).where(own, stored_at < span.start)
-        after = max(after, connection.scalar(first.order_by(stored_at.desc()).limit(1)) or 0)
+    own = table.c.comparison == comparison
+    after = max(after, _last_before(connection, key, comparison, span.start))
     while True:
         query = table.select().where(own, key > after).order_by(key)
         rows = connection.execute(query.limit(_PAGE)).all()
@@ -222,6 +235,19 @@ def _batches(
         if len(rows) < _PAGE:
             return
         after = getattr(rows[-1], key.name)
+
+
+def records_around(
+    connection: sa.Connection,
+    key: sa.ColumnClause[Any],
+    data: sa.ColumnClause[Any],
+    comparison: int,
+    span: Span,
+) -> Iterator[Json]:
+    """Those of a table's batches that may lie within the span."""
+    for row in _batches(connection, key, comparison, 0, span):
+        lines = zlib.decompress(getattr(row, data.name))
+        yield from from_json(b"[%b]" % lines.replace(b"\n", b","))
 
 
 def _frames(
@@ -280,17 +306,16 @@ def others(
     types: Sequence[str] = ("event",),
 ) -> list[Entry]:
     query = sa.select(events.c.seq, events.c.record).where(
-        events.c.comparison == comparison,
-        events.c.type.in_(types),
-        events.c.stored_at >= span.start,
+        events.c.comparison == comparison, events.c.type.in_(types)
     )
-    found: list[Entry] = []
+    after = max(after, _last_before(connection, events.c.seq, comparison, span.start))
+    reach, found = Span(0, span.end + _LATEST_STORING_SECONDS), list[Entry]()
     # The time is inside the record, so rows are filtered after reading, a page at a time.
     while len(found) < limit:
         page = query.where(events.c.seq > after).order_by(events.c.seq).limit(max(limit, _PAGE))
         rows = connection.execute(page).all()
         found += [Entry(*row) for row in rows if span.holds(json.loads(row.record))]
-        if len(rows) < max(limit, _PAGE):
+        if len(rows) < max(limit, _PAGE) or not reach.holds(json.loads(rows[-1].record)):
             break
         after = rows[-1].seq
     return found[:limit]
@@ -306,38 +331,3 @@ def everything(connection: sa.Connection, comparison: int, after: int, limit: in
     """Records of all types, in the feed's order."""
     rest = others(connection, comparison, after, limit, types=("event", "state"))
     return sorted(frames(connection, comparison, after, limit) + rest)[:limit]
-
-
-def history(
-    connection: sa.Connection,
-    comparison: int,
-    span: Span,
-    step_seconds: int,
-    *,
-    with_audio: bool = False,
-) -> Steps:
-    """A step of whole minutes is read from the minutes, and any other from the records."""
-    steps: Steps = {}
-    if step_seconds % 60:
-        scored = ((r, r["scores"]) for r, _ in _frames(connection, comparison, 0, span))
-        heard = ((r, audio_figures(r)) for r, _ in _audio(connection, comparison, 0, span))
-        for record, scores in itertools.chain(scored, heard if with_audio else ()):
-            start = int(at_of(record) // step_seconds) * step_seconds
-            for key, score in scores.items():
-                steps.setdefault((start, record["rendition"], key), Figures()).add(score)
-        return steps
-    c = minutes.c
-    step = (c.minute // sa.literal_column(str(step_seconds // 60), sa.BigInteger)).label("step")
-    figures = sa.func.sum(c.frames), sa.func.sum(c.total), sa.func.min(c.least), sa.func.max(c.most)
-    query = sa.select(step, c.rendition, c.metric, *figures).where(
-        c.comparison == comparison,
-        c.minute >= int(span.start // 60),
-        c.minute < math.ceil(span.end / 60),
-    )
-    if not with_audio:
-        query = query.where(c.metric.not_in(AUDIO_SERIES))
-    for n, name, key, count, *rest in connection.execute(
-        query.group_by(step, c.rendition, c.metric)
-    ):
-        steps[n * step_seconds, name, key] = Figures(int(count), *rest)
-    return steps

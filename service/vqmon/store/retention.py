@@ -4,7 +4,25 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from vqmon.store.tables import alarms, audio, batches, comparisons, events, evidence, minutes
+from vqmon.store.tables import (
+    alarms,
+    audio,
+    batches,
+    comparisons,
+    events,
+    evidence,
+    metadata,
+    minutes,
+)
+
+# By the column that orders a table's rows.
+_REMOVED_AT_ONCE = (
+    (batches.c.last_seq, 1000),
+    (audio.c.last_number, 1000),
+    (events.c.seq, 1000),
+    (minutes.c.minute, 5000),
+    (evidence.c.id, 1),
+)
 
 
 def _endless(live_jobs: Collection[int]) -> sa.Select[int]:
@@ -36,3 +54,15 @@ def remove_until(connection: sa.Connection, time: float, live_jobs: Collection[i
         connection.execute(
             table.delete().where(table.c.comparison.in_(_endless(live_jobs)), is_old)
         )
+
+
+def remove_some(connection: sa.Connection, comparison: int) -> bool:
+    """Removes about a megabyte of its oldest records. Whether it may have more."""
+    for key, count in _REMOVED_AT_ONCE:
+        assert key.table is not None
+        own = key.table.c.comparison == comparison
+        query = sa.select(key).where(own).order_by(key).offset(count).limit(1)
+        if (last := connection.scalar(query)) is not None:
+            connection.execute(sa.delete(metadata.tables[key.table.name]).where(own, key <= last))
+            return True
+    return False

@@ -73,6 +73,7 @@ events = sa.Table(
     sa.Column("type", sa.Text, nullable=False),
     sa.Column("stored_at", sa.Double, nullable=False),
     sa.Column("record", sa.Text, nullable=False),
+    sa.Index("ix_events_time", "comparison", "stored_at"),
 )
 
 # A monitor's scores and sound by the minute, so that long ranges need no records.

@@ -80,6 +80,7 @@ async def running(settings: Settings, workers: Workers) -> AsyncIterator[Service
             await part.resume()
         for chore in (
             monitors.keep_checking,
+            monitors.keep_declaring,
             recorder.keep_flushing,
             courier.keep_delivering,
             service.sweeper.keep_sweeping,

@@ -59,6 +59,7 @@ class Sweeper:
         ]
 
     async def _sweep(self) -> None:
+        await asyncio.to_thread(self._database.engines.keep_reserve)
         keep_seconds = self._settings.retention_days * 86_400
         if time.monotonic() >= self._next_by_age:
             self._next_by_age = time.monotonic() + min(keep_seconds / 10, 600)
@@ -78,7 +79,7 @@ class Sweeper:
                 return
 
     async def _remove_until(self, until: float) -> None:
-        await self._database.write(retention.remove_until, until, self._live_jobs())
+        await self._database.free(retention.remove_until, until, self._live_jobs())
         await self._database.write(self._database.engines.shrink)
 
     async def _is_over_quota(self) -> bool:

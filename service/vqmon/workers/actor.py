@@ -16,7 +16,7 @@ from vqmon.base.system import importing, path_of_descriptor, reuse_frame_memory
 from vqmon.errors import BackendError, SourceError
 from vqmon.sources.images import first_file
 from vqmon.workers.messages import Sent, TaskFailedError, WorkerLostError
-from vqmon.workers.task import JOB_NICENESS, Task
+from vqmon.workers.task import Task
 
 if TYPE_CHECKING:
     from vqmon.pipeline.options import Stop
@@ -51,7 +51,7 @@ class Actor:
         """Returns once the back end is ready. Trouble comes through `take`."""
         paths = {name: path_of_descriptor(f.fileno()) for name, f in self._uploads.items()}
         task = replace(task, uploads=paths)
-        os.nice(0 if task.monitor else JOB_NICENESS)
+        os.nice(task.niceness)
         reuse_frame_memory()
         try:
             _check_paths(task, node)

@@ -7,14 +7,13 @@ import os
 import pickle
 import signal
 import socket
-import subprocess
-import sys
 from collections.abc import AsyncGenerator
 from typing import Any
 
 from vqmon.errors import BackendError
 from vqmon.model.capabilities import Capabilities
 from vqmon.workers.channel import Inbox
+from vqmon.workers.forking import Birth, Parent
 from vqmon.workers.messages import (
     Finished,
     Message,
@@ -27,25 +26,23 @@ from vqmon.workers.rounds import Rounds, once_set
 from vqmon.workers.task import JOB_NICENESS, START_SECONDS, Task
 
 VISITS_PER_SECOND = 1000
+_EXIT_POLL_SECONDS = 0.01
 
 
 class _Worker:
-    def __init__(self, slot: int, backend: str, niceness: int) -> None:
-        self.slot = slot
+    def __init__(self, parent: Parent, birth: Birth) -> None:
+        self.slot, self._parent = birth.slot, parent
         self._socket, theirs = socket.socketpair()
         self._inbox = Inbox(self._socket)
-        with theirs:
-            arguments = [str(theirs.fileno()), backend, str(niceness)]
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "vqmon.workers.process", *arguments],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                # Ctrl-C is for the service, which ends its workers itself.
-                process_group=0,
-                env={"VQMON_CUDA_DEVICE": str(slot), "OPENBLAS_NUM_THREADS": "1", **os.environ},
-            )
+        self._born = parent.fork(birth, theirs)
+        self._status: int | None = None
+        self._asking = asyncio.Lock()
 
     async def greeting(self) -> Capabilities:
+        try:
+            await asyncio.shield(self._born)
+        except OSError as error:
+            raise _unborn(error) from None
         (greeting,) = await self.take()
         if isinstance(greeting, Exception):
             raise WorkerLostError(str(greeting))
@@ -63,21 +60,46 @@ class _Worker:
 
     def cancel(self) -> None:
         """It holds for every later task too, so the worker is of no further use."""
-        self.process.send_signal(signal.SIGUSR1)
+        self._signal(signal.SIGUSR1)
 
     async def take(self) -> list[Any]:
         try:
             return await self._inbox.take()
         except ConnectionError:
-            status = await asyncio.to_thread(self.process.wait)
+            status = await self._end()
             how = signal.strsignal(-status) if status < 0 else f"status {status}"
             raise WorkerLostError(f"the worker ended ({how})") from None
 
     async def kill(self) -> None:
         """The only sure way to stop a blocked read."""
-        self.process.kill()
-        await asyncio.to_thread(self.process.wait)
-        self._socket.close()
+        with contextlib.closing(self._socket), contextlib.suppress(OSError):
+            await asyncio.shield(self._born)
+            self._signal(signal.SIGKILL)
+            await self._end()
+
+    async def status(self) -> int | None:
+        """None while it runs."""
+        await asyncio.shield(self._ask_for_status())
+        return self._status
+
+    async def _ask_for_status(self) -> None:
+        async with self._asking:
+            if self._status is None:
+                self._status = await self._parent.status_of(self._born.result())
+
+    async def _end(self) -> int:
+        while (status := await self.status()) is None:
+            await asyncio.sleep(_EXIT_POLL_SECONDS)
+        return status
+
+    def _signal(self, number: int) -> None:
+        if self._status is None and self._parent.is_alive:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(self._born.result(), number)
+
+
+def _unborn(error: OSError) -> WorkerLostError:
+    return WorkerLostError(f"no worker could be started ({error.strerror})")
 
 
 class LocalWorkers:
@@ -85,6 +107,7 @@ class LocalWorkers:
 
     def __init__(self, backend: str, hang_seconds: float) -> None:
         self._backend, self._rounds = backend, Rounds(VISITS_PER_SECOND, hang_seconds)
+        self._parent: Parent | None = None
         self._workers: set[_Worker] = set()
         self._warm: list[_Worker] = []
 
@@ -100,10 +123,8 @@ class LocalWorkers:
 
     async def run(self, task: Task, cancelled: asyncio.Event) -> AsyncGenerator[Message]:
         yield Place()
-        while self._warm and self._warm[-1].process.poll() is not None:
-            await self._retire(self._warm.pop())
-        warm = self._warm.pop() if self._warm and not task.monitor else None
-        worker = warm or self._spawn(task.backend, 0 if task.monitor else JOB_NICENESS)
+        warm = None if task.monitor else await self._take_warm()
+        worker = warm or self._spawn(task.backend, task.niceness)
         reusable = False
         try:
             if not warm:
@@ -129,20 +150,29 @@ class LocalWorkers:
 
     async def close(self) -> None:
         await asyncio.gather(*map(self._retire, list(self._workers)))
+        if self._parent:
+            self._parent.close()
+
+    async def _take_warm(self) -> _Worker | None:
+        while self._warm:
+            if await (worker := self._warm.pop()).status() is None:
+                return worker
+            await self._retire(worker)
+        return None
 
     def _spawn(self, backend: str, niceness: int) -> _Worker:
         # A worker takes the lowest free slot, so that workers spread evenly over the GPUs.
         taken = {worker.slot for worker in self._workers}
+        slot = next(n for n in itertools.count() if n not in taken)
         try:
-            worker = _Worker(
-                next(n for n in itertools.count() if n not in taken), backend, niceness
-            )
+            if self._parent is None or not self._parent.is_alive:
+                self._parent = Parent()
+            worker = _Worker(self._parent, Birth(backend, slot, niceness))
         except OSError as error:
-            raise WorkerLostError(f"no worker could be started ({error.strerror})") from None
+            raise _unborn(error) from None
         self._workers.add(worker)
         return worker
 
     async def _retire(self, worker: _Worker) -> None:
+        await asyncio.shield(worker.kill())
         self._workers.discard(worker)
-        with contextlib.suppress(ProcessLookupError):
-            await worker.kill()

@@ -1,33 +1,87 @@
-"""A local worker: `python -m vqmon.workers.process SOCKET BACKEND NICENESS`."""
+"""The warm parent of local workers: `python -m vqmon.workers.process SOCKET`.
+
+It imports all that a comparison needs, and forks a worker for each request. It must start no thread
+and never touch CUDA, as neither survives a fork.
+"""
 
 import contextlib
 import gc
+import importlib
 import os
 import pickle
 import signal
 import socket
 import sys
 import threading
+import traceback
 from queue import SimpleQueue
 
 from vqmon.base.system import die_with_parent, importing, reuse_frame_memory
 from vqmon.errors import VqmonError
+from vqmon.workers.channel import framed
+from vqmon.workers.forking import Birth, requests_from
+
+# What a comparison imports only when it needs it. Here, all workers share one copy.
+_SHARED = (
+    "ssl",
+    "httpcore",
+    "vqmon_cuda",
+    "vqmon.pipeline.installation",
+    "vqmon.sources.http.download",
+    "vqmon.sources.manifests.follower",
+    "vqmon.workers.batching",
+)
 
 
-def main(descriptor: int, backend: str, niceness: int) -> None:
+def main(descriptor: int) -> None:
     die_with_parent()
-    os.nice(niceness)
     reuse_frame_memory()
     with importing():
-        from vqmon.pipeline.installation import capabilities
-        from vqmon.pipeline.options import Stop
-        from vqmon.workers.batching import work
-        from vqmon.workers.channel import framed
-        from vqmon.workers.messages import TaskFailedError
+        for name in _SHARED:
+            importlib.import_module(name)
+    server = socket.socket(fileno=descriptor)
+    for request, channel in requests_from(server):
+        answer: int | OSError | None
+        if isinstance(request, Birth):
+            answer = _fork(request, channel, server)
+        else:
+            pid, status = os.waitpid(request, os.WNOHANG)
+            answer = os.waitstatus_to_exitcode(status) if pid else None
+        server.sendall(pickle.dumps(answer))
 
+
+def _fork(birth: Birth, channel: list[int], server: socket.socket) -> int | OSError:
+    try:
+        pid = os.fork()
+    except OSError as error:
+        return error
+    finally:
+        own = socket.socket(fileno=channel[0])
+    if pid:
+        own.close()
+        return pid
+    try:
+        server.close()
+        _serve(birth, own)
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+    # A thread may still be blocked inside FFmpeg or CUDA.
+    os._exit(0)
+
+
+def _serve(birth: Birth, channel: socket.socket) -> None:
+    from vqmon.pipeline.installation import capabilities
+    from vqmon.pipeline.options import Stop
+    from vqmon.workers.batching import work
+    from vqmon.workers.messages import TaskFailedError
+
+    die_with_parent()
+    os.setpgid(0, 0)
+    os.nice(birth.niceness)
+    os.environ.setdefault("VQMON_CUDA_DEVICE", str(birth.slot))
     stop = Stop()
     signal.signal(signal.SIGUSR1, lambda *_: setattr(stop, "reason", "cancelled"))
-    channel = socket.socket(fileno=descriptor)
     channel.setblocking(True)
 
     def send(message: object) -> None:
@@ -37,7 +91,7 @@ def main(descriptor: int, backend: str, niceness: int) -> None:
             os._exit(0)
 
     try:
-        send(capabilities(backend))
+        send(capabilities(birth.backend))
     except VqmonError as error:
         send(TaskFailedError(str(error)))
         return
@@ -59,6 +113,6 @@ def main(descriptor: int, backend: str, niceness: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2], int(sys.argv[3]))
-    # A thread may still be blocked inside FFmpeg or CUDA.
+    with contextlib.suppress(ConnectionError):
+        main(int(sys.argv[1]))
     os._exit(0)

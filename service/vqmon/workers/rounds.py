@@ -18,6 +18,7 @@ from vqmon.workers.messages import (
 )
 
 _T = TypeVar("_T")
+_SLICES = 4
 
 
 class Rounds:
@@ -47,12 +48,25 @@ class Rounds:
             self._workers -= 1
 
     async def answer(self, call: Awaitable[_T], seconds: float | None = None) -> _T:
-        seconds = seconds or self._hang_seconds
+        """The wait has slices, so a pause of the server itself can use up only one of them."""
+        seconds, loop = seconds or self._hang_seconds, asyncio.get_running_loop()
+        timer: asyncio.TimerHandle
+
+        def count(left: int) -> None:
+            nonlocal timer
+            if left:
+                timer = loop.call_later(seconds / _SLICES, count, left - 1)
+            else:
+                timeout.reschedule(loop.time())
+
+        timer = loop.call_later(seconds / _SLICES, count, _SLICES - 1)
         try:
-            async with asyncio.timeout(seconds):
+            async with asyncio.timeout(None) as timeout:
                 return await call
         except TimeoutError:
             raise WorkerLostError(f"the worker hung for {seconds:g} s") from None
+        finally:
+            timer.cancel()
 
 
 @contextlib.contextmanager

@@ -12,8 +12,8 @@ from vqmon.model.spec import Spec
 from vqmon.sources.access import Access
 from vqmon.workers.messages import Message
 
-# Jobs yield the processor to monitors.
-JOB_NICENESS = 10
+# Monitors yield the processor to the server, and jobs to monitors.
+MONITOR_NICENESS, JOB_NICENESS = 5, 10
 # The first start on a GPU compiles the kernels.
 START_SECONDS = 300
 
@@ -37,6 +37,10 @@ class Task:
     needs: Needs
     log_level: int
     handover: Handover
+
+    @property
+    def niceness(self) -> int:
+        return MONITOR_NICENESS if self.monitor else JOB_NICENESS
 
 
 class Workers(Protocol):

@@ -14,7 +14,7 @@ from vqmon.api.routes import TheService
 from vqmon.errors import UsageError
 from vqmon.model.alarms import REFERENCE
 from vqmon.model.documents import History, Monitor, MonitorName, Page, Point, Series, ServiceSpec
-from vqmon.store import alarms, results
+from vqmon.store import alarms, history, results
 from vqmon.supervisor.refusals import NotFoundError
 
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
@@ -104,7 +104,7 @@ async def get_history(
         raise UsageError(
             f"Ask for at most {_MOST_POINTS} steps, and for whole minutes beyond three hours"
         )
-    steps = await service.database.read(results.history, row.id, span, step, with_audio=audio)
+    steps = await service.database.read(history.history, row.id, span, step, with_audio=audio)
     points = defaultdict(list)
     for (at, rendition, metric), of in sorted(steps.items()):
         mean, when = of.total / of.frames, datetime.fromtimestamp(at, UTC)

@@ -43,6 +43,10 @@ class Recorder:
         while not await asyncio.shield(self._try(needed)):
             await asyncio.sleep(_FLUSH_SECONDS)
 
+    async def try_flush(self) -> None:
+        """The same, but what the store cannot take now is left for later."""
+        await asyncio.shield(self._try(self._takings + 1))
+
     async def _try(self, needed: int) -> bool:
         async with self._lock:
             # A failed write is retried first.

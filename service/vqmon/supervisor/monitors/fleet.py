@@ -1,13 +1,18 @@
 """The monitors, as the API and the config file add, change and delete them."""
 
 import asyncio
+import contextlib
+import logging
+import time
+
+from sqlalchemy.exc import DBAPIError
 
 from vqmon.errors import UsageError, VqmonError
 from vqmon.model.documents import ServiceSpec, StoredEvent
 from vqmon.model.source import SHARING_ADVICE, is_trimmed
 from vqmon.model.spec import MOST_HELD_SECONDS, ONLY_FILES_REACH_FAR
 from vqmon.model.unmasking import unmasked
-from vqmon.store import alarms, comparisons, deliveries, results
+from vqmon.store import alarms, comparisons, deliveries, results, retention
 from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
 from vqmon.supervisor.journal.recorder import Recorder
@@ -20,6 +25,7 @@ from vqmon.supervisor.refusals import (
     NotFoundError,
 )
 
+_log = logging.getLogger(__name__)
 _CHECK_SECONDS = 1
 
 
@@ -31,6 +37,8 @@ class Monitors:
         self._backend = backend
         self._changing = asyncio.Lock()
         self.runs: dict[str, MonitorRun] = {}
+        # Those of the config file that have yet to be stored.
+        self._undeclared: dict[str, ServiceSpec] = {}
 
     async def resume(self) -> None:
         """Starts the stored monitors, and makes those of the config file agree with it."""
@@ -40,22 +48,40 @@ class Monitors:
                 await self._check(spec)
             except VqmonError as error:
                 raise UsageError(f"monitors.{name}: {error}") from None
-        for row in await self._database.read(comparisons.unfinished, "monitor"):
-            if row.from_config and row.name not in declared:
-                # It stays stored, so that a slip in the file does not cost its history.
-                continue
-            (await self._add_run(row, resumed=True)).start("the service started again")
-        for name, spec in declared.items():
-            await self._put(name, spec, from_config=True)
+        rows = await self._database.read(comparisons.unfinished, "monitor")
+        # One that has left the file stays stored, so that a slip does not cost its history.
+        for row in (row for row in rows if row.name in declared or not row.from_config):
+            await self._add_run(row, resumed=True)
+        # Workers that ran already would slow the loading of the rest.
+        for run in self.runs.values():
+            run.start("the service started again")
+        self._undeclared = dict(declared)
+        if not await self._declare():
+            _log.error("The config file's monitors cannot be stored. They start once they can")
 
     async def stop(self) -> None:
         await asyncio.gather(*(run.stop() for run in self.runs.values()))
 
     async def keep_checking(self) -> None:
         while True:
+            due = time.monotonic() + _CHECK_SECONDS
             await asyncio.sleep(_CHECK_SECONDS)
+            late = time.monotonic() - due
             for run in self.runs.values():
-                run.check()
+                run.check(late)
+
+    async def keep_declaring(self) -> None:
+        """For monitors of the config file that the store had no room for."""
+        while True:
+            await asyncio.sleep(_CHECK_SECONDS)
+            await self._declare()
+
+    async def _declare(self) -> bool:
+        for name, spec in list(self._undeclared.items()):
+            with contextlib.suppress(DBAPIError):
+                await self._put(name, spec, from_config=True)
+                del self._undeclared[name]
+        return not self._undeclared
 
     def find(self, name: str) -> MonitorRun:
         if name not in self.runs:
@@ -68,7 +94,9 @@ class Monitors:
         if name in self.runs:
             spec = unmasked(spec, self.runs[name].journal.spec)
         await self._check(spec)
-        return await asyncio.shield(self._put(name, spec, from_config=False))
+        result = await asyncio.shield(self._put(name, spec, from_config=False))
+        await self._recorder.try_flush()
+        return result
 
     async def delete(self, name: str) -> None:
         self._refuse_if_declared(name)
@@ -135,19 +163,29 @@ class Monitors:
                 row = await self._database.write(comparisons.monitor_or_add, row)
                 run = await self._add_run(row, resumed=row.last_seq > 0)
             changed = run.journal.row.spec != spec.stored()
+            if changed and not from_config:
+                # If the store cannot take it, the request fails here, and nothing changes.
+                await self._database.write(
+                    comparisons.update, {run.journal.row.id: {"spec": spec.stored()}}
+                )
             if changed:
                 await run.stop()
                 run.change(spec)
             run.journal.update(spec=spec.stored(), from_config=from_config)
             if changed or is_new:
                 run.start("its spec was changed" if changed else None)
-        await self._recorder.flush()
         return run, is_new
 
     async def _delete(self, name: str) -> None:
         async with self._changing:
             run = self.find(name)
-            await self._database.write(comparisons.remove, run.journal.row.id)
+            await self._remove(run.journal.row.id)
             del self.runs[name]
             await run.stop()
-            await self._database.write(deliveries.add, run.end())
+            await self._database.free(deliveries.add, run.end())
+
+    async def _remove(self, id_: int) -> None:
+        """A transaction needs as much room as it frees, so the records go a few at a time."""
+        while await self._database.free(retention.remove_some, id_):
+            pass
+        await self._database.free(comparisons.remove, id_)

@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 30
 # A worker that has run this long has outlived the troubles of those before it.
 _HEALTHY_SECONDS = 600
-# A worker gives four statuses a second. With none for this long, nobody is watching.
+# A worker gives a status each second at least. With none for this long, nobody is watching.
 _UNWATCHED_SECONDS = 3
 
 
@@ -74,6 +74,7 @@ class MonitorRun:
 
     def start(self, why: str | None) -> None:
         self.journal.update(state="connecting", error=None)
+        self._watched_at = time.monotonic()
         self._task = asyncio.create_task(self._supervise(why))
 
     async def stop(self) -> None:
@@ -88,7 +89,6 @@ class MonitorRun:
         self._tell(self.board.close())
         journal.note_handover(journal.handover._replace(low_alerts=(), retired=(), heard=()))
         journal.spec, self.gauges, self.board = spec, Gauges(), AlarmBoard(journal.row.name, spec)
-        self._watched_at = time.monotonic()
 
     def end(self) -> list[Delivery]:
         """It has been deleted. Gives the messages that its receiver is still owed."""
@@ -96,9 +96,10 @@ class MonitorRun:
         self.journal.close()
         return self.journal.take().deliveries
 
-    def check(self) -> None:
-        """Does what no status from a worker would prompt."""
+    def check(self, late_seconds: float) -> None:
+        """Does what no status from a worker would prompt. The server may itself be late for it."""
         journal, now = self.journal, time.monotonic()
+        self._watched_at = min(self._watched_at + late_seconds, now)
         if now - self._watched_at > _UNWATCHED_SECONDS:
             why = journal.row.error or journal.place.waiting or "its worker gives no news"
             symptom = Symptom("not_measured", None, now - self._watched_at, f"not running: {why}")

@@ -1,4 +1,4 @@
-"""Delivers stored webhooks, signed as Standard Webhooks, at least once."""
+"""Delivers stored webhooks, at least once."""
 
 import asyncio
 import base64
@@ -7,30 +7,23 @@ import logging
 import secrets
 import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
-from http import HTTPStatus
-from typing import NamedTuple
 
-import httpx
 from sqlalchemy.exc import DBAPIError
-from standardwebhooks import Webhook
 
-from vqmon.errors import SourceError
 from vqmon.model.documents import Receiver, ServiceSpec, shown_webhook_url
-from vqmon.sources.http.transport import client_for
 from vqmon.store import deliveries
 from vqmon.store.database import Database
 from vqmon.store.deliveries import Delivery
 from vqmon.supervisor.settings import Settings
+from vqmon.supervisor.webhooks.posting import Failure, post
 
 _log = logging.getLogger(__name__)
 # About a day in all.
 _RETRY_SECONDS = (1, 2, 5, 15, 60, 300, 1800, 7200, 18_000, 28_800, 28_800)
-_TIMEOUT_SECONDS = 15
-_MOST_AT_ONCE = 8
+# Each post has a thread. A server that hangs takes no more than its share of them.
+_MOST_AT_ONCE, _MOST_TO_A_SERVER = 256, 64
 _POLL_SECONDS = 0.25
 # A monitor may have events faster than a dead receiver times out.
 _MOST_WAITING = 1000
@@ -48,40 +41,23 @@ def _server_secret(settings: Settings) -> str:
     return path.read_text().strip()
 
 
-class _Failure(NamedTuple):
-    cause: str
-    # The receiver wants no more messages, or none for this long.
-    is_gone: bool = False
-    pause_seconds: float = 0
+def _server_of(url: str) -> str:
+    """How all its URLs start."""
+    return "/".join(url.split("/")[:3]) + "/"
 
 
 @dataclass
 class _Trouble:
     since: datetime
-    latest: _Failure
+    latest: Failure
     # On the monotonic clock.
     paused_until: float = 0
-
-
-def _asked_pause(answer: httpx.Response) -> float:
-    """Retry-After gives seconds, or a date."""
-    asked = answer.headers.get("retry-after", "0").strip()
-    try:
-        seconds = (
-            int(asked)
-            if asked.isdecimal()
-            else parsedate_to_datetime(asked).timestamp() - time.time()
-        )
-    except (ValueError, OverflowError):
-        return 0
-    return min(max(seconds, 0), _RETRY_SECONDS[-1])
 
 
 class Courier:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._access = database, settings.access
         self._secret = _server_secret(settings)
-        self._threads = ThreadPoolExecutor(_MOST_AT_ONCE, "webhook")
         # One at a time to each URL, so that a dead receiver holds up no other.
         self._busy: dict[str, asyncio.Task[None]] = {}
         # By URL, for those whose last delivery failed. The latest failure comes last.
@@ -119,23 +95,30 @@ class Courier:
         async with asyncio.TaskGroup() as group:
             while True:
                 with contextlib.suppress(DBAPIError):
-                    now = time.monotonic()
-                    paused = [url for url, t in self._troubles.items() if t.paused_until > now]
-                    passed_over = {*self._busy, *paused}
-                    for delivery in await self._database.read(deliveries.due, passed_over, 100):
-                        if delivery.url not in passed_over and len(self._busy) < _MOST_AT_ONCE:
-                            passed_over.add(delivery.url)
-                            self._busy[delivery.url] = group.create_task(self._deliver(delivery))
+                    await self._start_those_due(group)
                 idle = asyncio.ensure_future(asyncio.sleep(_POLL_SECONDS))
                 await asyncio.wait(
                     [idle, *self._busy.values()], return_when=asyncio.FIRST_COMPLETED
                 )
 
+    async def _start_those_due(self, group: asyncio.TaskGroup) -> None:
+        now, loads = time.monotonic(), Counter(map(_server_of, self._busy))
+        paused = [url for url, trouble in self._troubles.items() if trouble.paused_until > now]
+        passed_over = {*self._busy, *paused}
+        full = [server for server, load in loads.items() if load >= _MOST_TO_A_SERVER]
+        for delivery in await self._database.read(deliveries.due, passed_over, 100, full):
+            server = _server_of(delivery.url)
+            has_room = len(self._busy) < _MOST_AT_ONCE and loads[server] < _MOST_TO_A_SERVER
+            if has_room and delivery.url not in passed_over:
+                passed_over.add(delivery.url)
+                loads[server] += 1
+                self._busy[delivery.url] = group.create_task(self._deliver(delivery))
+
     async def _deliver(self, delivery: Delivery) -> None:
         trouble = self._troubles.get(delivery.url)
         failure = trouble.latest if trouble and trouble.latest.is_gone else None
         if failure is None:
-            failure = await asyncio.wrap_future(self._threads.submit(self._post, delivery))
+            failure = await post(delivery, delivery.secret or self._secret, self._access)
             self._note(delivery, failure)
         pause = None
         if failure and not failure.is_gone and delivery.attempts < len(_RETRY_SECONDS):
@@ -146,7 +129,7 @@ class Courier:
             await asyncio.sleep(_POLL_SECONDS)
         del self._busy[delivery.url]
 
-    def _note(self, delivery: Delivery, failure: _Failure | None) -> None:
+    def _note(self, delivery: Delivery, failure: Failure | None) -> None:
         self.totals["failed" if failure else "delivered"] += 1
         earlier = self._troubles.pop(delivery.url, None)
         if failure is None:
@@ -174,28 +157,3 @@ class Courier:
         except DBAPIError:
             return False
         return True
-
-    def _post(self, delivery: Delivery) -> _Failure | None:
-        """Why it failed, if it did. Redirects are not followed."""
-        now = datetime.now(UTC)
-        headers = {
-            "content-type": "application/json",
-            "webhook-id": delivery.id,
-            "webhook-timestamp": str(int(now.timestamp())),
-            "webhook-signature": Webhook(delivery.secret or self._secret).sign(
-                delivery.id, now, delivery.body
-            ),
-        }
-        try:
-            with (
-                client_for(self._access, _TIMEOUT_SECONDS) as client,
-                client.stream(
-                    "POST", delivery.url, content=delivery.body, headers=headers
-                ) as answer,
-            ):
-                if answer.is_success:
-                    return None
-                is_gone = answer.status_code == HTTPStatus.GONE
-                return _Failure(f"it answered {answer.status_code}", is_gone, _asked_pause(answer))
-        except (httpx.HTTPError, httpx.InvalidURL, SourceError, ValueError) as error:
-            return _Failure(str(error) if isinstance(error, SourceError) else type(error).__name__)
