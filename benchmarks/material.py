@@ -62,3 +62,20 @@ def copied(path: Path, suffix: str, frames: int = FRAMES, skip_seconds: int = 0)
     codec = [] if suffix == ".y4m" else ["-c", "copy"]
     name = f"{path.stem}-{skip_seconds}-{frames}{suffix}"
     return _made(name, "-ss", skip_seconds, "-i", path, *codec, "-frames:v", frames)
+
+
+def small_pair() -> tuple[Path, Path]:
+    """A film at 320x132, played three times, with no sound."""
+    clip = DATA / "clips" / "film_with_sound.webm"
+    source = (
+        ["-stream_loop", "2", "-i", clip]
+        if clip.exists()
+        else ["-f", "lavfi", "-i", "testsrc2=d=200"]
+    )
+    x = _made("small-x.mp4", *source, "-an", "-vf", "scale=320:132", "-crf", "18")
+    return x, _made("small-y.mp4", "-i", x, "-crf", "30")
+
+
+def looped(path: Path, seconds: int, suffix: str) -> Path:
+    name = f"{path.stem}-{seconds}s{suffix}"
+    return _made(name, "-stream_loop", "-1", "-i", path, "-c", "copy", "-t", seconds)

@@ -316,3 +316,10 @@ def test_in_a_monitor_an_overlay_raises_only_quality_low_which_gives_its_box(fil
 
     assert raised(x, y, 20, on_status=note, **options)[0] == [("quality_low", "main")]
     assert raised(x, y, 20, ignore=[said[-1].split()[-1]], **options)[0] == []
+
+
+@slow
+@matrix("fault", ["freeze", "smptehdbars"])
+def test_the_fault_of_a_source_with_graphics_of_its_own_is_not_the_renditions(file, fault):
+    x, y = (file(failing(fault, kinds, SECONDS)) for kinds in ("logo subtitles", ""))
+    assert {side for _, side in raised(x, y)[0]} == {"reference"}

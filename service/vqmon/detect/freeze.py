@@ -62,6 +62,15 @@ class FreezeDetector:
             self._anchor, self._still = None, []
             self._hidden.forget()
             return self.settle(seen.distorted.time) if seen.is_wrongly_black else []
+        if (
+            seen.reference
+            and seen.reference.pattern
+            and seen.reference.pattern == seen.distorted.pattern
+        ):
+            # Whatever moves on the reference's pattern is a graphic.
+            self._anchor, self._still = None, []
+            self._hidden.forget()
+            return self.settle(seen.distorted.time)
         if self._anchor and self._stands(self._anchor, seen):
             self._first_held = self._first_held or seen.distorted
         elif not (self.since and self._hidden.goes_on(seen)):

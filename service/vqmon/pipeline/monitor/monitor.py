@@ -4,14 +4,18 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 
+from vqmon.base.region import Region
 from vqmon.detect.continuity import Drop
 from vqmon.detect.observation import event_at
+from vqmon.media.frame import Veil
+from vqmon.media.graphics import REGION_SIZE
 from vqmon.model.alarms import REFERENCE
 from vqmon.model.records import EvidenceRecord, Handover, Record, RenditionStatus, Status
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.comparison import Comparison
+from vqmon.pipeline.lane import Lane
 from vqmon.pipeline.monitor.ladders import Ladders
 from vqmon.pipeline.monitor.previews import Previews
 from vqmon.pipeline.monitor.symptoms import Symptoms
@@ -108,7 +112,7 @@ class Monitor:
                 self._watches[name].read_on()
                 lane.pairing.go_on_alone()
         # The rungs of a ladder have the same graphics.
-        veil = next(filter(None, (lane.stream.window.veil for lane in lanes.values())), None)
+        veil = next(filter(None, map(_veil_of, lanes.values())), None)
         for watch in self._watches.values():
             watch.check(veil)
 
@@ -136,6 +140,17 @@ class Monitor:
         for name, lane in lanes.items():
             low += [(name, n) for n, alert in enumerate(lane.detectors.alerts) if alert.is_low]
         return tuple(sorted(low))
+
+
+def _veil_of(lane: Lane) -> Veil | None:
+    """The graphics that only one side has, as alignment and the check of pictures know them."""
+    veil, overlays = lane.stream.window.veil, lane.detectors.pictures.overlays.boxes
+    return _widened((*(veil.boxes if veil else ()), *overlays)) if overlays else veil
+
+
+@lru_cache(maxsize=8)
+def _widened(boxes: tuple[Region, ...]) -> Veil:
+    return Veil(tuple(box.grown(*REGION_SIZE) for box in boxes), is_lasting=True)
 
 
 def _with(status: RenditionStatus, flags: dict[str, bool]) -> RenditionStatus:

@@ -87,6 +87,8 @@ def _unexplained(
         lit = excuses.lit_seconds - reach if offset is None else 0
         black, still = max(black, min(dark.seconds, max(still, lit))), 0
     pattern = seconds_of(pictures.pattern, excuses.pattern)
+    if pictures.pattern.present and pattern <= 0:
+        still = hidden = 0
     found = (
         Symptom("black", name, black, _BLACK),
         Symptom("freeze", name, still, _FROZEN),
