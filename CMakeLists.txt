@@ -22,7 +22,8 @@ foreach(isa IN LISTS instruction_sets)
   target_compile_definitions(kernels_${isa} PRIVATE VQMON_ISA=${isa})
   # Multiply-adds are fused only where the source says so: some sums rely on it to stay exact.
   target_compile_options(
-    kernels_${isa} PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno ${${isa}_flags})
+    kernels_${isa} PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math
+    ${${isa}_flags})
   # Keeping the source's order of operations is a few percent faster with GCC on AVX2.
   target_compile_options(kernels_${isa} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
   list(APPEND kernel_objects $<TARGET_OBJECTS:kernels_${isa}>)

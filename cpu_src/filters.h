@@ -88,11 +88,14 @@ void shrink(Plane plane, float gain, float offset, int width, int height, int16_
   float* sums = scratch_array<float>(1, columns + reach);
   float* weights = scratch_array<float>(2, cells * reach);
   int* starts = scratch_array<int>(3, cells);
+  float* levels = scratch_array<float>(4, cells);
   std::fill_n(sums + columns, reach, 0.0f);
+  std::fill_n(weights, cells * reach, 0.0f);
   for (int j = 0; j < cells; ++j) {
     const Span span(std::min(j, width - 1), width, columns);
     starts[j] = span.first;
-    for (int c = 0; c < reach; ++c) weights[j * reach + c] = span.weight(span.first + c);
+    for (int c = span.first; c <= span.last; ++c)
+      weights[j * reach + c - span.first] = span.weight(c);
   }
   const auto weighed = [&](int j) VQMON_INLINE_LAMBDA {
     Vec total{};
@@ -106,12 +109,9 @@ void shrink(Plane plane, float gain, float offset, int width, int height, int16_
   for (int i = 0; i < height; ++i, out += width) {
     sum_columns<Sample>(plane, Span(i, height, plane.height), inner, sums);
     for (int j = 0; j < width; j += kLanes) {
-      float levels[kLanes];
-      store(levels, lane_sums<kLanes>(j, weighed) * gain + (offset + 0.5f));
-      for (int n = 0; n < std::min(kLanes, width - j); ++n) {
-        out[j + n] = std::clamp(int(levels[n]), 0, 4095);
-      }
+      store(levels + j, lane_sums<kLanes>(j, weighed) * gain + (offset + 0.5f));
     }
+    for (int j = 0; j < width; ++j) out[j] = std::min(std::max(int(levels[j]), 0), 4095);
   }
 }
 

@@ -10,18 +10,12 @@ namespace vqmon::VQMON_ISA {
 
 // A cell holds sixteenths of a level.
 constexpr float kCellStep = 1.0f / 16;
+constexpr int kRowCells = 4 * kRegionColumns;
 
-// Of the 16 samples that each side has in a region.
+// Of the 16 samples that each side has in a region: means, variances and the covariance.
 struct Moments {
-  float x = 0, y = 0, xx = 0, yy = 0, xy = 0;
+  float x, y, xx, yy, xy;
 
-  VQMON_INLINE void add(float a, float b) { x += a, y += b, xx += a * a, yy += b * b, xy += a * b; }
-  // From sums to means, variances and the covariance, with samples in units of `step`.
-  VQMON_INLINE Moments central(float step) const {
-    const float scale = step * step / 256;
-    return {x * step / 16, y * step / 16, std::max(16 * xx - x * x, 0.0f) * scale,
-            std::max(16 * yy - y * y, 0.0f) * scale, (16 * xy - x * y) * scale};
-  }
   // The variance of one side that no positive gain of the other accounts for.
   VQMON_INLINE float unexplained(float own, float other) const {
     const float shared = std::max(xy, 0.0f);
@@ -29,44 +23,64 @@ struct Moments {
   }
 };
 
-// The deviation of U and V together, in a region and the cells around it.
-inline float colour_contrast(const int16_t* chroma, int row, int column) {
-  constexpr int kWidth = 2 * kRegionColumns, kHeight = 2 * kRegionRows;
-  const int top = std::clamp(2 * row - 1, 0, kHeight - 4);
-  const int16_t* u = chroma + top * kWidth + std::clamp(2 * column - 1, 0, kWidth - 4);
-  const int16_t* v = u + kWidth * kHeight;
-  Moments sums;
-  for (int r = 0; r < 4 * kWidth; r += kWidth) {
-    for (int c = r; c < r + 4; ++c) sums.add(u[c] - u[0], v[c] - v[0]);
+// For each column of four rows of 12-bit samples. Products wrap, and their differences are exact.
+template <int Width>
+struct CellSums {
+  uint32_t x[Width], y[Width], xx[Width], yy[Width], xy[Width];
+
+  VQMON_INLINE CellSums(const int16_t* a, const int16_t* b) {
+    for (int c = 0; c < Width; ++c) {
+      x[c] = y[c] = xx[c] = yy[c] = xy[c] = 0;
+      for (int r = 0; r < 4; ++r) {
+        const uint32_t u = a[r * Width + c], v = b[r * Width + c];
+        x[c] += u, y[c] += v, xx[c] += u * u, yy[c] += v * v, xy[c] += u * v;
+      }
+    }
   }
-  const Moments m = sums.central(kCellStep);
-  return std::sqrt(m.xx + m.yy);
+  // Of four columns from `c` on, with samples in units of `step`.
+  VQMON_INLINE Moments at(int c, float step) const {
+    const auto sum = [=](const uint32_t* own) VQMON_INLINE_LAMBDA {
+      return own[c] + own[c + 1] + own[c + 2] + own[c + 3];
+    };
+    const uint32_t a = sum(x), b = sum(y);
+    const float mean = step / 16, scale = mean * mean;
+    return {int32_t(a) * mean, int32_t(b) * mean, int32_t(16 * sum(xx) - a * a) * scale,
+            int32_t(16 * sum(yy) - b * b) * scale, int32_t(16 * sum(xy) - a * b) * scale};
+  }
+};
+
+// The deviation of U and V together, in each region of a row and the cells around it.
+inline void colour_contrasts(const int16_t* chroma, int row, float* out) {
+  constexpr int kWidth = 2 * kRegionColumns, kHeight = 2 * kRegionRows;
+  const int16_t* u = chroma + std::clamp(2 * row - 1, 0, kHeight - 4) * kWidth;
+  const CellSums<kWidth> sums(u, u + kWidth * kHeight);
+  const auto from = [&](int c) VQMON_INLINE_LAMBDA {
+    const Moments m = sums.at(c, kCellStep);
+    return std::sqrt(m.xx + m.yy);
+  };
+  for (int column = 1; column < kRegionColumns - 1; ++column) out[column] = from(2 * column - 1);
+  out[0] = from(0), out[kRegionColumns - 1] = from(kWidth - 4);
 }
 
-// Samples count from the region's first one, which keeps the sums' rounding small.
 inline void compare_miniatures(Miniature x, Miniature y, float bleed, RegionGrids& out) {
-  constexpr int kWidth = 4 * kRegionColumns, kHalf = kWidth / 2, kChroma = 4 * kRegions;
+  constexpr int kHalf = kRowCells / 2, kChroma = 4 * kRegions;
   for (int row = 0; row < kRegionRows; ++row) {
+    const CellSums<kRowCells> sums(x.luma + 4 * row * kRowCells, y.luma + 4 * row * kRowCells);
+    float contrasts[kRegionColumns];
+    colour_contrasts(x.chroma, row, contrasts);
     for (int column = 0; column < kRegionColumns; ++column) {
-      const int n = row * kRegionColumns + column, first = 4 * (row * kWidth + column);
-      const int16_t *a = x.luma + first, *b = y.luma + first;
-      Moments sums;
-      for (int r = 0; r < 4 * kWidth; r += kWidth) {
-        for (int c = r; c < r + 4; ++c) sums.add(a[c] - a[0], b[c] - b[0]);
-      }
-      const Moments m = sums.central(kCellStep);
-      float errors[3] = {m.y - m.x + (b[0] - a[0]) * kCellStep};
-      for (int plane = 0; plane < 2; ++plane) {
+      const int n = row * kRegionColumns + column;
+      const auto chroma_error = [&](int plane) VQMON_INLINE_LAMBDA {
         const int at = plane * kChroma + 2 * (row * kHalf + column);
-        int sum = 0;
-        for (const int i : {0, 1, kHalf, kHalf + 1}) sum += y.chroma[at + i] - x.chroma[at + i];
-        errors[1 + plane] = sum * kCellStep / 4;
-      }
-      for (int plane = 0; plane < 3; ++plane) out[kMeans + plane][n] = errors[plane];
-      out[kLumaError][n] = std::abs(errors[0]);
-      const float colour = std::sqrt(errors[1] * errors[1] + errors[2] * errors[2]);
-      out[kColourError][n] =
-          std::max(colour - bleed * colour_contrast(x.chroma, row, column), 0.0f);
+        const int16_t *a = x.chroma + at, *b = y.chroma + at;
+        const int upper = b[0] + b[1] - a[0] - a[1];
+        return (upper + b[kHalf] + b[kHalf + 1] - a[kHalf] - a[kHalf + 1]) * (kCellStep / 4);
+      };
+      const Moments m = sums.at(4 * column, kCellStep);
+      const float u = chroma_error(0), v = chroma_error(1);
+      out[kMeans][n] = m.y - m.x, out[kMeans + 1][n] = u, out[kMeans + 2][n] = v;
+      out[kLumaError][n] = std::abs(m.y - m.x);
+      out[kColourError][n] = std::max(std::sqrt(u * u + v * v) - bleed * contrasts[column], 0.0f);
       out[kAddedDetail][n] = std::sqrt(m.unexplained(m.yy, m.xx));
       out[kLostDetail][n] = std::sqrt(m.unexplained(m.xx, m.yy));
       out[kContrast][n] = std::sqrt(m.xx);
@@ -76,27 +90,28 @@ inline void compare_miniatures(Miniature x, Miniature y, float bleed, RegionGrid
 
 // From 4x4 pixels in the middle of each region. They are an odd step apart, so both fields count.
 template <class Sample>
-void compare_pixels(Plane x, Plane y, int bit_depth, const float* contrast, float* noise) {
-  const int step = x.width / 480 | 1;
+void compare_pixels(Plane x, Plane y, int bit_depth, const float* __restrict contrast,
+                    float* __restrict noise) {
+  const int step = x.width / 480 | 1, shift = std::max(bit_depth - 12, 0);
   const auto place = [=](int region, int regions, int size, int i) {
     return std::clamp((2 * region + 1) * size / (2 * regions) + (i - 2) * step, 0, size - 1);
   };
-  int columns[kRegionColumns][4];
-  for (int n = 0; n < 4 * kRegionColumns; ++n) {
-    columns[n / 4][n % 4] = place(n / 4, kRegionColumns, x.width, n % 4);
-  }
+  int columns[kRowCells];
+  for (int n = 0; n < kRowCells; ++n) columns[n] = place(n / 4, kRegionColumns, x.width, n % 4);
+  const float unit = 1.0f / (1 << (bit_depth - shift - 8));
   for (int row = 0; row < kRegionRows; ++row) {
-    const Sample *a[4], *b[4];
+    int16_t a[4 * kRowCells], b[4 * kRowCells];
     for (int i = 0; i < 4; ++i) {
       const int r = place(row, kRegionRows, x.height, i);
-      a[i] = row_of<Sample>(x, r), b[i] = row_of<Sample>(y, r);
-    }
-    for (const auto& own : columns) {
-      Moments sums;
-      for (int i = 0; i < 4; ++i) {
-        for (const int c : own) sums.add(a[i][c] - a[0][own[0]], b[i][c] - b[0][own[0]]);
+      const Sample *own = row_of<Sample>(x, r), *other = row_of<Sample>(y, r);
+      for (int n = 0; n < kRowCells; ++n) {
+        a[i * kRowCells + n] = own[columns[n]] >> shift;
+        b[i * kRowCells + n] = other[columns[n]] >> shift;
       }
-      const Moments m = sums.central(1.0f / (1 << (bit_depth - 8)));
+    }
+    const CellSums<kRowCells> sums(a, b);
+    for (int column = 0; column < kRegionColumns; ++column) {
+      const Moments m = sums.at(4 * column, unit);
       // A blurred edge nearby is no noise.
       const float around = *contrast++ / 2;
       *noise++ = std::sqrt(std::max(m.unexplained(m.yy, m.xx) - m.xx - around * around, 0.0f));

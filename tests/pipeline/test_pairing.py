@@ -105,6 +105,7 @@ def test_bars_are_sought_only_once_a_slow_reference_has_caught_up(stream, backgr
         own.demand().want(end)
         wait_for(lambda: own.feed() and own.window.has(end))
 
+    x.batch = 1
     feed(y, 16)
     feed(x, 1)
     pairing.advance()

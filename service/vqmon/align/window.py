@@ -34,6 +34,13 @@ def distances(probe: FrameInfo, others: Sequence[FrameInfo], veil: Veil | None =
     return np.array(sums, np.float64) / float(probe.thumbnail.size * STEPS_PER_LEVEL**2)
 
 
+def error_of(probe: FrameInfo, other: FrameInfo) -> float:
+    """As `distances` gives it for one frame."""
+    if probe.field_thumbnails or other.field_thumbnails:
+        return float(distances(probe, [other])[0])
+    return distance_beside(probe.veil, probe, other)
+
+
 def distance(a: FrameInfo, b: FrameInfo) -> float:
     return distance_beside(a.veil or b.veil, a, b)
 

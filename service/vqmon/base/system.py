@@ -17,6 +17,8 @@ from typing import IO
 _PR_SET_PDEATHSIG = 1
 _M_MXFAST, _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = 1, -1, -2, -3
 _PARENT_POLL_SECONDS = 0.25
+# Frames' facts live for seconds, and are in no cycles. Python's default, 700, walks them in vain.
+_YOUNG_OBJECTS = 10_000
 _libc = ctypes.CDLL(None)
 
 
@@ -134,4 +136,5 @@ def importing() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
         gc.enable()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vqmon.align import tuning
-from vqmon.align.window import distances
+from vqmon.align.window import error_of
 from vqmon.media.frame import FrameInfo
 
 # Thumbnails this close, in squared 8-bit levels, show the same picture. It saves a correlation.
@@ -60,7 +60,7 @@ class Unaligned:
 
 
 def is_unlike(a: FrameInfo, b: FrameInfo) -> bool:
-    if distances(a, [b])[0] < _SAME_PICTURE_ERROR:
+    if error_of(a, b) < _SAME_PICTURE_ERROR:
         return False
     cells = a.veil.clear if a.veil else ...
     x, y = (mark.thumbnail[cells].astype(np.float32).ravel() for mark in (a, b))

@@ -10,8 +10,8 @@ from vqmon.errors import SourceError
 from vqmon.media.deinterlace import FieldFlags
 from vqmon.media.frame import FrameInfo
 from vqmon.media.picture import (
+    UPRIGHT,
     Format,
-    Orientation,
     Picture,
     format_of,
     has_film_grain,
@@ -21,7 +21,7 @@ from vqmon.media.picture import (
 from vqmon.media.quantiser import EXPORT, mean_quantiser
 from vqmon.media.shade import Shade, is_tinted
 from vqmon.media.siting import siting_of
-from vqmon.media.thumbnails import blank_thumbnails, field_thumbnails, thumbnail_of
+from vqmon.media.thumbnails import blank_thumbnails, draw_thumbnail, field_thumbnails
 from vqmon.model.source import Source
 from vqmon.sources.limits import MOST_DECODER_PIXELS, oversize
 from vqmon.sources.packets import Bookmark, Connection, Packet
@@ -51,6 +51,7 @@ class _Timing(NamedTuple):
 class _Sent(NamedTuple):
     """A packet in the decoder. Its data is not kept: in raw video, that is a whole frame."""
 
+    number: int
     bookmark: Bookmark
     arrived: float
     connection: Connection
@@ -60,14 +61,11 @@ class _Sent(NamedTuple):
     is_hidden: bool
     manifest_shift: float
 
-    @property
-    def number(self) -> int:
-        return self.bookmark.number
-
     @classmethod
     def of(cls, packet: Packet) -> "_Sent":
         data = packet.data
         return cls(
+            packet.number,
             packet.bookmark,
             packet.arrived,
             packet.connection,
@@ -252,7 +250,7 @@ class Decoder:
 
     def _decoded(self, frame: av.VideoFrame, packet: _Sent, aspect: float) -> Decoded:
         connection, last = packet.connection, self._last
-        turned = orientation_of(frame, self._format.orientation if self._format else Orientation())
+        turned = orientation_of(frame, self._format.orientation if self._format else UPRIGHT)
         tags = frame.color_range, frame.colorspace, frame.color_trc, frame.color_primaries, turned
         signature = (frame.width, frame.height, frame.format.name, tags, aspect, connection)
         if self._format is None or signature != self._signature:
@@ -307,7 +305,8 @@ class Decoder:
             raise SourceError(
                 f"{self._source.shown}: the pixel format {frame.format.name} is not supported"
             ) from None
-        info.thumbnail[:] = thumbnail_of(frame, info.format)
+        draw_thumbnail(frame, info.format, info.thumbnail)
+        info.shade = Shade(info.thumbnail)
         if info.shade.is_dark and is_tinted(frame, info.format):
             info.is_tinted, info.shade = True, Shade(info.thumbnail, is_tinted=True)
         if info.field_order:

@@ -1,5 +1,6 @@
 """Small pictures of all three planes, in which a pair is compared region by region."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from vqmon.base import simd
 from vqmon.base.arrays import STEPS_PER_LEVEL, Floats, Plane, Thumbnail
 from vqmon.media.frame import FrameInfo
 from vqmon.media.levels import Levels, chroma_mix, from_rgb
-from vqmon.media.picture import Picture, planes_of
+from vqmon.media.picture import Picture, plane_of
 from vqmon.media.thumbnails import THUMBNAIL_SHAPE
 from vqmon.media.treatment import Treatment
 
@@ -17,6 +18,7 @@ _LIMITED = Levels(8, full_range=False)
 # For each cell of a sparse miniature, at least.
 _ROWS_READ = 3
 NEUTRAL = 128 * STEPS_PER_LEVEL
+_GREY = np.full((2, *CHROMA_SHAPE), NEUTRAL, np.int16)
 
 
 class Miniature(NamedTuple):
@@ -36,16 +38,24 @@ def miniature_of(
     reads only some rows of a large picture's chroma, so it compares only with one of its own size.
     """
     format_, levels = treatment.format, treatment.levels
-    planes = [_scored_part(plane, treatment) for plane in planes_of(picture)]
+
+    def part(index: int) -> Plane:
+        return _scored_part(plane_of(picture, index), treatment)
+
     if format_.family == "rgb":
-        return _from_rgb(planes, treatment)
-    is_whole = frame and format_ == frame.format and not any(treatment.trims[0])
+        return _from_rgb(list(map(part, range(3))), treatment)
+    is_whole = (
+        frame
+        and (format_ is frame.format or format_ == frame.format)
+        and not any(treatment.trims[0])
+    )
     if frame and is_whole and format_.full_range is not None:
         luma = frame.as_decoded
     else:
-        luma = _shrunk(planes[0], levels, np.empty(THUMBNAIL_SHAPE, np.int16))
-    chroma = np.full((2, *CHROMA_SHAPE), NEUTRAL, np.int16)
-    for plane, out in zip(planes[1:] if format_.family == "yuv" else (), chroma, strict=False):
+        luma = _shrunk(part(0), levels, np.empty(THUMBNAIL_SHAPE, np.int16))
+    chroma = _GREY.copy()
+    for index in range(2 if format_.family == "yuv" else 0):
+        plane, out = part(1 + index), chroma[index]
         # The step is odd, so that both fields count.
         step = (len(plane) // (_ROWS_READ * len(out)) - 1) | 1 if is_sparse else 1
         _shrunk(plane[step // 2 :: step] if step > 1 else plane, levels, out, chroma=True)
@@ -66,13 +76,17 @@ def _scored_part(plane: Plane, treatment: Treatment) -> Plane:
     return plane
 
 
-def _shrunk(plane: Plane, levels: Levels, out: Thumbnail, *, chroma: bool = False) -> Thumbnail:
+@functools.cache
+def _gain_and_offset(levels: Levels, chroma: bool) -> tuple[float, float]:
     zero, span = levels.zero_and_span(chroma=chroma)
     new_zero, new_span = _LIMITED.zero_and_span(chroma=chroma)
     gain = STEPS_PER_LEVEL * new_span / span
-    offset = STEPS_PER_LEVEL * new_zero - gain * zero
+    return gain, STEPS_PER_LEVEL * new_zero - gain * zero
+
+
+def _shrunk(plane: Plane, levels: Levels, out: Thumbnail, *, chroma: bool = False) -> Thumbnail:
     if plane.strides[1] == plane.itemsize:
-        simd.kernels().thumbnail(plane, gain, offset, out=out)
+        simd.kernels().thumbnail(plane, *_gain_and_offset(levels, chroma), out=out)
     elif abs(plane.strides[1]) == plane.itemsize:
         # The kernel reads coded rows, so it is the small picture that is turned.
         out[:] = _shrunk(plane[:, ::-1], levels, np.empty_like(out), chroma=chroma)[:, ::-1]

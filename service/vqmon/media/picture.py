@@ -1,5 +1,6 @@
 """A decoded frame as planes of samples, with what is known about them."""
 
+import functools
 import re
 import threading
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
+from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
 
@@ -66,6 +68,9 @@ class Orientation(NamedTuple):
         mirrored = self.mirror != (self.transpose != self.flip)
         steps = [f"{turns} degrees clockwise"] * bool(turns) + ["mirrored"] * mirrored
         return " and ".join(steps)
+
+
+UPRIGHT = Orientation()
 
 
 @dataclass(frozen=True)
@@ -126,7 +131,8 @@ class Format:
 
     def visible(self, plane: Plane) -> Plane:
         """A view of any of the planes, upright and cropped."""
-        plane = self.orientation.apply(plane)
+        if self.orientation != UPRIGHT:
+            plane = self.orientation.apply(plane)
         if self.crop is None:
             return plane
         width, height, left, top = self.crop
@@ -166,20 +172,25 @@ def reformat(frame: av.VideoFrame, interpolation: str = "BICUBIC", **target: Any
 
 def planes_of(frame: av.VideoFrame, count: int = 3, *, writeable: bool = False) -> list[Plane]:
     """Views of a planar frame's first planes."""
-    dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
-    planes = []
-    for plane in frame.planes[:count]:
-        view: Plane = np.ndarray(
-            (plane.height, plane.width),
-            dtype,
-            memoryview(plane),
-            0,
-            (plane.line_size, dtype.itemsize),
-        )
-        # The decoder predicts later frames from this buffer, so a write would corrupt them.
-        view.flags.writeable = writeable
-        planes.append(view)
-    return planes
+    indices = range(min(count, _layout_of(frame.format.name)[1]))
+    return [plane_of(frame, index, writeable=writeable) for index in indices]
+
+
+def plane_of(frame: av.VideoFrame, index: int, *, writeable: bool = False) -> Plane:
+    plane, dtype = VideoPlane(frame, index), _layout_of(frame.format.name)[0]
+    shape, strides = (plane.height, plane.width), (plane.line_size, dtype.itemsize)
+    view: Plane = np.ndarray(shape, dtype, memoryview(plane), 0, strides)
+    # The decoder predicts later frames from this buffer, so a write would corrupt them.
+    view.setflags(write=writeable)
+    return view
+
+
+@functools.cache
+def _layout_of(pixel_format: str) -> tuple[np.dtype[Any], int]:
+    """The type of its samples, and how many planes it has."""
+    components = av.VideoFormat(pixel_format).components
+    dtype = np.dtype(np.uint8 if components[0].bits <= 8 else np.uint16)
+    return dtype, max(own.plane for own in components) + 1
 
 
 def scaled(plane: Plane, size: tuple[int, int], bit_depth: int) -> Plane:
@@ -217,9 +228,7 @@ def whole_chroma(planes: Sequence[Plane], index: int) -> Plane:
 
 def luma_of(frame: av.VideoFrame, format_: Format) -> Plane:
     """As coded. RGB is made grey."""
-    return (
-        as_grey(np.stack(planes_of(frame))) if format_.family == "rgb" else planes_of(frame, 1)[0]
-    )
+    return as_grey(np.stack(planes_of(frame))) if format_.family == "rgb" else plane_of(frame, 0)
 
 
 def with_depth(name: str, bit_depth: int) -> str:
@@ -229,7 +238,7 @@ def with_depth(name: str, bit_depth: int) -> str:
 def made_planar(frame: av.VideoFrame, format_: Format) -> av.VideoFrame:
     if frame.format.name != format_.planar_format:
         return reformat(frame, format=format_.planar_format)
-    if frame.planes[0].line_size < 0:
+    if VideoPlane(frame, 0).line_size < 0:
         # Rows stored bottom up have no buffer to view. Any conversion turns them round.
         alike = "gbrap" if format_.family == "rgb" else "yuva444p16le"
         return reformat(reformat(frame, format=alike), format=format_.planar_format)
@@ -310,9 +319,9 @@ def has_film_grain(frame: av.VideoFrame) -> bool:
 def orientation_of(frame: av.VideoFrame, earlier: Orientation) -> Orientation:
     """A bitstream states it on some frames only, and it holds up to the next keyframe."""
     # `frame.side_data` would put the frame in a reference cycle, and so keep its pixels.
-    matrix = SideDataContainer(frame).get("DISPLAYMATRIX")  # type: ignore[call-arg]
-    if matrix is None:
-        return Orientation() if frame.key_frame else earlier
+    side_data = SideDataContainer(frame)  # type: ignore[call-arg]
+    if not side_data or (matrix := side_data.get("DISPLAYMATRIX")) is None:
+        return UPRIGHT if frame.key_frame else earlier
     a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
     if abs(a) >= abs(b):
         return Orientation(False, a < 0, d < 0)

@@ -1,9 +1,10 @@
 """The one owner of a stream's decoded pictures."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 from vqmon.media.frame import FrameInfo
-from vqmon.media.picture import Picture
+from vqmon.media.picture import Format, Picture
 from vqmon.media.redecoding import Redecoder
 from vqmon.sources.supply import Supply
 
@@ -11,8 +12,21 @@ _BUDGET_BYTES = 96 << 20
 # Alignment reads about 20 frames ahead. With fewer held, every frame would be decoded twice.
 _FEWEST_FRAMES, _MOST_FRAMES = 26, 90
 
+
+class AtHand(NamedTuple):
+    """As a future that is done, at a small part of the cost."""
+
+    picture: Picture
+
+    def done(self) -> bool:
+        return True
+
+    def result(self) -> Picture:
+        return self.picture
+
+
 # It gives None for a live frame that is gone for good.
-Pending = Future[Picture | None]
+Pending = AtHand | Future[Picture | None]
 
 
 class Pixels:
@@ -27,19 +41,21 @@ class Pixels:
         self._redecoder = Redecoder(supply)
         self._thread = ThreadPoolExecutor(1, "decode-again")
         self._last_missed: FrameInfo | None = None
+        self._format: Format | None = None
         self._capacity = _FEWEST_FRAMES
         # It stays after the pipeline has passed it, for previews.
         self.newest: Picture | None = None
 
-    @property
-    def has_room(self) -> bool:
-        """Whether one more picture would push none out."""
-        return len(self._held) < self._capacity
+    def has_room(self, count: int) -> bool:
+        """Whether so many more pictures would push none out."""
+        return len(self._held) + count <= self._capacity
 
     def add(self, frame: FrameInfo, picture: Picture) -> None:
         self._held[frame.position] = self.newest = picture
-        size = picture.width * picture.height * picture.format.padded_bits_per_pixel // 8
-        self._capacity = min(max(_BUDGET_BYTES // size, _FEWEST_FRAMES), _MOST_FRAMES)
+        if frame.format is not self._format:
+            size = picture.width * picture.height * picture.format.padded_bits_per_pixel // 8
+            self._capacity = min(max(_BUDGET_BYTES // size, _FEWEST_FRAMES), _MOST_FRAMES)
+            self._format = frame.format
         while len(self._held) > self._capacity:
             del self._held[next(iter(self._held))]
 
@@ -54,9 +70,7 @@ class Pixels:
         if self._last_missed and frame.keyframe.number > self._last_missed.keyframe.number:
             self._last_missed = None
             self._thread.submit(self._redecoder.rest)
-        at_hand = Pending()
-        at_hand.set_result(self._held[frame.position])
-        return at_hand
+        return AtHand(self._held[frame.position])
 
     def release_before(self, position: int) -> None:
         while self._held and (oldest := next(iter(self._held))) < position:

@@ -2,6 +2,8 @@
 
 import functools
 import mmap
+import weakref
+from collections import deque
 from collections.abc import Callable, Iterator
 
 import av
@@ -10,20 +12,24 @@ import numpy as np
 from vqmon.base import simd
 from vqmon.base.arrays import Floats, Plane, Thumbnail
 from vqmon.base.grey import GREY_WEIGHTS
-from vqmon.media.picture import Box, Format, Orientation, planes_of
+from vqmon.media.picture import UPRIGHT, Box, Format, plane_of, planes_of
 from vqmon.media.registration import MOST_PADDING, FieldOrder
 
 THUMBNAIL_SHAPE = (72, 128)
-_SLAB = 32
+_SLAB, _SPARE_SLABS = 32, 8
 _BLACK = 16 * 16
 
 
 def blank_thumbnails() -> Iterator[Thumbnail]:
     """Allocates thumbnails in blocks: single ones fragment the heap between decoded frames."""
     size = _SLAB * np.empty(THUMBNAIL_SHAPE, np.int16).nbytes
+    # Fresh pages cost more than drawing on them, so a few blocks are used again.
+    spare: deque[mmap.mmap] = deque(maxlen=_SPARE_SLABS)
     while True:
-        slab = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
-        yield from np.frombuffer(slab, np.int16).reshape(_SLAB, *THUMBNAIL_SHAPE)
+        slab = spare.pop() if spare else mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+        cells = np.frombuffer(slab, np.int16)
+        weakref.finalize(cells, spare.append, slab).atexit = False
+        yield from cells.reshape(_SLAB, *THUMBNAIL_SHAPE)
 
 
 def thumbnail_of(frame: av.VideoFrame, format_: Format, view: Box | None = None) -> Thumbnail:
@@ -37,11 +43,19 @@ def thumbnail_of(frame: av.VideoFrame, format_: Format, view: Box | None = None)
     return _drawn(frame, format_, lambda plane: _viewed(plane, view, black))
 
 
+def draw_thumbnail(frame: av.VideoFrame, format_: Format, out: Thumbnail) -> None:
+    """As `thumbnail_of`, with no copy for a picture that is shown as it is coded."""
+    if format_.family == "rgb" or format_.crop or format_.orientation != UPRIGHT:
+        out[:] = thumbnail_of(frame, format_)
+    else:
+        simd.kernels().thumbnail(plane_of(frame, 0), *_levels_of(format_), out=out)
+
+
 def field_thumbnails(
     frame: av.VideoFrame, format_: Format, order: FieldOrder
 ) -> tuple[Thumbnail, ...]:
     """The earlier field's, and the later one's."""
-    if format_.orientation != Orientation() or format_.visible_size[1] < 2:
+    if format_.orientation != UPRIGHT or format_.visible_size[1] < 2:
         return ()
     top = format_.crop[3] % 2 if format_.crop else 0
     first = top if order == "tff" else 1 - top
@@ -84,7 +98,7 @@ def _viewed(plane: Plane, view: Box, black: int) -> Plane:
 
 def _drawn(frame: av.VideoFrame, format_: Format, part: Callable[[Plane], Plane]) -> Thumbnail:
     if format_.family != "rgb":
-        return _shrunk(part(format_.visible(planes_of(frame, 1)[0])), format_)
+        return _shrunk(part(format_.visible(plane_of(frame, 0))), format_)
     parts = (
         weight * _shrunk(part(format_.visible(plane)), format_)
         for weight, plane in zip(GREY_WEIGHTS, planes_of(frame), strict=True)
@@ -92,15 +106,19 @@ def _drawn(frame: av.VideoFrame, format_: Format, part: Callable[[Plane], Plane]
     return np.rint(sum(parts)).astype(np.int16)
 
 
-def _shrunk(plane: Plane, format_: Format) -> Thumbnail:
-    gain, offset = 16 / 2 ** (format_.bit_depth - 8), 0
+def _levels_of(format_: Format) -> tuple[float, float]:
+    """The gain and the offset."""
     if format_.full_range:
-        gain, offset = 16 * 219 / (2**format_.bit_depth - 1), _BLACK
+        return 16 * 219 / (2**format_.bit_depth - 1), _BLACK
+    return 16 / 2 ** (format_.bit_depth - 8), 0
+
+
+def _shrunk(plane: Plane, format_: Format) -> Thumbnail:
     # The kernel reads coded rows, so it is the small picture that is turned.
     orientation = format_.orientation
     coded = orientation.undo(plane)
     if coded.strides[1] != coded.itemsize:
         coded = coded.copy()
     out = np.empty(THUMBNAIL_SHAPE[:: -1 if orientation.transpose else 1], np.int16)
-    simd.kernels().thumbnail(coded, gain, offset, out=out)
+    simd.kernels().thumbnail(coded, *_levels_of(format_), out=out)
     return np.ascontiguousarray(orientation.apply(out))

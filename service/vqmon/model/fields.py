@@ -1,5 +1,6 @@
 """What the models are built from."""
 
+import functools
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -21,7 +22,12 @@ def optional(description: str | None = None) -> Any:
 
 def fields_of(model: type[BaseModel], source: BaseModel) -> dict[str, Any]:
     """The values that `source` has for the fields of `model`."""
-    return {name: getattr(source, name) for name in model.model_fields}
+    return {name: getattr(source, name) for name in _names_in(model)}
+
+
+@functools.cache
+def _names_in(model: type[BaseModel]) -> tuple[str, ...]:
+    return tuple(model.model_fields)
 
 
 def narrowed(model: type[_Model], source: BaseModel) -> _Model:

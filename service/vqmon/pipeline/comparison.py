@@ -27,6 +27,7 @@ from vqmon.pipeline.stages import Stages
 # A pair takes three rounds of ordering and feeding: for its frame, for the reference's, and for the
 # decision. With fewer in a step, the rest of the step runs for nothing; with many, a stop waits.
 _ROUNDS = 3
+_IDLE_SECONDS = 20
 
 
 class Comparison:
@@ -63,7 +64,7 @@ class Comparison:
         self._meter = ReceptionMeter(reference, options.clock) if reference else None
         self._dispatcher = Dispatcher(reference, self.lanes.values(), self._scorer)
         self._overload = Overload(reference, roster.streams)
-        self._has_moved = False
+        self._started, self._has_moved = options.clock.now(), False
         # Why the reference is not read on to learn its length, if it is not.
         self._uncounted_as: str | None = None
 
@@ -71,12 +72,22 @@ class Comparison:
     def is_over(self) -> bool:
         return self._is_scored and not self._awaits_length
 
+    @property
+    def is_idle(self) -> bool:
+        """It only waits for a signal, and has for some time."""
+        since = self._options.clock.now() - _IDLE_SECONDS
+        return self._started < since and all(
+            own.live and (own.heard_at or since) <= since for own in self.roster.streams
+        )
+
     def step(self) -> list[Outcome]:
         """Does all that can be done without waiting."""
         self.wake.clear()
         if reason := self._options.stop.reason:
             self._wind_down(reason)
-        moved = self._pair() | self._dispatcher.dispatch(shedding=self._overload.sheds_pairs)
+        moved = self._pair()
+        while self._dispatcher.dispatch(shedding=self._overload.sheds_pairs):
+            moved = True
         if self._live:
             self._overload.shed_packets()
         outcomes: list[Outcome] = []

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from vqmon.base.clock import Clock
+from vqmon.base.memo import remembering
 from vqmon.detect.alerts import AlertDetector
 from vqmon.detect.detectors import SIDES, Detectors
 from vqmon.detect.observation import Observation
@@ -54,7 +56,11 @@ class Lane:
         spec, reference, self._pictures, measurer, background, self._sound = shared
         self.name, self.stream, self._reference = name, stream, reference
         self._spec, self._clock = spec, clock
-        self._chroma, self._size, self._ignored = spec.reads_chroma, spec.scale_size, spec.ignored
+        self._conversion = remembering(
+            partial(
+                conversion, chroma=spec.reads_chroma, size=spec.scale_size, ignored=spec.ignored
+            )
+        )
         self._sides: dict[Side, Stream] = {"rendition": stream}
         if reference:
             self._sides["reference"] = reference
@@ -100,14 +106,7 @@ class Lane:
         pictures = self._pictures.order(pair, self.stream)
         self.stream.pixels.release_before(frame.position + 1)
         try:
-            needed = conversion(
-                match.format if match else None,
-                frame.format,
-                pair.registration,
-                chroma=self._chroma,
-                size=self._size,
-                ignored=self._ignored,
-            )
+            needed = self._conversion(match and match.format, frame.format, pair.registration)
             request = Request(self.name, pair, needed, *pictures)
             self._ledger.see_request(request, losses_are_reported=losses_are_reported)
         except UsageError as error:

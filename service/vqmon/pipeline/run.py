@@ -1,6 +1,7 @@
 """The one function that the library, the CLI and every worker call."""
 
 import contextlib
+import math
 from collections.abc import Generator
 
 from vqmon.model.records import Record
@@ -9,8 +10,9 @@ from vqmon.pipeline.comparison import Comparison
 from vqmon.pipeline.job import Job
 from vqmon.pipeline.monitor.monitor import Monitor
 from vqmon.pipeline.options import RunOptions
+from vqmon.sources.live import BEAT_SECONDS
 
-_STATUS_SECONDS = 0.25
+_STATUS_SECONDS, _IDLE_STATUS_SECONDS = 0.25, 2
 
 
 def run(spec: Spec, options: RunOptions) -> Generator[Record]:
@@ -19,14 +21,16 @@ def run(spec: Spec, options: RunOptions) -> Generator[Record]:
         contextlib.closing(Comparison(spec, options)) as comparison,
         contextlib.closing((Monitor if options.monitor else Job)(comparison, options)) as front,
     ):
-        status_due = options.clock.now()
+        told_at = -math.inf
         while not comparison.is_over:
             yield from front.records_of(comparison.step())
-            if (now := options.clock.now()) >= status_due:
-                status_due = now + _STATUS_SECONDS
+            pause = _IDLE_STATUS_SECONDS if comparison.is_idle else _STATUS_SECONDS
+            if (now := options.clock.now()) >= told_at + pause:
+                told_at = now
                 comparison.tidy()
                 yield front.status()
-            comparison.wait(status_due)
+            # Where frames come, a status goes with them, and needs no waking of its own.
+            comparison.wait(told_at + pause + BEAT_SECONDS)
         yield from front.records_of(comparison.finish())
         yield from front.evidence()
         yield front.status()

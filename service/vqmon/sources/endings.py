@@ -1,6 +1,6 @@
 """Tells whether a file ended before it should have. Most demuxers take that for an ordinary end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import av
@@ -24,6 +24,8 @@ class Progress:
     end_byte: int = 0
     end_seconds: float = 0.0
     last_is_corrupt: bool = False
+    # By stream.
+    _tick_seconds: dict[int, float] = field(default_factory=dict)
 
     def see(self, packet: "av.Packet[Any]") -> None:
         if not packet.size:
@@ -31,8 +33,10 @@ class Progress:
         self.end_byte = max(self.end_byte, (packet.pos or 0) + packet.size)
         self.last_is_corrupt = packet.is_corrupt
         ticks = packet.dts if packet.pts is None else packet.pts
-        if ticks is not None and (tick := packet.time_base):
-            end = (ticks + (packet.duration or 0)) * tick.numerator / tick.denominator
+        if (index := packet.stream_index) not in self._tick_seconds:
+            self._tick_seconds[index] = float(packet.time_base or 0)
+        if ticks is not None:
+            end = (ticks + (packet.duration or 0)) * self._tick_seconds[index]
             self.end_seconds = max(self.end_seconds, end)
 
 

@@ -19,6 +19,8 @@ from vqmon.sources.subscriptions import Subscriptions
 from vqmon.sources.supply import LoggedSupply
 
 _log = logging.getLogger(__name__)
+# Packets are handed on at this beat, the same for all sources. Each waking costs more than a frame.
+BEAT_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 10
 # A connection that lasted this long was a good one, so the next is tried at once.
 _STABLE_SECONDS = 5
@@ -75,6 +77,8 @@ class LiveSupply(LoggedSupply):
         self.latest: Packet | None = None
         # Why the last attempt to connect failed.
         self.failure: str | None = None
+        # Called on the thread that takes the packets, when it has had all that have come.
+        self.on_pause: Callable[[], None] = lambda: None
         self._error: Exception | None = None
         thread = threading.Thread(target=self._receive, args=(opened,), name="receive", daemon=True)
         _receivers[thread] = self._stopped
@@ -106,15 +110,19 @@ class LiveSupply(LoggedSupply):
     def packets(self) -> Generator[Packet | None]:
         given: Packet | None = None
         while True:
+            if self._next >= self.end:
+                self.on_pause()
             with self._changed:
                 packet = self.at_or_after(self._next)
-                if packet is None and (self._connected or given is None):
+                if is_awaited := packet is None and (self._connected or given is None):
                     if self._error:
                         raise self._error
                     if self._ended:
                         return
                     self._changed.wait()
-                    continue
+            if is_awaited:
+                self._clock.wait(self._stopped, -self._clock.now() % BEAT_SECONDS)
+                continue
             if packet is None:
                 given = None
                 yield None

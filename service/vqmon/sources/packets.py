@@ -112,7 +112,7 @@ class Connection:
             lead_seconds=_lead_seconds(opened),
         )
 
-    @property
+    @functools.cached_property
     def codec(self) -> str:
         return self.video.codec
 

@@ -31,17 +31,19 @@ from vqmon.workers.task import Task
 Send = Callable[[Sent], None]
 
 _log = logging.getLogger(__name__)
-_BATCH_SECONDS = 0.1
+# The least time between two batches. A monitor's records come in beats already, and must not wait.
+_JOB_PAUSE_SECONDS, _MONITOR_PAUSE_SECONDS = 0.1, 0.04
+_HEARTBEAT_SECONDS = 1
 _LARGEST_BATCH = 500
 
 
 class _Outbox:
-    def __init__(self, send: Send) -> None:
-        self._send = send
+    def __init__(self, send: Send, pause_seconds: float) -> None:
+        self._send, self._pause_seconds = send, pause_seconds
         self._lock = threading.Lock()
         self._records: list[Result] = []
         self._status: Status | None = None
-        self._closed = threading.Event()
+        self._has_news, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, name="send", daemon=True)
         self._thread.start()
 
@@ -56,6 +58,8 @@ class _Outbox:
                     self._send(record)
                 case _:
                     assert_never(record)
+        if not self._has_news.is_set():
+            self._has_news.set()
         # Sending blocks while the service is behind, and so holds the comparison back.
         if len(self._records) >= _LARGEST_BATCH:
             self._flush()
@@ -66,6 +70,7 @@ class _Outbox:
 
     def close(self) -> None:
         self._closed.set()
+        self._has_news.set()
         self._thread.join()
         self._flush()
 
@@ -80,7 +85,9 @@ class _Outbox:
     def _keep_sending(self) -> None:
         """Long work that gives no records still uses the CPU. A hang does not, and goes silent."""
         used = time.process_time()
-        while not self._closed.wait(_BATCH_SECONDS):
+        while not self._closed.wait(self._pause_seconds):
+            self._has_news.wait(_HEARTBEAT_SECONDS)
+            self._has_news.clear()
             working = time.process_time() - used > 0.5
             used = time.process_time() if working else used
             self._flush(or_heartbeat=working)
@@ -98,11 +105,12 @@ class _Forwarder(logging.Handler):
 
 
 @contextlib.contextmanager
-def _outbox_with_log(send: Send, level: int) -> Iterator[_Outbox]:
+def _outbox_with_log(send: Send, task: Task) -> Iterator[_Outbox]:
     log = logging.getLogger("vqmon")
-    with contextlib.closing(_Outbox(send)) as outbox:
+    pause = _MONITOR_PAUSE_SECONDS if task.monitor else _JOB_PAUSE_SECONDS
+    with contextlib.closing(_Outbox(send, pause)) as outbox:
         log.addHandler(forwarder := _Forwarder(outbox))
-        log.setLevel(level)
+        log.setLevel(task.log_level)
         try:
             yield outbox
         except VqmonError:
@@ -129,7 +137,7 @@ def work(task: Task, send: Send, stop: Stop, preview_requests: SimpleQueue[str])
     )
     builder = ReportBuilder(task.spec, keep_frames=False)
     try:
-        with _outbox_with_log(send, task.log_level) as outbox:
+        with _outbox_with_log(send, task) as outbox:
             for record in run(task.spec, options):
                 if not task.monitor:
                     builder.add(record)

@@ -6,7 +6,7 @@ from enum import Enum
 
 from vqmon.align import tuning
 from vqmon.align.temporal.aligner import Pair
-from vqmon.align.window import distance, distances
+from vqmon.align.window import distance, error_of
 from vqmon.base.arrays import STEPS_PER_LEVEL
 from vqmon.media.frame import FrameInfo
 
@@ -100,4 +100,4 @@ class Looks:
 
 
 def _error(pair: Pair) -> float:
-    return float(distances(pair.distorted, [pair.reference])[0]) if pair.reference else 0
+    return error_of(pair.distorted, pair.reference) if pair.reference else 0

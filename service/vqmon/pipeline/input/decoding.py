@@ -4,6 +4,7 @@ import contextlib
 import math
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 
 from vqmon.media.decoding import Decoded
@@ -11,8 +12,12 @@ from vqmon.sources.packets import Packet
 from vqmon.sources.supply import Supply
 
 QUEUE_FRAMES = 8
+# A stage that does so many small frames in a row finds its code in the processor's caches.
+BATCH_FRAMES = 16
 
 Decode = Callable[[Iterable[Packet | None]], Iterator[Decoded]]
+# None is the end.
+_Item = Decoded | Exception | None
 
 
 class Decoding:
@@ -26,6 +31,7 @@ class Decoding:
         self.undecoded = self.undecoded_bytes = 0
         self._closed = self._only_counting = False
         self._frames = self._decoded(supply, decode)
+        self._ready: deque[_Item] = deque()
 
     @property
     def is_empty(self) -> bool:
@@ -33,9 +39,9 @@ class Decoding:
 
     def take(self) -> Decoded | None:
         """None if no frame is ready, or the source has `ended`. It raises the source's errors."""
-        item = next(self._frames, None)
-        self.ended = item is None
-        return item
+        if not self._ready:
+            self._refill()
+        return self._unpacked(self._ready.popleft())
 
     def only_count(self) -> None:
         """The rest of the packets are counted, and not decoded."""
@@ -47,6 +53,19 @@ class Decoding:
 
     def close(self) -> None:
         self._frames.close()
+
+    def _refill(self) -> None:
+        try:
+            for _ in range(BATCH_FRAMES):
+                self._ready.append(next(self._frames, None))
+        except Exception as error:
+            self._ready.append(error)
+
+    def _unpacked(self, item: _Item) -> Decoded | None:
+        if isinstance(item, Exception):
+            raise item
+        self.ended = item is None
+        return item
 
     def _decoded(self, supply: Supply, decode: Decode) -> Generator[Decoded]:
         with contextlib.closing(supply.packets()) as packets:
@@ -70,7 +89,7 @@ class DecodingThread(Decoding):
         """`on_frames` is told how many frames wait, each time that one comes and at the end."""
         super().__init__(supply, decode)
         self._on_frames = on_frames
-        self._queue: queue.SimpleQueue[Decoded | Exception | None] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[_Item] = queue.SimpleQueue()
         # Set when the queue has room for several frames, so that the thread wakes less often.
         self._room = threading.Event()
         self._thread = threading.Thread(target=self._run, name="decode", daemon=True)
@@ -86,10 +105,7 @@ class DecodingThread(Decoding):
         item = self._queue.get()
         if not self._room.is_set() and self._queue.qsize() <= QUEUE_FRAMES // 2:
             self._room.set()
-        if isinstance(item, Exception):
-            raise item
-        self.ended = item is None
-        return item
+        return self._unpacked(item)
 
     def abandon(self) -> None:
         super().abandon()

@@ -18,7 +18,7 @@ from vqmon.media.picture import Box, Format, Picture
 from vqmon.media.thumbnails import THUMBNAIL_SHAPE, resampled, thumbnail_of
 from vqmon.model.source import ONLY_FILES_ARE_TRIMMED, is_trimmed
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
-from vqmon.pipeline.input.decoding import QUEUE_FRAMES, Decoding, DecodingThread
+from vqmon.pipeline.input.decoding import BATCH_FRAMES, QUEUE_FRAMES, Decoding, DecodingThread
 from vqmon.pipeline.input.tap import News, Tap
 from vqmon.pipeline.input.trim import Trim, TrimmedDelivery
 from vqmon.pipeline.input.watched_pixels import WatchedPixels
@@ -27,6 +27,7 @@ from vqmon.sources.resolve import Opener
 
 # A file with smaller pictures is decoded as it is read. Threads would spend longer on the GIL.
 _MOST_DIRECT_PIXELS = 480 * 270
+LIVE_BATCH_FRAMES = 4
 
 
 class Stream:
@@ -74,11 +75,17 @@ class Stream:
         # Whether the coordinating thread may be asleep, waiting for this stream.
         self._is_awaited = True
         self._decoder = Decoder(self.source, quantisers=quantisers)
+        is_direct = 0 < intake.local_pixels <= _MOST_DIRECT_PIXELS
+        # How many frames go from stage to stage together.
+        self.batch = BATCH_FRAMES if is_direct else LIVE_BATCH_FRAMES if self.live else 1
         self._decoding = (
             Decoding(intake.video, self._decoder.frames)
-            if 0 < intake.local_pixels <= _MOST_DIRECT_PIXELS
+            if is_direct
             else DecodingThread(intake.video, self._decoder.frames, self._on_frames)
         )
+        if self.live:
+            self.live.on_pause = self._on_pause
+            self._wake.set()
 
     @property
     def declared_rate(self) -> float | None:
@@ -186,6 +193,9 @@ class Stream:
         """Moves decoded frames to the window, as far as they are wanted. Whether it has changed."""
         window, changed = self.window, False
         wanted = math.inf if self._is_counting else self._demands.end
+        if wanted < math.inf:
+            # A file is read by whole batches, so that how far it has come is never chance.
+            wanted += self.batch - 1 if self.live else -wanted % self.batch
         try:
             while window.end < wanted and not window.ended and self._take_frame():
                 changed = True
@@ -303,8 +313,13 @@ class Stream:
 
     def _on_frames(self, waiting: int) -> None:
         """On the decoding thread."""
-        # A file's frames are taken several at a time, which costs less for each.
-        if self._is_awaited and (self.live or waiting >= QUEUE_FRAMES // 2):
+        # Frames are taken several at a time, which costs less for each.
+        if self._is_awaited and waiting >= QUEUE_FRAMES // 2:
+            self._wake.set()
+
+    def _on_pause(self) -> None:
+        """On the decoding thread, when it has decoded all that has come."""
+        if self._is_awaited and not self._decoding.is_empty:
             self._wake.set()
 
     def _append(self, frame: FrameInfo, picture: Picture) -> None:

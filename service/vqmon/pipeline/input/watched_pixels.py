@@ -1,10 +1,12 @@
 """Keeps one source's failure to decode a picture again from ending other sources' work."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
 
 from vqmon.errors import SourceError
 from vqmon.media.frame import FrameInfo
-from vqmon.media.pixels import Pending, Pixels
+from vqmon.media.picture import Picture
+from vqmon.media.pixels import AtHand, Pending, Pixels
 from vqmon.sources.supply import Supply
 
 
@@ -15,14 +17,13 @@ class WatchedPixels(Pixels):
         self._on_error = on_error
 
     def get(self, frame: FrameInfo) -> Pending:
-        is_held, pending = self.held(frame) is not None, super().get(frame)
-        if is_held:
+        if isinstance(pending := super().get(frame), AtHand):
             return pending
-        watched = Pending()
+        watched = Future[Picture | None]()
         pending.add_done_callback(lambda done: self._pass_on(done, watched))
         return watched
 
-    def _pass_on(self, done: Pending, watched: Pending) -> None:
+    def _pass_on(self, done: Pending, watched: Future[Picture | None]) -> None:
         try:
             watched.set_result(done.result())
         except SourceError as error:

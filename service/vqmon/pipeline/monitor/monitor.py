@@ -100,7 +100,7 @@ class Monitor:
     def _watch_streams(self) -> None:
         reference, lanes = self._watches.get(REFERENCE), self._comparison.lanes
         is_alone = reference is not None and reference.stream.window.silent
-        if reference and reference.stream.pixels.has_room:
+        if reference and reference.stream.pixels.has_room(reference.stream.batch):
             # Its own faults are then seen before a late rendition gets to them.
             reference.read_on()
         for name, lane in lanes.items():

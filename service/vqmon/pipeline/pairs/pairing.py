@@ -118,7 +118,10 @@ class Pairing:
             self._of_reference.sets_pace = not self._stream.window.silent
         moved = False
         if not (self._registered or self.exhausted or self._awaits_scout()):
-            moved = self._register() or self._align()
+            for _ in range(self._stream.batch):
+                if not (self._register() or self._align()):
+                    break
+                moved = True
         self._finish_next()
         return moved
 

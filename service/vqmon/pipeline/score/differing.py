@@ -1,9 +1,10 @@
 """Gives each pair its `Difference`, while its pictures are at hand."""
 
+from vqmon.base.memo import remembering
 from vqmon.base.region import GRID, covered
 from vqmon.media.difference import difference_of
 from vqmon.media.miniatures import miniature_of
-from vqmon.media.picture import Orientation
+from vqmon.media.picture import UPRIGHT
 from vqmon.media.treatment import Treatment
 from vqmon.pipeline.pairs.pictures import fields_for
 from vqmon.pipeline.score.measuring import Prepared
@@ -16,13 +17,12 @@ def with_differences(batch: list[Prepared]) -> list[Prepared]:
     if not (seen.reference and treatment and picture and planes):
         return batch
     is_rebuilt = fields_for(seen.registration, seen.reference, seen.distorted)
-    others = (pair.request.conversion.distorted for pair in batch)
-    is_sparse = all(_layout(own) == _layout(treatment) for own in others)
+    is_sparse = _are_alike(treatment, *[pair.request.conversion.distorted for pair in batch])
     x = miniature_of(
         picture, treatment, None if is_rebuilt else seen.reference, is_sparse=is_sparse
     )
     is_upright = treatment.format.orientation == seen.reference.format.orientation
-    turn = Orientation() if is_upright else seen.reference.format.orientation
+    turn = UPRIGHT if is_upright else seen.reference.format.orientation
     pairs = []
     for pair in batch:
         needed = pair.request.conversion
@@ -37,6 +37,11 @@ def with_differences(batch: list[Prepared]) -> list[Prepared]:
             difference = difference.without(covered(needed.ignored, GRID))
         pairs.append(pair._replace(difference=difference))
     return pairs
+
+
+@remembering
+def _are_alike(*treatments: Treatment) -> bool:
+    return len(set(map(_layout, treatments))) == 1
 
 
 def _layout(treatment: Treatment) -> object:

@@ -1,7 +1,6 @@
 """Runs the kernels of several metrics on pairs that are ready to be compared."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from operator import getitem
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from vqmon.backends.interface import Backend
 from vqmon.backends.sequences import Motion
 from vqmon.base.arrays import Plane
 from vqmon.errors import BackendError
+from vqmon.media.conversion import Conversion
 from vqmon.media.difference import Difference
 from vqmon.media.picture import Picture, luma_of, whole_chroma
 from vqmon.metrics.kernels import Kernel, Whole
@@ -21,6 +21,9 @@ from vqmon.pipeline.score.request import Request
 
 Scores = dict[str, float]
 _Pick = Callable[[Sequence[Plane], int], Plane]
+# The reference's and the rendition's.
+_Planes = tuple[Sequence[Plane] | None, Sequence[Plane]]
+_MOST_WORKS = 256
 
 
 class Prepared(NamedTuple):
@@ -34,8 +37,8 @@ class Prepared(NamedTuple):
     # What is left of the two, where there are ignored boxes.
     remainders: tuple[Remainder | None, Remainder] | None = None
 
-    def planes(self, selection: Selection) -> tuple[Sequence[Plane] | None, Sequence[Plane]]:
-        """The reference's and the rendition's, as that metric reads them."""
+    def planes(self, selection: Selection) -> _Planes:
+        """As that metric reads them."""
         if selection.metric.reads != "pair":
             luma = luma_of(self.pictures[1], self.request.pair.distorted.format)
             return None, [
@@ -53,6 +56,32 @@ class Measured(NamedTuple):
     features: dict[str, list[float]]
 
 
+class _Calls(NamedTuple):
+    """The kernels that all the renditions want run in one call, and each one's rest in another."""
+
+    wanted: list[list[Kernel]]
+    shared: tuple[Kernel, ...]
+    rests: list[tuple[Kernel, ...]]
+
+    @classmethod
+    def of(cls, wanted: list[list[Kernel]]) -> "_Calls":
+        shared = tuple(dict.fromkeys(k for k in wanted[0] if all(k in own for own in wanted)))
+        rests = [tuple(dict.fromkeys(k for k in own if k not in shared)) for own in wanted]
+        return cls(wanted, shared, rests)
+
+
+class _Work(NamedTuple):
+    """What some metrics do with one plane of a batch. It stays the same from frame to frame."""
+
+    # For each rendition, by the keys of the scores.
+    plans: list[dict[str, Plan]]
+    calls: _Calls
+    chroma_calls: _Calls
+    depth: int
+    # It is found by their identities, which last as long as they are kept.
+    conversions: list[Conversion]
+
+
 class Measurer:
     """Safe to call from several threads."""
 
@@ -66,6 +95,7 @@ class Measurer:
         self.motion = Motion(lambda x, y, depth: self._sums(x, [y], depth, (Whole.MOTION,))[0][0])
         self._survive_faults, self._chroma = survive_faults, chroma
         self._plans: dict[tuple[str, Geometry], Plan] = {}
+        self._works: dict[object, _Work] = {}
 
     def suffixes(self, selection: Selection) -> tuple[str, ...]:
         """Of the keys of its scores, one for each plane."""
@@ -83,18 +113,19 @@ class Measurer:
     def measure(self, selections: Sequence[Selection], batch: Sequence[Prepared]) -> list[Measured]:
         """The pairs of a batch have the same reference planes, so they share the work on those."""
         results = [Measured({}, {}) for _ in batch]
-        for selection in selections:
-            if selection.metric.reads != "pair":
-                for pair, measured in zip(batch, results, strict=True):
-                    self._measure_as_coded(selection, pair, measured)
-        groups: dict[object, list[Selection]] = defaultdict(list)
+        of_pairs: dict[object, list[Selection]] = {}
         for selection in selections:
             if selection.metric.reads == "pair":
-                groups[batch[0].remainders and selection.metric.ignoring].append(selection)
-        for plane, suffix in enumerate(("", *CHROMA_SUFFIXES)):
-            for group in groups.values():
-                if due := [selection for selection in group if suffix in self.suffixes(selection)]:
-                    self._run(due, batch, plane, results)
+                way = batch[0].remainders and selection.metric.ignoring
+                of_pairs.setdefault(way, []).append(selection)
+            else:
+                for pair, measured in zip(batch, results, strict=True):
+                    self._measure_as_coded(selection, pair, measured)
+        for group in of_pairs.values():
+            self._run(group, batch, 0, results)
+            if self._chroma and (due := [own for own in group if own.metric.scores_chroma]):
+                self._run(due, batch, 1, results)
+                self._run(due, batch, 2, results)
         return results
 
     def _measure_as_coded(self, selection: Selection, pair: Prepared, measured: Measured) -> None:
@@ -111,42 +142,57 @@ class Measurer:
         results: list[Measured],
     ) -> None:
         """For metrics that read the same planes."""
-        suffix = ("", *CHROMA_SUFFIXES)[plane]
-        # A plan may depend on the rendition, as vmaf_v1's does on its coded size.
-        plans = [
-            {s.name + suffix: self.plan(s, p.request, plane) for s in selections} for p in batch
-        ]
-        kernels = [[k for plan in own.values() for k in plan.kernels] for own in plans]
-        of_chroma = [[k for plan in own.values() for k in plan.chroma_kernels] for own in plans]
+        work = self._work_for(selections, [pair.request for pair in batch], plane)
         planes = [pair.planes(selections[0]) for pair in batch]
-        x, depth = planes[0][0], batch[0].request.geometry(selections[0], plane).bit_depth
-
-        def run(wanted: list[list[Kernel]], pick: _Pick, index: int) -> list[dict[Kernel, float]]:
-            if not any(wanted):
-                return [{}] * len(batch)
-            renditions = [pick(y, index) for _, y in planes]
-            return self._sums_of_each(pick(x, index) if x else None, renditions, depth, wanted)
-
-        found = run(kernels, getitem, plane), *(run(of_chroma, whole_chroma, n) for n in (1, 2))
-        for measured, own_plans, sums, *chroma in zip(results, plans, *found, strict=True):
-            for key, plan in own_plans.items():
+        found = [self._sums_of_each(work.calls, planes, getitem, plane, work.depth)]
+        for index in (1, 2) if any(work.chroma_calls.wanted) else ():
+            found += [
+                self._sums_of_each(work.chroma_calls, planes, whole_chroma, index, work.depth)
+            ]
+        for measured, plans, sums, *chroma in zip(results, work.plans, *found, strict=True):
+            for key, plan in plans.items():
                 own = [sums[kernel] for kernel in plan.kernels]
-                own += [channel[kernel] for channel in chroma for kernel in plan.chroma_kernels]
+                for channel in chroma:
+                    own += [channel[kernel] for kernel in plan.chroma_kernels]
                 if plan.sequence:
                     measured.features[key] = plan.features(own)
                 else:
                     measured.scores[key] = plan.finish(own)
 
+    def _work_for(self, selections: list[Selection], requests: list[Request], plane: int) -> _Work:
+        """A conversion stands for the formats that it was made for."""
+        conversions = [own.conversion for own in requests]
+        by_rate = any(own.metric.needs_frame_rate for own in selections)
+        rates = [own.frame_rate for own in requests] if by_rate else ()
+        key = plane, *map(id, conversions), *[own.name for own in selections], *rates
+        if (work := self._works.get(key)) is None:
+            if len(self._works) >= _MOST_WORKS:
+                self._works.clear()
+            suffix = ("", *CHROMA_SUFFIXES)[plane]
+            # A plan may depend on the rendition, as vmaf_v1's does on its coded size.
+            plans = [
+                {s.name + suffix: self.plan(s, own, plane) for s in selections} for own in requests
+            ]
+            work = self._works[key] = _Work(
+                plans,
+                _Calls.of([[k for p in own.values() for k in p.kernels] for own in plans]),
+                _Calls.of([[k for p in own.values() for k in p.chroma_kernels] for own in plans]),
+                requests[0].geometry(selections[0], plane).bit_depth,
+                conversions,
+            )
+        return work
+
     def _sums_of_each(
-        self, x: Plane | None, planes: list[Plane], bit_depth: int, wanted: list[list[Kernel]]
+        self, calls: _Calls, planes: list[_Planes], pick: _Pick, index: int, bit_depth: int
     ) -> list[dict[Kernel, float]]:
-        """The kernels that all the renditions want run in one call."""
-        others = list(map(set, wanted[1:]))
-        shared = tuple(dict.fromkeys(k for k in wanted[0] if all(k in own for own in others)))
-        rows = self._sums(x, planes, bit_depth, shared) if shared else [[]] * len(planes)
+        if not any(calls.wanted):
+            return [{}] * len(planes)
+        x = pick(planes[0][0], index) if planes[0][0] else None
+        renditions, shared = [pick(y, index) for _, y in planes], calls.shared
+        rows = self._sums(x, renditions, bit_depth, shared) if shared else [[]] * len(planes)
         found = [dict(zip(shared, row, strict=True)) for row in rows]
-        for sums, y, own in zip(found, planes, wanted, strict=True):
-            if rest := tuple(dict.fromkeys(k for k in own if k not in sums)):
+        for sums, y, rest in zip(found, renditions, calls.rests, strict=True):
+            if rest:
                 sums.update(zip(rest, self._sums(x, [y], bit_depth, rest)[0], strict=True))
         return found
 
@@ -156,7 +202,7 @@ class Measurer:
         backend = self.backend
         try:
             rows = backend.measure(x, planes, bit_depth, kernels)
-            if not all(math.isfinite(value) for row in rows for value in row):
+            if not math.isfinite(sum(map(sum, rows))):
                 raise BackendError(f"The {backend.name} back end gave a sum that is not a number")
         except BackendError as error:
             if not self._survive_faults or backend.name != "cuda":

@@ -26,7 +26,7 @@ _MOST_THREADS = 6
 _FEWEST_GPU_THREADS = 3
 _FILE_BACKLOG = 4
 # Briefer work is done at once: handing it to a thread would cost about as much again.
-_BRIEF_SECONDS, _NEWEST_WEIGHT = 0.0008, 0.1
+_BRIEF_SECONDS, _NEWEST_WEIGHT = 0.001, 0.1
 
 _Pictures = tuple[Picture | None, Picture]
 # By rendition. One whose picture is gone is left out.
@@ -53,6 +53,8 @@ class Scorer:
         self._threads = min(max(usable_cores(), fewest), _MOST_THREADS)
         self._pool = ScoringPool(self._threads, "score", stages)
         self._running: deque[tuple[list[Request], Future[_Measurements]]] = deque()
+        # Those that this thread measures itself, all in a row.
+        self._brief: list[list[Request]] = []
         self._gone: list[Gone] = []
         # About how much CPU time one reference frame's requests have taken lately.
         self._seconds = _BRIEF_SECONDS
@@ -83,9 +85,9 @@ class Scorer:
     def submit(self, requests: list[Request]) -> None:
         """The renditions' requests that go with one reference frame."""
         if self._is_brief and not self._running and all(own.is_at_hand for own in requests):
-            self._pass_on(requests, self._timed(requests))
-            self._stages.count_as_scoring(self._seconds)
+            self._brief.append(requests)
             return
+        self._measure_the_brief()
         future = self._pool.submit(lambda: self._timed(requests))
         self._running.append((requests, future))
         future.add_done_callback(self._wake_if_short_of_work)
@@ -96,6 +98,7 @@ class Scorer:
             self._temporal.flush(rendition)
 
     def collect(self) -> list[Scored | Gone]:
+        self._measure_the_brief()
         while self._running and self._running[0][1].done():
             requests, future = self._running.popleft()
             self._pass_on(requests, future.result())
@@ -105,6 +108,19 @@ class Scorer:
     def close(self) -> None:
         self._pool.close()
         self._temporal.close()
+
+    def _measure_the_brief(self) -> None:
+        if not self._brief:
+            return
+        brief, self._brief, started = self._brief, [], time.thread_time()
+        measurements = list(map(self._measure, brief))
+        self._stages.count_as_scoring(seconds := time.thread_time() - started)
+        for requests, own in zip(brief, measurements, strict=True):
+            self._note(seconds / len(brief))
+            self._pass_on(requests, own)
+
+    def _note(self, seconds: float) -> None:
+        self._seconds += (seconds - self._seconds) * _NEWEST_WEIGHT
 
     def _pass_on(self, requests: list[Request], measurements: _Measurements) -> None:
         for request in requests:
@@ -116,7 +132,7 @@ class Scorer:
     def _timed(self, requests: list[Request]) -> _Measurements:
         started = time.thread_time()
         measurements = self._measure(requests)
-        self._seconds += (time.thread_time() - started - self._seconds) * _NEWEST_WEIGHT
+        self._note(time.thread_time() - started)
         return measurements
 
     def _wake_if_short_of_work(self, _: Future[_Measurements]) -> None:
@@ -129,7 +145,10 @@ class Scorer:
         batches: dict[object, list[tuple[Request, _Pictures]]] = defaultdict(list)
         for request in requests:
             if pictures := _await_pictures(request):
-                treatment = request.conversion.reference or request.rendition
+                # Hashing a treatment is slow, and only a ladder needs it.
+                treatment = len(requests) > 1 and (
+                    request.conversion.reference or request.rendition
+                )
                 due = tuple(map(request.is_due, self._selections))
                 rate = self._by_rate and request.frame_rate
                 batches[treatment, id(pictures[0]), due, rate].append((request, pictures))

@@ -34,8 +34,8 @@ _log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 30
 # A worker that has run this long has outlived the troubles of those before it.
 _HEALTHY_SECONDS = 600
-# A worker gives a status each second at least. With none for this long, nobody is watching.
-_UNWATCHED_SECONDS = 3
+# A worker gives a status every two seconds at least. With none for this long, nobody is watching.
+_UNWATCHED_SECONDS = 4
 
 
 class MonitorRun:
