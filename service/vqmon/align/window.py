@@ -72,6 +72,8 @@ class FrameWindow:
 
     def __init__(self) -> None:
         self.start = self.end = 0
+        # Those of the frame at position 0.
+        self.first_number, self.first_time = 0, 0.0
         self.ended = False
         # A live source has nothing more just now.
         self.at_live_edge = False
@@ -99,6 +101,8 @@ class FrameWindow:
             self._steps.append(frame.time - self._frames[-1].time)
             self.period = _usual_step(self._steps)
             self._frames[-1].gap_follows = self._steps[-1] > tuning.LONG_STEP_PERIODS * self.period
+        else:
+            self.first_number, self.first_time = frame.number, frame.time
         self._frames.append(frame)
         self._times.append(frame.time)
         self._periods.append(self.period)

@@ -54,7 +54,7 @@ def _text_of(path: Path) -> str:
 
 def path_of_descriptor(descriptor: int) -> Path:
     """A name by which an open file can be opened again, even if it has no other."""
-    folder = Path("/proc/self/fd")
+    folder = Path(f"/proc/{os.getpid()}/fd")
     return (folder if folder.is_dir() else Path("/dev/fd")) / str(descriptor)
 
 

@@ -121,6 +121,13 @@ def compare(
     duration_seconds: Annotated[
         float | None, Option(help="How much to score. It also ends a live comparison.")
     ] = None,
+    excerpts: Annotated[
+        int | None, Option(help="Score only so many stretches, spread over the title.")
+    ] = None,
+    excerpt_seconds: Annotated[
+        float, Option(help="How long each lasts.")
+    ] = defaults.EXCERPT_SECONDS,
+    parts: Annotated[int, Option(help="Score files in so many parts, side by side.")] = 1,
     match: Annotated[
         Match, Option(help="What decides the fields, borders and colour of the pictures.")
     ] = Match[defaults.MATCH],
@@ -239,6 +246,9 @@ def compare(
         max_offset_seconds=max_offset_seconds,
         start_seconds=start_seconds,
         duration_seconds=duration_seconds,
+        excerpts=excerpts,
+        excerpt_seconds=excerpt_seconds,
+        parts=parts,
         planes=planes.value,
         freeze_seconds=freeze_seconds,
         match=match.value,

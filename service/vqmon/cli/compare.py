@@ -18,7 +18,7 @@ from vqmon.cli.formats.markdown import as_markdown
 from vqmon.cli.progress import progress
 from vqmon.cli.signals import Interruption, interruptible
 from vqmon.errors import SourceError, UsageError
-from vqmon.library.comparing import spec_of
+from vqmon.library.comparing import run_here, spec_of
 from vqmon.model.frame_csv import frames_as_csv
 from vqmon.model.records import PICTURE_TYPES, EvidenceRecord, Status
 from vqmon.model.report import Report, error_of
@@ -27,7 +27,6 @@ from vqmon.model.source import RAW_SUFFIXES, Source
 from vqmon.model.spec import Spec, explain
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.report.builder import ReportBuilder
-from vqmon.pipeline.run import run
 
 __all__ = ["Outputs", "alert_of", "main", "sources_of", "spec_of"]
 
@@ -171,7 +170,7 @@ def _compare(
 ) -> tuple[Report, list[EvidenceRecord], list[AudioRecord]]:
     evidence, audio = [], []
     builder = ReportBuilder(spec, keep_frames=keep_frames)
-    with progress() as show, contextlib.closing(run(spec, options)) as records:
+    with progress() as show, contextlib.closing(run_here(spec, options)) as records:
         for record in records:
             builder.add(record)
             if isinstance(record, EvidenceRecord):

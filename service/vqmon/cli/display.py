@@ -133,6 +133,10 @@ def _notes(rendition: Rendition) -> Iterator[tuple[Style, str, str]]:
         yield "dim", "frames", _describe_frames(rendition)
     if rendition.coverage is not None:
         yield "dim", "coverage", f"{rendition.coverage:.1%}"
+    for key, summary in rendition.summary.items():
+        if summary.mean_error is not None:
+            mean, error = (score_text(summary, figure) for figure in ("mean", "mean_error"))
+            yield "dim", "estimate", f"the title's mean {key} is {mean} ± {error}, at 95%"
     if rendition.audio:
         yield "dim", "sound", describe_sound(rendition.audio)
     for note in rendition.notes:

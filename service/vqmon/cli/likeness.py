@@ -65,6 +65,7 @@ def _facts(
     yield "the scoring size", size and f"{size[0]}x{size[1]}"
     yield "start_seconds", spec.start_seconds
     yield "duration_seconds", spec.duration_seconds
+    yield "excerpts", spec.excerpts and f"{spec.excerpts} of {spec.excerpt_seconds:g} s"
     options = {selection.name: selection.options for selection in spec.selections}
     for key in keys:
         # Chroma's scores add a suffix to their metric's name.

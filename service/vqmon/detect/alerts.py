@@ -1,8 +1,8 @@
 """A score that stays poor."""
 
 from collections import deque
+from collections.abc import Callable
 
-from vqmon.detect.overlays import Overlays
 from vqmon.metrics.registry import metric_of
 from vqmon.model.records import EventRecord, FrameRecord
 from vqmon.model.spec import Alert
@@ -27,7 +27,10 @@ class AlertDetector:
         self.turn: FrameRecord | None = None
         self._turn_score = 0.0
 
-    def see(self, frame: FrameRecord, overlays: Overlays | None = None) -> list[EventRecord]:
+    def see(
+        self, frame: FrameRecord, advise: Callable[[float], str] | None = None
+    ) -> list[EventRecord]:
+        """`advise` gives what to add to the words for a poor score at a time."""
         alert = self.alert
         if alert.metric not in frame.scores or frame.time < self.scored_at:
             return []
@@ -41,7 +44,7 @@ class AlertDetector:
         turn = self.turn
         if frame.time - turn.time < alert.duration_seconds - 1e-6:
             return []
-        advice = overlays.advice(frame.time) if overlays and not self.is_low else ""
+        advice = advise(frame.time) if advise and not self.is_low else ""
         event = EventRecord(
             kind="quality_restored" if self.is_low else "quality_low",
             rendition=turn.rendition,

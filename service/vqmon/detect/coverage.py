@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from vqmon.align import tuning
 from vqmon.detect.observation import Observation
-from vqmon.media.frame import FrameInfo
+from vqmon.media.frame import FrameInfo, Place
 
 # One picture in this time is still a frame rate, as in trick play. Fewer are a sample of the video.
 _LONGEST_FRAME_SECONDS = 2.0
@@ -27,7 +27,7 @@ class Coverage:
     def __init__(self) -> None:
         self._runs: list[Span] = []
         self._holes: list[Span] = []
-        self._last: FrameInfo | None = None
+        self._last: Place | None = None
 
     @property
     def extent(self) -> Span | None:
@@ -40,13 +40,21 @@ class Coverage:
         match, reference_period = seen.reference, seen.reference_period
         assert match is not None
         lasts = max(min(seen.period, _LONGEST_FRAME_SECONDS), reference_period)
-        last, self._last = self._last, match
+        last, self._last = self._last, Place(match.position, match.time)
         if last is not None and _continues(last, match, seen, lasts, losses_are_reported):
             self._runs[-1] = Span(self._runs[-1].start, match.time + lasts)
         else:
             # A rate converter may take any of the frames that its one frame replaces.
             early = lasts - reference_period if not self._runs else 0
             self._runs.append(Span(match.time - early, match.time + lasts))
+
+    def begin(self) -> None:
+        """What has been scored so far is counted elsewhere."""
+        self._runs = [Span(run.end, run.end) for run in self._runs[-1:]]
+
+    def join(self, later: "Coverage") -> None:
+        self._runs += later._runs
+        self._holes += later._holes
 
     def skip(self) -> None:
         """A frame was not scored."""
@@ -69,7 +77,7 @@ class Coverage:
 
 
 def _continues(
-    last: FrameInfo, match: FrameInfo, seen: Observation, lasts: float, reported: bool
+    last: Place, match: FrameInfo, seen: Observation, lasts: float, reported: bool
 ) -> bool:
     step, gap = match.position - last.position, match.time - last.time
     if step <= 1:

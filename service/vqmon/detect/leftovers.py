@@ -1,6 +1,7 @@
 """The frames of either side that the other has no place for."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from vqmon.align import tuning
 from vqmon.detect.coverage import Span
@@ -30,6 +31,19 @@ class _Run:
     is_still: bool = True
 
 
+class _End(NamedTuple):
+    """Where the pairs begin or end, and how much of the reference may be missing there."""
+
+    time: float
+    slack: float
+    rounded_slack: float
+
+    @classmethod
+    def of(cls, seen: Observation, later: float) -> "_End":
+        time = round(seen.distorted.time + later, 6)
+        return cls(time, _slack(seen), _slack(seen, is_rounded=True))
+
+
 class Leftovers:
     """For a reference that is not live, and so has a start and an end."""
 
@@ -41,6 +55,7 @@ class Leftovers:
         # The first frame of an ad that has come since the last pair, and what ads have replaced.
         self._ad: FrameInfo | None = None
         self._replaced: list[Defect] = []
+        self._ends: tuple[_End, _End] | None = None
 
     def see(self, seen: Observation) -> None:
         frame = seen.distorted
@@ -57,25 +72,43 @@ class Leftovers:
             self._see_return(self._ad, seen)
         self._first, self._last, self._ad = self._first or seen, seen, None
 
-    def defects(self, wanted: Span, shown: Span | None, *, is_rounded: bool) -> list[Defect]:
+    def begin(self) -> None:
+        """The frames so far are accounted for elsewhere."""
+        self._extra, self._replaced = [], []
+
+    def seal(self) -> None:
+        """After the last frame. It then keeps none."""
+        self._end_run(None)
+        if (first := self._first) and (last := self._last):
+            self._ends = _End.of(first, 0), _End.of(last, last.period)
+        self._first = self._last = self._ad = None
+
+    def join(self, later: "Leftovers") -> None:
+        self._extra = (self._extra + later._extra)[:_MOST_RUNS]
+        self._replaced = (self._replaced + later._replaced)[:_MOST_RUNS]
+        if later._ends:
+            self._ends = (self._ends or later._ends)[0], later._ends[1]
+
+    def inside(self) -> list[Defect]:
+        return [*self._extra, *self._replaced]
+
+    def at_the_ends(self, wanted: Span, shown: Span | None, *, is_rounded: bool) -> list[Defect]:
         """The part of the reference that was asked for, and that which the pairs span.
 
         If it `is_rounded`, as by a change of rate or a time between two frames, one may be lost.
         """
-        self._end_run(None)
-        first, last = self._first, self._last
-        if first is None or last is None or shown is None:
+        if self._ends is None or shown is None:
             return []
-        missing = []
-        for seen, seconds, which in (
-            (first, shown.start - wanted.start, "first"),
-            (last, wanted.end - shown.end, "last"),
-        ):
-            if seconds > _slack(seen, is_rounded=is_rounded):
-                time = seen.distorted.time + (seen.period if which == "last" else 0)
-                detail = f"it lacks the reference's {which} {seconds:.3g} s"
-                missing.append(Defect(kind="missing_frames", detail=detail, time=round(time, 6)))
-        return [*self._extra, *self._replaced, *missing]
+        lacking = {"first": shown.start - wanted.start, "last": wanted.end - shown.end}
+        return [
+            Defect(
+                kind="missing_frames",
+                detail=f"it lacks the reference's {which} {seconds:.3g} s",
+                time=end.time,
+            )
+            for end, (which, seconds) in zip(self._ends, lacking.items(), strict=True)
+            if seconds > (end.rounded_slack if is_rounded else end.slack)
+        ]
 
     def _see_return(self, ad: FrameInfo, seen: Observation) -> None:
         before, after = self._last and self._last.reference, seen.reference

@@ -39,6 +39,8 @@ class Observation:
     # The usual seconds between frames, around here.
     period: float = 1 / 25
     reference_period: float = 1 / 25
+    # It lies just outside the part that is scored, and is measured only as another's neighbour.
+    is_margin: bool = False
 
     @property
     def pace(self) -> float:

@@ -1,6 +1,6 @@
 """Regions that lastingly differ from the reference: a logo, a ticker, subtitles or a clock."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from vqmon.base.region import Region
@@ -118,8 +118,7 @@ class Overlays:
         """What to add to the words for a poor score. A graphic may be too new to have been told."""
         likely = [own for own in self._untold if own.is_graphic(self.judged_seconds)]
         shown = [own for own in self._told + likely if own.end > time - _LASTING_SECONDS]
-        boxes = " and ".join(str(own.box) for own in shown)
-        return f"; if a graphic is the cause, give ignore {boxes}" if shown else ""
+        return advice_to_ignore([own.box for own in shown])
 
     def see(self, frame: Place, period: float, sightings: Iterable[Sighting]) -> None:
         for outline, has_marks, has_text in sightings:
@@ -190,6 +189,11 @@ class Overlays:
     def _end(self, over: list[_Graphic]) -> None:
         self._told = [own for own in self._told if own not in over]
         self._events += [own.event(ended=True) for own in over]
+
+
+def advice_to_ignore(boxes: Sequence[object]) -> str:
+    said = " and ".join(map(str, boxes))
+    return f"; if a graphic is the cause, give ignore {said}" if boxes else ""
 
 
 def _holds(region: Region, box: Region) -> bool:

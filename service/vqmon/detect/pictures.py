@@ -90,7 +90,7 @@ class PictureDetector:
         # The loss of the latest pictures that were right, and their time.
         self._loss, self._loss_time = 0.0, 0.0
         self._jumps = Jumps()
-        self._outlined_at = -math.inf
+        self._outlined_at = -_OUTLINE_SECONDS
 
     def excuse(self, span: Span) -> None:
         """Another event accounts for the pictures of this time."""
@@ -148,7 +148,7 @@ class PictureDetector:
         )
         rest = beside if overlays or (veil and veil.is_lasting) else whole
         loss = self._loss_of(seen, beside)
-        is_due = seen.distorted.time >= self._outlined_at + _OUTLINE_SECONDS
+        is_due = _turn_of(seen.distorted.time) != _turn_of(self._outlined_at)
         if not is_due and spots_of(whole.without(known), loss) is None:
             return rest
         if (spots := spots_of(whole, loss)) is None:
@@ -232,6 +232,11 @@ class PictureDetector:
     def _end_by(self, time: float) -> list[Event]:
         over = [fault for fault in self.faults.values() if fault.alive_until < time]
         return [self.faults.pop(fault.kind).event(ended=True) for fault in over]
+
+
+def _turn_of(time: float) -> int:
+    """It goes by the time alone, so that every run draws the outlines at the same frames."""
+    return math.floor(time / _OUTLINE_SECONDS + 0.001)
 
 
 @functools.lru_cache(maxsize=64)

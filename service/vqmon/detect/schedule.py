@@ -57,6 +57,14 @@ class _Steps(NamedTuple):
     misses: NDArray[np.bool_]
 
 
+class _Last(NamedTuple):
+    """Of the latest pair that has a row."""
+
+    position: int
+    period: float
+    reference_period: float
+
+
 class Account(NamedTuple):
     # Seconds of the reference for each of the rendition's. None with fewer than two pairs.
     speed: float | None
@@ -68,7 +76,7 @@ class Schedule:
         # For each pair: both times, and whether it follows on, skips frames and misses motion.
         self._rows = array("d")
         self._named: list[Span] = []
-        self._last: Observation | None = None
+        self._last: _Last | None = None
         self._follows = False
 
     def see(self, seen: Observation) -> None:
@@ -76,12 +84,25 @@ class Schedule:
         resumed = frame.resumed or any(own.resumed for own in seen.new_frames("reference"))
         if match is None or not seen.held or resumed or frame.restarted or match.restarted:
             self._follows = False
-        if match is None or not seen.held or (last and last.reference is match and self._follows):
+        if (
+            match is None
+            or not seen.held
+            or (last and last.position == match.position and self._follows)
+        ):
             return
         least = _MISSED_ERROR + _MISSED_ERRORS * distance(frame, match) if seen.passed else 0
         misses = seen.passed_motion > least
         self._rows.extend((frame.time, match.time, self._follows, bool(seen.passed), misses))
-        self._last, self._follows = seen, True
+        self._last, self._follows = _Last(match.position, seen.period, seen.reference_period), True
+
+    def begin(self) -> None:
+        """The pairs so far are in another schedule, which this one goes on from."""
+        del self._rows[:]
+
+    def join(self, later: "Schedule") -> None:
+        self._rows += later._rows
+        self._named += later._named
+        self._last = later._last or self._last
 
     def see_event(self, event: Event) -> None:
         # Judder lasts, and leaves the offset as it was.
@@ -101,7 +122,8 @@ class Schedule:
         jumps = np.abs(steps.slips) > _DEPARTURE_PERIODS * period + last.period
         defects = [_jump(steps, index) for index in np.flatnonzero(jumps).tolist()]
         steps = steps._replace(slips=steps.slips * ~jumps, is_plain=steps.is_plain & ~jumps)
-        is_thinned = (steps.skips & steps.is_plain).any() and last.pace > 1 + _SPEED_TOLERANCE
+        is_slower = last.period / period > 1 + _SPEED_TOLERANCE
+        is_thinned = (steps.skips & steps.is_plain).any() and is_slower
         lag = _CONVERTER_PERIODS * last.period if is_thinned else 0
         speed = _speed(steps, lag)
         defects += _changes_of_speed(steps, speed, max(_DEPARTURE_PERIODS * period, lag))

@@ -37,8 +37,9 @@ class Verdict:
         self._spec, self._live = spec, live
         self.coverage = Coverage()
         self._unaligned = Unaligned()
-        self._first: Observation | None = None
-        self._first_match: Observation | None = None
+        # The first frame's time and whether it was held, and the first pair's offset.
+        self._first: tuple[float, bool] | None = None
+        self._first_offset: float | None = None
         self._ever_locked = False
         self._pairs = 0
         # The numbers of the reference's frames, from the first pair to the last.
@@ -61,23 +62,38 @@ class Verdict:
         return [Defect(kind="not_aligned", detail=f"{what} not match the reference")]
 
     def see(self, seen: Observation, *, reference_is_on_air: bool) -> None:
-        self._first = self._first or seen
         distorted, reference = seen.distorted, seen.reference
+        first_time, was_held = self._first = self._first or (distorted.time, seen.held)
         if reference is None:
             if not seen.held and self._ever_locked and reference_is_on_air:
                 self._unaligned.see_unscored()
             return
-        if self._first_match is None and not self._first.held and self._live:
-            both_there = min(distorted.time - self._first.distorted.time, reference.time)
-            self._unaligned.see_first_lock(both_there, seen.period)
-        self._first_match = self._first_match or seen
+        if self._first_offset is None:
+            self._first_offset = reference.time - distorted.time
+            if self._live and not was_held:
+                both_there = min(distorted.time - first_time, reference.time)
+                self._unaligned.see_first_lock(both_there, seen.period)
         self._ever_locked |= seen.held
         self._pairs += 1
-        own = range(reference.number, reference.number + max(round(seen.pace), 1))
-        spanned = self.spanned or own
-        self.spanned = range(min(spanned.start, own.start), max(spanned.stop, own.stop))
+        self._span(range(reference.number, reference.number + max(round(seen.pace), 1)))
         if self._spec.align == "content":
             self._unaligned.see(distorted, reference, held=seen.held)
+
+    def begin(self) -> None:
+        """The pairs so far are counted elsewhere."""
+        self.coverage.begin()
+        self._pairs = self._unaligned.count = self._unaligned.unscored = 0
+        self.spanned = range(0)
+
+    def join(self, later: "Verdict") -> None:
+        self.coverage.join(later.coverage)
+        self._pairs += later._pairs
+        self._unaligned.count += later._unaligned.count
+        self._unaligned.unscored += later._unaligned.unscored
+        self._ever_locked |= later._ever_locked
+        if self._first_offset is None:
+            self._first_offset = later._first_offset
+        self._span(later.spanned or self.spanned)
 
     def alignment_warnings(self, offset: float) -> list[str]:
         """`offset` is where the search began."""
@@ -110,11 +126,15 @@ class Verdict:
             )
         return Covered(whole, share, round(outside / period), warnings)
 
+    def _span(self, own: range) -> None:
+        spanned = self.spanned or own
+        self.spanned = range(min(spanned.start, own.start), max(spanned.stop, own.stop))
+
     def _asked_for(self, reference_seconds: float) -> Span:
-        spec, first, extent = self._spec, self._first_match, self.coverage.extent
-        if not spec.scores_a_part or first is None or first.reference is None or extent is None:
+        spec, offset, extent = self._spec, self._first_offset, self.coverage.extent
+        if not spec.scores_a_part or offset is None or extent is None:
             return Span(0, reference_seconds)
-        start = spec.start_seconds + first.reference.time - first.distorted.time
+        start = spec.start_seconds + offset
         # After a cut, the part reaches further into the reference than its own length.
         end = max(start + (spec.duration_seconds or math.inf), extent.end)
         return Span(max(start, 0), min(end, reference_seconds))

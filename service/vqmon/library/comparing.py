@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from vqmon.errors import UsageError
 from vqmon.model import defaults
 from vqmon.model.fields import narrowed
-from vqmon.model.records import Frame, FrameRecord
+from vqmon.model.records import Frame, FrameRecord, Record
 from vqmon.model.report import Report
 from vqmon.model.source import Source
 from vqmon.model.spec import Spec, explain
@@ -34,6 +34,9 @@ def compare(
     max_offset_seconds: float = defaults.MAX_OFFSET_SECONDS,
     start_seconds: float = 0,
     duration_seconds: float | None = None,
+    excerpts: int | None = None,
+    excerpt_seconds: float = defaults.EXCERPT_SECONDS,
+    parts: int = 1,
     planes: Literal["y", "yuv"] = defaults.PLANES,
     freeze_seconds: float = defaults.FREEZE_SECONDS,
     match: Literal["content", "tags"] = defaults.MATCH,
@@ -61,6 +64,11 @@ def compare(
         max_offset_seconds: How far from that offset the content is searched.
         start_seconds: The rendition's time at which scoring starts.
         duration_seconds: How much of the rendition to score. It also ends a live comparison.
+        excerpts: Scores only so many stretches of files, spread over the title. Each summary then
+            has a `mean_error`, and `intact` is None.
+        excerpt_seconds: How long each of those lasts.
+        parts: Cuts a comparison of files into so many, which run side by side in processes of
+            their own. The report is the same. `on_frame` is then called only at the end.
         planes: "yuv" also scores chroma, with the metrics that can.
         freeze_seconds: With no reference, a still picture that lasts this long is a freeze.
         match: "content" checks the fields, borders and colour against the pictures, and "tags"
@@ -102,6 +110,9 @@ def compare(
         max_offset_seconds=max_offset_seconds,
         start_seconds=start_seconds,
         duration_seconds=duration_seconds,
+        excerpts=excerpts,
+        excerpt_seconds=excerpt_seconds,
+        parts=parts,
         planes=planes,
         freeze_seconds=freeze_seconds,
         match=match,
@@ -115,12 +126,21 @@ def compare(
         alerts=alerts,
     )
     builder = ReportBuilder(spec, keep_frames=True)
-    with contextlib.closing(run(spec, RunOptions(backend))) as records:
+    with contextlib.closing(run_here(spec, RunOptions(backend))) as records:
         for record in records:
             builder.add(record)
             if on_frame and isinstance(record, FrameRecord):
                 on_frame(record.rendition, narrowed(Frame, record))
     return builder.build_or_raise()
+
+
+def run_here(spec: Spec, options: RunOptions) -> Generator[Record]:
+    """Its parts run in processes of this machine."""
+    if spec.parts == 1:
+        return run(spec, options)
+    from vqmon.workers.crew import local_crew  # Slow to import.
+
+    return run(spec, options, local_crew(spec, options))
 
 
 def spec_of(reference: SourceLike | None, distorted: Distorted, **options: Any) -> Spec:

@@ -26,7 +26,7 @@ from vqmon.model.source import Source
 from vqmon.sources.limits import MOST_DECODER_PIXELS, oversize
 from vqmon.sources.packets import Bookmark, Connection, Packet
 
-_LONGEST_GAP_SECONDS = 10
+LONGEST_GAP_SECONDS = 10
 _CONNECTING_SECONDS = 3
 _MOST_JITTER_SECONDS = 1
 _LONGEST_DAMAGE_FRAMES = 300
@@ -174,6 +174,7 @@ class Decoder:
         self._last: FrameInfo | None = None
         self._last_ticks: int | None = None
         self._skipped = 0
+        self._is_late = False
         # The last packet at which an error showed, until a later keyframe.
         self._damaged_at: int | None = None
         self._resumed = False
@@ -183,6 +184,10 @@ class Decoder:
         self._format: Format | None = None
         self._flags = FieldFlags(source.scan)
         self._blanks = blank_thumbnails()
+
+    def start_at(self, number: int, size: int) -> None:
+        """Its first frame has that number, and so many bytes lie before it."""
+        self._skipped, self.packet_bytes, self._is_late = number, size, True
 
     def frames(self, packets: Iterable[Packet | None]) -> Iterator[Decoded]:
         """None marks the end of a connection."""
@@ -231,13 +236,14 @@ class Decoder:
             self.refusal = oversize(*running.size) or self.refusal
         elif frames and connection.live:
             self.refusal = None
-        # A live stream is joined in the middle, where errors are normal.
-        joining = connection.live and (self._last is None or self._resumed)
+        # A live stream or a sought file is joined in the middle, where errors are normal.
+        joining = (connection.live or self._is_late) and self._last is None
+        joining |= connection.live and self._resumed
         if not joining and (failed or (sent is not None and sent.data.is_corrupt)):
             self._count_error()
         for frame in frames:
             if (packet := self._pending.get(frame.pts or 0)) is not None:
-                if frame.is_corrupt and not packet.is_corrupt:
+                if frame.is_corrupt and not (packet.is_corrupt or (joining and packet.is_hidden)):
                     self._count_error()
                 if not packet.is_hidden:
                     yield self._decoded(frame, packet, running.pixel_aspect())
@@ -279,7 +285,7 @@ class Decoder:
         self._last = info = FrameInfo(
             position=last.position + 1 if last else 0,
             thumbnail=next(self._blanks),
-            number=last.number + 1 + self._skipped if last else 0,
+            number=last.number + 1 + self._skipped if last else self._skipped * self._is_late,
             format=self._format,
             field_order=self._flags.order_of(frame),
             has_grain=connection.codec == "av1" and has_film_grain(frame),
@@ -335,7 +341,7 @@ class Decoder:
             if connection.may_jump:
                 step = (step + 2**32) % 2**33 - 2**32
             if same_clock:
-                believable = not connection.may_jump or step * tick <= _LONGEST_GAP_SECONDS + pause
+                believable = not connection.may_jump or step * tick <= LONGEST_GAP_SECONDS + pause
             else:
                 believable = abs(step * tick - pause) < _CONNECTING_SECONDS
             if step > 0 and believable:

@@ -169,6 +169,9 @@ class Job(BaseModel):
     id: str
     state: JobState
     progress: float | None = Field(description="From 0 to 1, where the length is known")
+    eta_seconds: float | None = Field(
+        None, description="While it runs, about how much longer it will take"
+    )
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None

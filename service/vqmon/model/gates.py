@@ -29,10 +29,9 @@ FIELDS = (
     "width",
     "height",
 )
+LEVEL_FIELDS = ("loudness_lufs", "loudness_range_lu", "true_peak_dbtp")
 AUDIO_FIELDS = (
-    "loudness_lufs",
-    "loudness_range_lu",
-    "true_peak_dbtp",
+    *LEVEL_FIELDS,
     "offset_seconds",
     "worst_offset_seconds",
     "channels",
@@ -110,7 +109,7 @@ def parse_gate(text: str, keys: Collection[str]) -> Gate:
             f"Add that metric, or gate on one of {known}"
         )
     else:
-        figures = (*FIGURES, *metric_of(name).poolings)
+        figures = (*FIGURES, "mean_error", *metric_of(name).poolings)
         if figure not in figures and not _WINDOW.fullmatch(figure or ""):
             raise UsageError(
                 f"The gate {text!r} needs a figure after {name}: {', '.join(figures)}, "

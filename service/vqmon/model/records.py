@@ -220,6 +220,8 @@ class Status(BaseModel):
     defects: dict[str, list[Defect]] = {}
     # By rendition, why it could not be read. The others go on.
     failures: dict[str, InstanceOf[VqmonError]] = Field({}, exclude=True)
+    # With excerpts, by rendition and score.
+    mean_errors: dict[str, dict[str, float | None]] = {}
     # These two are a monitor's.
     symptoms: list[Symptom] = []
     handover: Handover = Handover()

@@ -24,6 +24,7 @@ class Summary(BaseModel):
     p50: float
     max: float
     count: int | None = Field(None, description="How many frames have this score")
+    mean_error: float | None = optional("With excerpts: half the 95% interval of the mean")
     of_mean_mse: float | None = optional("For psnr: the average that FFmpeg prints")
     of_mean_rmse: float | None = optional("For xpsnr: the average that FFmpeg prints")
 
@@ -38,7 +39,8 @@ class GateResult(BaseModel):
 class Rendition(RenditionInfo):
     passed: bool
     intact: bool | None = Field(
-        None, description="It has no defect but allowed ones. Null with no reference"
+        None,
+        description="It has no defect but allowed ones. Null with no reference, or with excerpts",
     )
     defects: list[Defect] | None = None
     error: str | None = Field(None, description="Why it could not be read")

@@ -21,7 +21,7 @@ from vqmon.metrics.registry import CHROMA_SUFFIXES, NEED_NO_REFERENCE, metric_of
 from vqmon.model import defaults
 from vqmon.model.defects import DefectKind
 from vqmon.model.fields import Strict
-from vqmon.model.gates import AUDIO, Gate, check_names, parse_gate
+from vqmon.model.gates import AUDIO, LEVEL_FIELDS, Gate, check_names, parse_gate
 from vqmon.model.source import LIVE_SCHEMES, STANDARD_INPUT, Source, redacted
 
 MOST_RENDITIONS = 32
@@ -31,6 +31,7 @@ ONLY_FILES_REACH_FAR = (
     f"A max_offset_seconds over {MOST_HELD_SECONDS} needs files that can be read twice. "
     "For a live source or a pipe, give offset_seconds"
 )
+ONLY_FILES_HAVE_STRETCHES = "parts and excerpts need files, and not a live source or a pipe"
 _SIZE = re.compile(r"([1-9][0-9]{0,4})x([1-9][0-9]{0,4})")
 _LARGEST_SIDE = 8192
 _MOST_SYNC_SECONDS = 5
@@ -107,6 +108,16 @@ class Spec(Strict):
     )
     duration_seconds: float | None = Field(
         None, gt=0, description="How much of the rendition is scored. By default, all the rest"
+    )
+    excerpts: int | None = Field(
+        None, ge=1, le=10_000, description="Scores only so many stretches, spread over the title"
+    )
+    excerpt_seconds: float = Field(defaults.EXCERPT_SECONDS, ge=1, le=86_400)
+    parts: int = Field(
+        1,
+        ge=1,
+        le=256,
+        description="Cuts a comparison of files into so many, which run side by side",
     )
     planes: Literal["y", "yuv"] = defaults.PLANES
     freeze_seconds: float = Field(
@@ -202,7 +213,7 @@ class Spec(Strict):
         limits += [
             (f"The gate {gate.text}", gate.metric, gate.limit)
             for gate in self.parsed_gates
-            if gate.metric in self.score_keys and gate.figure != "count"
+            if gate.metric in self.score_keys and gate.figure not in ("count", "mean_error")
         ]
         return [
             f"{what} has the limit {limit:g}, and {key} is always {metric_of(key).range_in_words}"
@@ -313,8 +324,19 @@ class Spec(Strict):
             raise UsageError(ONLY_FILES_REACH_FAR)
         if self.audio == "off" and self.loudness_target_lufs is not None:
             raise UsageError("loudness_target_lufs needs the sound, and audio is off")
+        self._check_stretches(is_live=is_live)
         self._check_gates()
         return self
+
+    def _check_stretches(self, *, is_live: bool) -> None:
+        if is_live and (self.excerpts or self.parts > 1):
+            raise UsageError(ONLY_FILES_HAVE_STRETCHES)
+        if not self.excerpts and self.excerpt_seconds != defaults.EXCERPT_SECONDS:
+            raise UsageError("excerpt_seconds needs excerpts, which says how many")
+        if self.excerpts and self.loudness_target_lufs is not None:
+            raise UsageError(
+                "Excerpts cannot tell a title's loudness. Leave out loudness_target_lufs"
+            )
 
     def _check_gates(self) -> None:
         gates = self.parsed_gates
@@ -324,6 +346,10 @@ class Spec(Strict):
         for gate in gates:
             if gate.metric == AUDIO and self.audio == "off":
                 raise UsageError(f"The gate {gate.text!r} needs the sound, and audio is off")
+            if gate.figure == "mean_error" and not self.excerpts:
+                raise UsageError(f"The gate {gate.text!r} needs excerpts")
+            if gate.metric == AUDIO and gate.figure in LEVEL_FIELDS and self.excerpts:
+                raise UsageError(f"The gate {gate.text!r} needs the whole title, and not excerpts")
             if gate.figure == "duration_seconds" and self.duration_seconds is not None:
                 raise UsageError(
                     f"The gate {gate.text!r} needs the whole rendition, and with "

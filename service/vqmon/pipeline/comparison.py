@@ -12,6 +12,7 @@ from vqmon.model.report import in_one_message
 from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.dispatch import Dispatcher
+from vqmon.pipeline.input.entering import enter
 from vqmon.pipeline.input.overload import Overload
 from vqmon.pipeline.input.reception import ReceptionMeter
 from vqmon.pipeline.input.roster import Roster
@@ -53,10 +54,15 @@ class Comparison:
             parts.callback(self.sound.close)
             if reference:
                 self.sound.add(REFERENCE, reference)
-            self._shared = Shared(spec, reference, pictures, measurer, self.background, self.sound)
+            self._shared = Shared(
+                spec, reference, pictures, measurer, self.background, self.sound, options
+            )
             self.lanes: dict[str, Lane] = {}
             self._add_lanes()
             self._raise_if_hopeless()
+            if options.entry and all(stream.repeatable for stream in roster.streams):
+                renditions = {name: lane.stream for name, lane in self.lanes.items()}
+                enter(options.entry, spec, reference, renditions)
             self._stages, self._live = Stages(), roster.is_live
             self._scorer = Scorer(spec.selections, measurer, self._stages, wake, live=self._live)
             parts.callback(self._scorer.close)
@@ -209,12 +215,14 @@ class Comparison:
         options, reference = self._options, self.reference
         for name, stream in self.roster.take_new():
             offset = self.spec.offset_seconds
+            if options.entry:
+                offset = options.entry.offsets.get(name, offset)
             times = [match.time for lane in self.lanes.values() if (match := lane.pairing.matched)]
             if times and reference and not reference.live:
                 # A variant that comes late is looked for where the others have got to.
                 offset = max(times)
             low = [index for own, index in options.handover.low_alerts if own == name]
-            self.lanes[name] = Lane(name, stream, self._shared, options.clock, offset, low)
+            self.lanes[name] = Lane(name, stream, self._shared, offset, low)
             self._has_moved = True
 
     def _pair(self) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from vqmon.base.clock import Clock
 from vqmon.base.memo import remembering
 from vqmon.detect.alerts import AlertDetector
 from vqmon.detect.detectors import SIDES, Detectors
@@ -19,6 +18,7 @@ from vqmon.model.spec import Spec
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.input.reception import ReceptionMeter
 from vqmon.pipeline.input.stream import Stream
+from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.outcomes import Found, Outcome, Turn
 from vqmon.pipeline.pairs.pairing import Pairing
 from vqmon.pipeline.pairs.pictures import PairPictures
@@ -40,6 +40,7 @@ class Shared(NamedTuple):
     measurer: Measurer
     background: Background
     sound: Desk
+    options: RunOptions
 
 
 class Lane:
@@ -48,12 +49,12 @@ class Lane:
         name: str,
         stream: Stream,
         shared: Shared,
-        clock: Clock,
         offset_seconds: float,
         low_alerts: Collection[int],
     ) -> None:
         """The search for it begins at `offset_seconds`."""
-        spec, reference, self._pictures, measurer, background, self._sound = shared
+        spec, reference, self._pictures, measurer, background, self._sound, options = shared
+        clock, entry = options.clock, options.entry
         self.name, self.stream, self._reference = name, stream, reference
         self._spec, self._clock = spec, clock
         self._conversion = remembering(
@@ -73,11 +74,13 @@ class Lane:
             background,
             lambda said: _log.debug("%s: %s", name, said),
             offset_seconds,
+            entry,
+            is_scouted=entry is not None and name in entry.offsets,
         )
         deliveries = {side: own.notices for side, own in self._sides.items()}
         # Others may read them. Only the lane shows them anything.
         self.detectors = Detectors(spec, deliveries, low_alerts, live=bool(stream.live))
-        self._ledger = Ledger(spec, reference, stream, measurer, offset_seconds)
+        self.ledger = Ledger(spec, reference, stream, measurer, offset_seconds, options.owned)
         self._meter = ReceptionMeter(stream, clock)
         self._events: list[Event] = []
         # An alert's event comes some time after the frame at which its score turned.
@@ -92,7 +95,7 @@ class Lane:
     def defects(self) -> list[Defect]:
         """Those that no event tells of, once it is finished."""
         sound = self._sound.state.accounts.get(self.name)
-        return self._ledger.defects + (sound.defects if sound and self._finished else [])
+        return self.ledger.defects + (sound.defects if sound and self._finished else [])
 
     @property
     def failure(self) -> VqmonError | None:
@@ -108,7 +111,7 @@ class Lane:
         try:
             needed = self._conversion(match and match.format, frame.format, pair.registration)
             request = Request(self.name, pair, needed, *pictures)
-            self._ledger.see_request(request, losses_are_reported=losses_are_reported)
+            self.ledger.see_request(request, losses_are_reported=losses_are_reported)
         except UsageError as error:
             self._refusal = UsageError(f"{self.stream.source.shown}: {error}")
             self.give_up()
@@ -119,11 +122,13 @@ class Lane:
         """The same for a pair that has no reference frame, or that there is no time to score."""
         pair, _ = self._take()
         self.stream.pixels.release_before(pair.distorted.position + 1)
-        if pair.reference or self._reference is None:
-            self._ledger.skip(1)
+        if (pair.reference or self._reference is None) and not pair.is_margin:
+            self.ledger.skip(1)
 
     def see_result(self, result: Scored | Gone) -> list[Outcome]:
-        self._ledger.see_result(result)
+        if result.request.pair.is_margin:
+            return []
+        self.ledger.see_result(result)
         if isinstance(result, Gone):
             return []
         self._has_scores, request = True, result.request
@@ -195,7 +200,7 @@ class Lane:
         if not early:
             self.see_delivery()
         self._found(self.detectors.end(self.pairing.end_time))
-        self._ledger.close(failures)
+        self.ledger.close(failures)
         self._finished = True
 
     def take_events(self) -> list[Found]:
@@ -208,7 +213,7 @@ class Lane:
             "aligned": in_step or self._reference is None,
             "decode_errors": sum(self.detectors.damage[side].total for side in SIDES),
         }
-        status = RenditionStatus(name=self.name, **self._meter.read() | now | self._ledger.fields())
+        status = RenditionStatus(name=self.name, **self._meter.read() | now | self.ledger.fields())
         for side, stream in self._sides.items():
             status.warnings += [f"In the {side}, {said}" for said in stream.delivery.warnings]
         if self.failure:
@@ -224,17 +229,18 @@ class Lane:
         self._found(self.detectors.segments[side].see(last.distorted if last else None, period))
 
     def _take(self) -> tuple[Observation, bool]:
-        pair = self.pairing.take()
+        if (pair := self.pairing.take()).is_margin:
+            return pair, False
         self._sound.see(self.name, pair)
         findings = self.detectors.see(pair)
-        self._ledger.see(pair, self.detectors.continuity.conversion)
+        self.ledger.see(pair, self.detectors.continuity.conversion)
         self._found(findings.events)
         return pair, findings.losses_are_reported
 
     def _see_scores(self, frame: Scored) -> Iterator[Outcome]:
         record = frame.record()
         for alert in self.detectors.alerts:
-            events = alert.see(record, self.detectors.pictures.overlays)
+            events = alert.see(record, self.detectors.pictures.overlays.advice)
             turned_at = self._turns.pop(alert, frame)
             if alert.turn is not None:
                 self._turns[alert] = turned_at
@@ -245,5 +251,5 @@ class Lane:
 
     def _found(self, events: list[Event]) -> None:
         if events:
-            self._ledger.see_events(events)
+            self.ledger.see_events(events)
             self._events += events

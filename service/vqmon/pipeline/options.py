@@ -7,7 +7,9 @@ from queue import SimpleQueue
 from typing import Literal
 
 from vqmon.base.clock import Clock
+from vqmon.detect.coverage import Span
 from vqmon.model.records import Handover
+from vqmon.pipeline.entry import Entry
 from vqmon.sources.access import Access
 
 
@@ -35,6 +37,10 @@ class RunOptions:
     worst_frames: int = 0
     # From a monitor's last worker.
     handover: Handover = field(default_factory=Handover)
+    # With none, files are read from their starts.
+    entry: Entry | None = None
+    # For a stretch that will be joined with others: the time that its books are to hold.
+    owned: Span | None = None
     clock: Clock = field(default_factory=Clock)
     stop: Stop = field(default_factory=Stop)
     # Any thread may put a stream's name here, to ask a monitor for a `Preview` of it.

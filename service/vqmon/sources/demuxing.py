@@ -11,7 +11,8 @@ from vqmon.errors import SourceError
 from vqmon.model.source import Source
 from vqmon.sources.container import Opened
 from vqmon.sources.endings import Progress, shortfall
-from vqmon.sources.packets import Connection, Packet, is_camera
+from vqmon.sources.packets import BEGINNING, Bookmark, Connection, Packet, is_camera
+from vqmon.sources.seeking import is_at, is_past, seek
 from vqmon.sources.subscriptions import Subscriptions
 
 # A demuxer holds back one packet, and its parser another.
@@ -25,15 +26,19 @@ def read_packets(
     clock: Clock,
     subscriptions: Subscriptions,
     first_number: int = 0,
+    start: Bookmark = BEGINNING,
 ) -> Iterator[Packet]:
     """Gives the video, and delivers the tracks that have subscribers on the way.
 
-    It ends when the source does, or when a live one has sent no video for too long.
+    It ends when the source does, or when a live one has sent no video for too long. There is no
+    video at all if seeking does not lead to a `start` that is given.
     """
+    if (is_seeking := start.number > 0) and not seek(start, opened, connection):
+        return
     subscriptions.connect(connection)
     video, wanted = connection.video, subscriptions.wanted
-    numbers = itertools.count(first_number)
-    count, old, last_video = 0, 0, clock.now()
+    numbers = itertools.count(first_number + start.number)
+    count, old, last_video = start.number, 0, clock.now()
     progress, by_arrival = Progress(), is_camera(opened)
     try:
         # Every stream is read: asking for video alone would block for as long as audio flows.
@@ -52,6 +57,10 @@ def read_packets(
                 ticks = round(now / video.time_base)
             elif not connection.has_timestamps:
                 ticks = None
+            if is_seeking := is_seeking and not is_at(start, data, ticks):
+                if is_past(start, data):
+                    return
+                continue
             count += 1
             # When a read times out, the demuxer gives up the packets that it was holding back.
             # They are old, and no sign of a signal.

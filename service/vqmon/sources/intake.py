@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from vqmon.sources.delivery import Delivery
 from vqmon.sources.live import LiveSupply
+from vqmon.sources.packets import Bookmark
+from vqmon.sources.reader import Reader
 from vqmon.sources.resolve import Opener
 from vqmon.sources.subscriptions import Subscription, Subscriptions
 from vqmon.sources.supply import FileSupply, PipeSupply, Supply
@@ -37,9 +39,14 @@ class Intake:
     def declared_rate(self) -> float | None:
         return self._reader.declared_rate if self._reader else None
 
-    def open_again(self) -> Supply:
-        """The video of a `repeatable` source from its start, by a reader of its own."""
-        return FileSupply(self.source, self._opener.open(Delivery()), Subscriptions())
+    def open_again(self) -> Reader:
+        """Another reader of a `repeatable` source."""
+        return self._opener.open(Delivery())
+
+    def enter_at(self, entrance: Bookmark) -> None:
+        """Of a `repeatable` source, before any of it is read."""
+        assert self._reader is not None
+        self._reader.enter_at(entrance)
 
     def stop(self) -> None:
         """A live source ends after the packets that have come."""

@@ -72,6 +72,8 @@ class Connection:
     patience_seconds: float
     crop: Margins | None = None
     has_unknown_sound: bool = False
+    # Its video has B-frames.
+    reorders: bool = False
     # How long after its other tracks a file's video starts.
     lead_seconds: float = 0
     # How much of the stream comes at once.
@@ -109,6 +111,7 @@ class Connection:
             file=opened.file,
             crop=container_crop(container, video),
             has_unknown_sound=opened.chosen.has_unknown_sound,
+            reorders=bool(video.codec_context and video.codec_context.has_b_frames),
             lead_seconds=_lead_seconds(opened),
         )
 

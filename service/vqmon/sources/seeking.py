@@ -1,34 +1,44 @@
-"""Finds a packet of a file again, without reading all that lies before it."""
+"""Finds a packet of a file, without reading all that lies before it."""
 
-from collections.abc import Iterator
+import itertools
+from typing import Any, NamedTuple
 
 import av
 
-from vqmon.base.clock import Clock
-from vqmon.model.source import Source
 from vqmon.sources.container import Opened
-from vqmon.sources.demuxing import read_packets
-from vqmon.sources.packets import Bookmark, Connection, Packet
-from vqmon.sources.subscriptions import Subscriptions
+from vqmon.sources.packets import Bookmark, Connection
 
 
-def packets_from(
-    start: Bookmark, source: Source, opened: Opened, connection: Connection, clock: Clock
-) -> Iterator[Packet]:
-    """With the numbers that they had before. None at all, if seeking does not lead to `start`."""
-    if not _seek(start, opened, connection):
-        return
-    shift = None
-    for packet in read_packets(source, opened, connection, clock, Subscriptions()):
-        if shift is None and _is_at(start, packet):
-            shift = start.number - packet.number
-        if shift is not None:
-            yield packet._replace(number=packet.number + shift)
-        elif _is_past(start, packet):
-            return
+class Shortcut(NamedTuple):
+    """Where reading can begin, at a keyframe, and how much video lies before that."""
+
+    entrance: Bookmark
+    frames: int
+    # None where the frames were reckoned from the time, and not counted.
+    size: int | None
 
 
-def _seek(start: Bookmark, opened: Opened, connection: Connection) -> bool:
+def shortcut_in(opened: Opened, ticks: int, first: Bookmark) -> Shortcut | None:
+    """To that time or a little before, if the format tells frame numbers without being read."""
+    video, name = opened.video, opened.container.format.name
+    if name in ("yuv4mpegpipe", "rawvideo"):
+        # Each tick is a frame. The size of the last may have been rounded up.
+        number = min(ticks, (opened.container.size or 0) // first.size * 63 // 64 - 1)
+        entrance = Bookmark(number, number, None, first.size)
+        return Shortcut(entrance, number, number * first.size) if number > 0 else None
+    entries = video.index_entries
+    # A file in fragments lists only those that have been read.
+    if not name.startswith("mov") or not 0 < video.frames <= len(entries):
+        return None
+    if (number := entries.search_timestamp(ticks)) <= 0:
+        return None
+    sizes = [own.size for own in itertools.islice(entries, number) if not own.is_discard]
+    entry = entries[number]
+    entrance = Bookmark(number, entry.timestamp, entry.pos, entry.size)
+    return Shortcut(entrance, len(sizes), sum(sizes)) if all(sizes) else None
+
+
+def seek(start: Bookmark, opened: Opened, connection: Connection) -> bool:
     """Formats with an index seek by time. In the others, a time may be missing, or occur twice."""
     # FLV has no index, so FFmpeg would read all that lies before a time.
     by_byte = connection.may_jump or start.ticks is None or opened.container.format.name == "flv"
@@ -44,13 +54,13 @@ def _seek(start: Bookmark, opened: Opened, connection: Connection) -> bool:
     return True
 
 
-def _is_at(start: Bookmark, packet: Packet) -> bool:
+def is_at(start: Bookmark, data: "av.Packet[Any]", ticks: int | None) -> bool:
     if start.byte is None:
-        return (packet.ticks, packet.data.size) == (start.ticks, start.size)
-    return (packet.data.pos, packet.data.size) == (start.byte, start.size)
+        return (ticks, data.size) == (start.ticks, start.size)
+    return (data.pos, data.size) == (start.byte, start.size)
 
 
-def _is_past(start: Bookmark, packet: Packet) -> bool:
+def is_past(start: Bookmark, data: "av.Packet[Any]") -> bool:
     if start.byte is None:
-        return (packet.data.dts or 0) > (start.ticks or 0)
-    return (packet.data.pos or 0) > start.byte
+        return (data.dts or 0) > (start.ticks or 0)
+    return (data.pos or 0) > start.byte

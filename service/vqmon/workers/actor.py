@@ -16,7 +16,7 @@ from vqmon.base.system import importing, path_of_descriptor, reuse_frame_memory
 from vqmon.errors import BackendError, SourceError
 from vqmon.sources.images import first_file
 from vqmon.workers.messages import Sent, TaskFailedError, WorkerLostError
-from vqmon.workers.task import Task
+from vqmon.workers.task import PART_HANG_SECONDS, Task, Workers
 
 if TYPE_CHECKING:
     from vqmon.pipeline.options import Stop
@@ -65,7 +65,7 @@ class Actor:
             self._outbox.put(WorkerLostError(f"on the Ray node {node}: {error}"))
         else:
             self._stop = Stop()
-            arguments = task, self._outbox.put, self._stop, self._preview_requests
+            arguments = task, self._outbox.put, self._stop, self._preview_requests, _hire
             threading.Thread(target=work, args=arguments, daemon=True).start()
 
     def cancel(self) -> None:
@@ -82,10 +82,17 @@ class Actor:
         return pickle.dumps(messages)
 
 
+def _hire() -> Workers:
+    from vqmon.workers.cluster import RayWorkers  # It imports this module.
+
+    return RayWorkers(None, "auto", PART_HANG_SECONDS)
+
+
 def _check_paths(task: Task, node: str) -> None:
     for source in task.spec.sources:
         is_path = not source.scheme and source.source not in task.uploads
-        if is_path and not os.access(first_file(task.access.path(source.source)), os.R_OK):
+        path = task.access.path(source.source) if is_path and task.access else None
+        if path and not os.access(first_file(path), os.R_OK):
             raise SourceError(
                 f"{source.shown}: the Ray node {node} cannot read this file. Mount the media "
                 "roots at the same paths on every node, or upload the file"

@@ -13,9 +13,12 @@ from vqmon.errors import BackendError, VqmonError
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Record, Status
 from vqmon.model.sound import AudioRecord
 from vqmon.pipeline.options import RunOptions, Stop
+from vqmon.pipeline.parts.part import Delivery, Order, carry_out
 from vqmon.pipeline.report.builder import ReportBuilder
 from vqmon.pipeline.run import run
+from vqmon.workers.crew import WorkerCrew
 from vqmon.workers.messages import (
+    Delivered,
     Finished,
     Heartbeat,
     InternalError,
@@ -26,7 +29,7 @@ from vqmon.workers.messages import (
     TaskFailedError,
     WorkerLostError,
 )
-from vqmon.workers.task import Task
+from vqmon.workers.task import Task, Workers
 
 Send = Callable[[Sent], None]
 
@@ -122,8 +125,35 @@ def _outbox_with_log(send: Send, task: Task) -> Iterator[_Outbox]:
             log.removeHandler(forwarder)
 
 
-def work(task: Task, send: Send, stop: Stop, preview_requests: SimpleQueue[str]) -> bool:
-    """Whether the process is fit for another task."""
+def _compare(
+    task: Task, options: RunOptions, outbox: _Outbox, hire: Callable[[], Workers]
+) -> Finished:
+    builder = ReportBuilder(task.spec, keep_frames=False)
+    for record in run(task.spec, options, WorkerCrew(task, hire) if task.spec.parts > 1 else None):
+        if not task.monitor:
+            builder.add(record)
+        outbox.add(record)
+    return Finished(builder.build())
+
+
+def _deliver(task: Task, order: Order, options: RunOptions, outbox: _Outbox) -> Delivered:
+    for news in carry_out(task.spec, order, options):
+        if isinstance(news, Status):
+            outbox.add(news)
+    assert isinstance(news, Delivery)
+    if isinstance(news.error, BackendError):
+        raise news.error
+    return Delivered(news)
+
+
+def work(
+    task: Task,
+    send: Send,
+    stop: Stop,
+    preview_requests: SimpleQueue[str],
+    hire: Callable[[], Workers],
+) -> bool:
+    """Whether the process is fit for another task. `hire` gives workers for its parts."""
     options = RunOptions(
         task.backend,
         task.monitor,
@@ -135,15 +165,13 @@ def work(task: Task, send: Send, stop: Stop, preview_requests: SimpleQueue[str])
         stop=stop,
         preview_requests=preview_requests,
     )
-    builder = ReportBuilder(task.spec, keep_frames=False)
     try:
         with _outbox_with_log(send, task) as outbox:
-            for record in run(task.spec, options):
-                if not task.monitor:
-                    builder.add(record)
-                outbox.add(record)
-            report = builder.build()
-        send(Finished(report))
+            if task.order:
+                last: Sent = _deliver(task, task.order, options, outbox)
+            else:
+                last = _compare(task, options, outbox, hire)
+        send(last)
     except BackendError as error:
         send(WorkerLostError(str(error)))
         return False

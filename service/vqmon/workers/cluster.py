@@ -55,15 +55,20 @@ class _Node(NamedTuple):
 
 
 class RayWorkers:
-    def __init__(self, address: str, backend: str, hang_seconds: float) -> None:
-        """Connects. That takes over SIGTERM, so it must come before the server's own handlers."""
+    def __init__(self, address: str | None, backend: str, hang_seconds: float) -> None:
+        """Connects. That takes over SIGTERM, so it must come before the server's own handlers.
+
+        An actor is connected already, and gives no address.
+        """
         self._backend, self._rounds = backend, Rounds(VISITS_PER_SECOND, hang_seconds)
         self._nodes: dict[str, _Node] = {}
         self._looked_at = -_LOOK_SECONDS
         self._looking = asyncio.Lock()
         # The shares that this server's tasks hold or wait for.
         self._gpus_taken = 0.0
-        _connect(address)
+        self._address = address
+        if address:
+            _connect(address)
 
     async def start(self) -> Capabilities:
         gpus = sum(node.get("GPU", 0) for node in await self._resources())
@@ -88,7 +93,8 @@ class RayWorkers:
             raise WorkerLostError(_loss(error, node)) from None
 
     async def close(self) -> None:
-        ray.shutdown()
+        if self._address:
+            ray.shutdown()
 
     async def _attempt(
         self, task: Task, request: Amounts, ask: _Ask, cancelled: asyncio.Event

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Status
 from vqmon.model.report import Report
 from vqmon.model.sound import AudioRecord
+
+if TYPE_CHECKING:
+    from vqmon.pipeline.parts.part import Delivery
 
 # The records that go to the feeds and the store.
 Result = FrameRecord | EventRecord | AudioRecord
@@ -54,6 +58,13 @@ class Finished:
 
 
 @dataclass(frozen=True)
+class Delivered:
+    """The last message of a task that has an order."""
+
+    delivery: "Delivery"
+
+
+@dataclass(frozen=True)
 class Heartbeat:
     """The worker has nothing to send, but is busy and has not hung."""
 
@@ -70,7 +81,7 @@ class InternalError(WorkerLostError):
     """A fault in vqmon's own code, which says nothing about the GPU."""
 
 
-_Output = Results | EvidenceRecord | Preview | LogLine | Finished
+_Output = Results | EvidenceRecord | Preview | LogLine | Finished | Delivered
 # What a worker's process sends. `Rounds` takes the heartbeats, and raises the errors.
 Sent = _Output | Heartbeat | TaskFailedError | WorkerLostError
 # What `Workers.run` yields.

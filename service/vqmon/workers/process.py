@@ -5,6 +5,7 @@ and never touch CUDA, as neither survives a fork.
 """
 
 import contextlib
+import functools
 import gc
 import importlib
 import os
@@ -30,6 +31,7 @@ _SHARED = (
     "vqmon.sources.http.download",
     "vqmon.sources.manifests.follower",
     "vqmon.workers.batching",
+    "vqmon.workers.local",
 )
 
 
@@ -74,11 +76,13 @@ def _serve(birth: Birth, channel: socket.socket) -> None:
     from vqmon.pipeline.installation import capabilities
     from vqmon.pipeline.options import Stop
     from vqmon.workers.batching import work
+    from vqmon.workers.local import LocalWorkers
     from vqmon.workers.messages import TaskFailedError
+    from vqmon.workers.task import PART_HANG_SECONDS
 
     die_with_parent()
     os.setpgid(0, 0)
-    os.nice(birth.niceness)
+    os.nice(max(birth.niceness - os.nice(0), 0))
     os.environ.setdefault("VQMON_CUDA_DEVICE", str(birth.slot))
     stop = Stop()
     signal.signal(signal.SIGUSR1, lambda *_: setattr(stop, "reason", "cancelled"))
@@ -107,7 +111,8 @@ def _serve(birth: Birth, channel: socket.socket) -> None:
         # A monitor is a worker's last task. What follows it are the names of streams to preview.
         if task.monitor:
             threading.Thread(target=take_requests, name="requests", daemon=True).start()
-        if not work(task, send, stop, preview_requests) or task.monitor:
+        hire = functools.partial(LocalWorkers, task.backend, PART_HANG_SECONDS)
+        if not work(task, send, stop, preview_requests, hire) or task.monitor:
             return
         gc.collect()
 

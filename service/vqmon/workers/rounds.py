@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from vqmon.model.records import Status
 from vqmon.workers.messages import (
+    Delivered,
     Finished,
     Heartbeat,
     Message,
@@ -38,7 +39,7 @@ class Rounds:
                             raise message
                         case Heartbeat():
                             pass
-                        case Finished():
+                        case Finished() | Delivered():
                             yield message
                             return
                         case _:

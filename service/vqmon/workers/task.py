@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from vqmon.model.capabilities import Capabilities
 from vqmon.model.records import Handover
@@ -12,10 +12,15 @@ from vqmon.model.spec import Spec
 from vqmon.sources.access import Access
 from vqmon.workers.messages import Message
 
+if TYPE_CHECKING:
+    from vqmon.pipeline.parts.part import Order
+
 # Monitors yield the processor to the server, and jobs to monitors.
 MONITOR_NICENESS, JOB_NICENESS = 5, 10
 # The first start on a GPU compiles the kernels.
 START_SECONDS = 300
+# A part may count a long file's packets over a slow network, and be silent meanwhile.
+PART_HANG_SECONDS = 120
 
 
 class Needs(NamedTuple):
@@ -31,15 +36,20 @@ class Task:
     spec: Spec
     backend: str
     monitor: bool
-    access: Access
+    # None outside the service.
+    access: Access | None
     uploads: dict[str, Path]
     worst_frames: int
     needs: Needs
     log_level: int
     handover: Handover
+    # It is only these stretches of its spec.
+    order: "Order | None" = None
 
     @property
     def niceness(self) -> int:
+        if self.access is None:
+            return 0
         return MONITOR_NICENESS if self.monitor else JOB_NICENESS
 
 

@@ -36,10 +36,16 @@ class ByContent:
         # The first match that is not sure, which stands unless a sure one comes.
         self._rough: Match | None = None
         self._resuming: tuple[int, float] | None = None
+        self._is_proven = False
 
     @property
     def searching(self) -> bool:
         return self._follower is None and self._resuming is None
+
+    @property
+    def proven_offset(self) -> float | None:
+        """That which it follows, if it began with one that the content bore out."""
+        return self._follower.offset if self._follower and self._is_proven else None
 
     def advance(self) -> list[Pair]:
         if self._resuming:
@@ -70,6 +76,7 @@ class ByContent:
         self, offset: float, error: float | None, lock: Lock = Lock.HELD, *, first: int = 0
     ) -> None:
         self._log(f"Following the offset {offset:+.3f} s, with the lock {lock.value}")
+        self._is_proven = error is not None
         self._follower = Follower(
             self._demands[self._reference],
             self._demands[self._distorted],
@@ -87,7 +94,18 @@ class ByContent:
         """Reads both files in step, since either may start first."""
         reference, distorted, prior = self._reference, self._distorted, self._given_offset
         while True:
+            if not (reference.has(1) and distorted.has(1)):
+                for demand in self._demands.values():
+                    demand.want(tuning.PROBE_FRAMES + tuning.BEYOND_PROBE_FRAMES)
+                return
             self._probed[reference] = max(self._probed[reference], reference.start)
+            if reference.first_time or distorted.first_time:
+                # What the reference has before the rendition was entered is not to be sought in it.
+                self._demands[reference].want_time(entered := distorted.first_time + prior)
+                if not reference.has_time(entered):
+                    return
+                first = min(reference.position_at(entered), reference.end)
+                self._probed[reference] = max(self._probed[reference], first)
             ends = {window: probed + tuning.PROBE_FRAMES for window, probed in self._probed.items()}
             for window, end in ends.items():
                 self._demands[window].want(end + tuning.BEYOND_PROBE_FRAMES)
@@ -96,6 +114,7 @@ class ByContent:
             if not distorted.end:
                 return
             limit = self._max_offset + abs(prior) + tuning.SEARCH_SPARE_SECONDS
+            limit += distorted.first_time
             unprobed = [
                 window
                 for window in (distorted, reference)

@@ -53,8 +53,17 @@ class ByOrder:
         self._reference, self._distorted = reference.window, distorted.window
         self._offset = offset_frames
         self._next = 0
+        self._has_begun = False
 
     def advance(self) -> list[Pair]:
+        if not self._has_begun:
+            self._of_reference.want(1)
+            self._of_distorted.want(1)
+            if not (self._reference.has(1) and self._distorted.has(1)):
+                return []
+            # Files that were sought begin with other frames than their first.
+            self._offset += self._distorted.first_number - self._reference.first_number
+            self._has_begun = True
         due = self._next + self._offset
         self._of_distorted.want(self._next + 1)
         self._of_reference.want(due + 1)

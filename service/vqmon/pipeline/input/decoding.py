@@ -1,13 +1,14 @@
 """Decodes one source: as its frames are taken, or a few frames ahead on a thread of its own."""
 
 import contextlib
+import itertools
 import math
 import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 
-from vqmon.media.decoding import Decoded
+from vqmon.media.decoding import MOST_REORDERED, Decoded
 from vqmon.sources.packets import Packet
 from vqmon.sources.supply import Supply
 
@@ -30,6 +31,8 @@ class Decoding:
         # The frames that were only counted, and their size.
         self.undecoded = self.undecoded_bytes = 0
         self._closed = self._only_counting = False
+        # The packet at which decoding begins, if it is not the first.
+        self.keyframe = 0
         self._frames = self._decoded(supply, decode)
         self._ready: deque[_Item] = deque()
 
@@ -69,7 +72,8 @@ class Decoding:
 
     def _decoded(self, supply: Supply, decode: Decode) -> Generator[Decoded]:
         with contextlib.closing(supply.packets()) as packets:
-            yield from decode(self._unless_counting(packets))
+            wanted = _from_keyframe(self.keyframe, packets) if self.keyframe else packets
+            yield from decode(self._unless_counting(wanted))
 
     def _unless_counting(self, packets: Iterable[Packet | None]) -> Iterator[Packet | None]:
         for packet in packets:
@@ -84,7 +88,23 @@ class Decoding:
                 self.last_stamp = max(self.last_stamp, packet.ticks * packet.connection.tick)
 
 
+def _from_keyframe(number: int, packets: Iterable[Packet | None]) -> Iterator[Packet | None]:
+    """The frames that come after it and are shown before it lack what they refer to."""
+    packets = itertools.dropwhile(lambda own: own is None or own.number < number, packets)
+    first: int | None = None
+    for own in itertools.islice(packets, MOST_REORDERED):
+        if own and own.ticks is not None:
+            first = own.ticks if first is None else first
+            own = own._replace(is_hidden=True) if own.ticks < first else own
+        yield own
+        if own and own.data.is_keyframe and own.number > number:
+            break
+    yield from packets
+
+
 class DecodingThread(Decoding):
+    """It starts once it is asked for a frame."""
+
     def __init__(self, supply: Supply, decode: Decode, on_frames: Callable[[int], None]) -> None:
         """`on_frames` is told how many frames wait, each time that one comes and at the end."""
         super().__init__(supply, decode)
@@ -93,7 +113,6 @@ class DecodingThread(Decoding):
         # Set when the queue has room for several frames, so that the thread wakes less often.
         self._room = threading.Event()
         self._thread = threading.Thread(target=self._run, name="decode", daemon=True)
-        self._thread.start()
 
     @property
     def is_empty(self) -> bool:
@@ -101,6 +120,8 @@ class DecodingThread(Decoding):
 
     def take(self) -> Decoded | None:
         if self._queue.empty():
+            if self._thread.ident is None:
+                self._thread.start()
             return None
         item = self._queue.get()
         if not self._room.is_set() and self._queue.qsize() <= QUEUE_FRAMES // 2:
@@ -116,7 +137,8 @@ class DecodingThread(Decoding):
     def close(self) -> None:
         self.abandon()
         # A read from a pipe or the network may block, and cannot be cancelled.
-        self._thread.join(timeout=1)
+        if self._thread.is_alive():
+            self._thread.join(timeout=1)
 
     def _run(self) -> None:
         last: Exception | None = None

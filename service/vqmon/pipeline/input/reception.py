@@ -38,6 +38,8 @@ class ReceptionMeter:
         rate = 1 / stream.window.period if live else stream.frame_count / seconds
         if live:
             seconds, received = self._lately(received, frame.connection.burst_seconds)
+        elif stream.origin and stream.origin.mark.size is None:
+            seconds -= stream.origin.mark.time
         agrees = declared and abs(rate / declared - 1) < _RATE_BLUR
         return fields | {
             "codec": frame.connection.codec,

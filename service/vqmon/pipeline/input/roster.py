@@ -91,6 +91,10 @@ class Roster:
         self.streams += [stream for _, stream in new]
         return new
 
+    def by_name(self) -> dict[str, Stream]:
+        """The reference and the new renditions, in place of `take_new`."""
+        return ({"reference": self.reference} if self.reference else {}) | dict(self.take_new())
+
     def close(self) -> None:
         with self._lock:
             self._closed.set()

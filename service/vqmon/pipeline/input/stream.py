@@ -13,17 +13,22 @@ from vqmon.errors import SourceError, UsageError
 from vqmon.media.cutout import mirror_of
 from vqmon.media.decoding import Decoder
 from vqmon.media.frame import FrameInfo
+from vqmon.media.index import Origin
 from vqmon.media.patterns import pattern_of
 from vqmon.media.picture import Box, Format, Picture
 from vqmon.media.thumbnails import THUMBNAIL_SHAPE, resampled, thumbnail_of
 from vqmon.model.source import ONLY_FILES_ARE_TRIMMED, is_trimmed
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
+from vqmon.pipeline.entry import FalseKeyframeError
 from vqmon.pipeline.input.decoding import BATCH_FRAMES, QUEUE_FRAMES, Decoding, DecodingThread
 from vqmon.pipeline.input.tap import News, Tap
 from vqmon.pipeline.input.trim import Trim, TrimmedDelivery
 from vqmon.pipeline.input.watched_pixels import WatchedPixels
 from vqmon.sources.intake import Intake
+from vqmon.sources.packets import Packet
+from vqmon.sources.reader import Reader
 from vqmon.sources.resolve import Opener
+from vqmon.sources.subscriptions import Subscriptions
 
 # A file with smaller pictures is decoded as it is read. Threads would spend longer on the GIL.
 _MOST_DIRECT_PIXELS = 480 * 270
@@ -64,6 +69,8 @@ class Stream:
         self.window, self.pixels = FrameWindow(), WatchedPixels(intake.video, self._break)
         self._demands = Demands(self.window, live=bool(self.live), keep_seconds=keep_seconds)
         self._analysis: Analysis | None = None
+        # Where a file was entered, if not at its start.
+        self.origin: Origin | None = None
         self.first: FrameInfo | None = None
         self.latest: FrameInfo | None = None
         # The part of the picture that thumbnails show, and the size of that picture.
@@ -156,6 +163,12 @@ class Stream:
         """Whether more frames are wanted than have come."""
         return self._is_counting or self.window.end < self._demands.end
 
+    @property
+    def is_whole(self) -> bool:
+        """It is a file that has ended as it should."""
+        is_cut = self.live or self._is_past_out or self.failure(to_its_end=True)
+        return self.window.ended and not is_cut
+
     def failure(self, *, to_its_end: bool) -> str | None:
         """What went wrong in reading it. How it ends counts only if it was needed that far."""
         if self.broken:
@@ -173,13 +186,29 @@ class Stream:
         window = self.window
         if self.tap is None or self.latest is None:
             return None
-        is_cut = self.live or self._is_past_out or self.failure(to_its_end=True)
         return self.tap.news(
             window.time_of(window.end),
             window.time_of(window.start),
             is_over=is_last or window.ended,
-            is_whole=window.ended and not is_cut,
+            is_whole=self.is_whole,
         )
+
+    def packets(self) -> Generator[Packet | None]:
+        """In place of its frames."""
+        return self._intake.video.packets()
+
+    def open_again(self) -> Reader:
+        """Another reader of a file."""
+        return self._intake.open_again()
+
+    def enter_at(self, origin: Origin) -> None:
+        """For a file, before its first frame."""
+        self.origin, self._window_bytes = origin, origin.mark.size or 0
+        self._intake.enter_at(origin.entrance)
+        self._decoding.keyframe = origin.keyframe
+        self._decoder.start_at(origin.mark.number, self._window_bytes)
+        if self._trim:
+            self._trim.start_at(origin)
 
     def demand(self) -> Demand:
         """For a new consumer of its frames."""
@@ -253,8 +282,8 @@ class Stream:
 
     def close(self) -> None:
         self.stop()
-        self.pixels.close()
         self._decoding.close()
+        self.pixels.close()
         self._intake.close()
 
     @property
@@ -286,6 +315,8 @@ class Stream:
 
     def _end(self) -> None:
         if not self.window.end:
+            if self.origin:
+                raise FalseKeyframeError(self)
             cause = self._decoder.refusal or "none of its video could be decoded"
             if self._trim and (seconds := self._trim.seen_seconds):
                 cause = "no frame lies between in_seconds and out_seconds"
@@ -297,7 +328,7 @@ class Stream:
     def _frames_again(self) -> Generator[FrameInfo]:
         trim = Trim(self.source)
         last: FrameInfo | None = None
-        with contextlib.closing(self._intake.open_again().packets()) as packets:
+        with contextlib.closing(self.open_again().packets(Subscriptions())) as packets:
             for decoded, _ in Decoder(self.source).frames(packets):
                 period = self._assumed_period(decoded)
                 if frame := trim.kept(decoded, period):
@@ -330,6 +361,7 @@ class Stream:
             frame.clock = frame.position if frame.restarted else latest.clock
         else:
             self.window.period = self._assumed_period(frame)
+            frame.time = self._time_of_first(frame)
         self.first, self.latest = self.first or frame, frame
         self._window_bytes += frame.packet_bytes
         self.pixels.add(frame, picture)
@@ -343,6 +375,14 @@ class Stream:
             self._analysis.see(frame)
         if self.tap:
             self.tap.see(frame, self.window.period)
+
+    def _time_of_first(self, frame: FrameInfo) -> float:
+        if (origin := self.origin) is None:
+            return 0
+        if frame.packet != origin.keyframe or frame.errors:
+            raise FalseKeyframeError(self)
+        # Frames with no timestamps may keep another source's pace.
+        return frame.number * self.window.period if frame.stamp is None else origin.mark.time
 
     def _redraw(self, frame: FrameInfo) -> None:
         view, picture = self.view_in(frame.format), self.pixels.held(frame)

@@ -1,8 +1,7 @@
 """Collects what the check of a stream's sound needs, as its frames come."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from vqmon.media.frame import FrameInfo
 from vqmon.sources.delivery import Delivery
 from vqmon.sources.packets import Connection
 from vqmon.sources.sounds import ListedSound
@@ -22,6 +21,19 @@ class Stamped(NamedTuple):
     stamp: float
     manifest_shift: float
     arrived: float
+
+
+class Timed(Protocol):
+    """What a tap reads of a frame."""
+
+    time: float
+    number: int
+    stamp: float | None
+    manifest_shift: float
+    connection: Connection
+    arrived: float
+    restarted: bool
+    resumed: bool
 
 
 class News(NamedTuple):
@@ -54,7 +66,7 @@ class Tap:
         self._delivery = delivery
         self._stamped: list[Stamped] = []
         self._holes: list[tuple[float, float]] = []
-        self._latest: FrameInfo | None = None
+        self._latest: Timed | None = None
         # The time of the latest frame in the last news.
         self.told = 0.0
 
@@ -69,7 +81,7 @@ class Tap:
     def has_choice(self) -> bool:
         return max(len(self.subscription.tracks), len(self._delivery.sounds)) > 1
 
-    def see(self, frame: FrameInfo, period: float) -> None:
+    def see(self, frame: Timed, period: float) -> None:
         before, self._latest = self._latest, frame
         if frame.stamp is not None:
             self._stamped.append(

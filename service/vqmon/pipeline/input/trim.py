@@ -4,19 +4,17 @@ import dataclasses
 import math
 
 from vqmon.media.frame import FrameInfo
+from vqmon.media.index import ROUNDING_SECONDS, Origin
 from vqmon.model.source import Source
 from vqmon.sources.delivery import Delivery, Notice
-
-# Timestamps are rounded, and a frame on a point must not fall on the wrong side of it.
-_ROUNDING_SECONDS = 0.001
 
 
 class Trim:
     """It sees each of a decoder's frames once, in order."""
 
     def __init__(self, source: Source) -> None:
-        self._in = (source.in_seconds or 0) - _ROUNDING_SECONDS
-        self._out = (source.out_seconds or math.inf) - _ROUNDING_SECONDS
+        self._in = (source.in_seconds or 0) - ROUNDING_SECONDS
+        self._out = (source.out_seconds or math.inf) - ROUNDING_SECONDS
         self.has_out = source.out_seconds is not None
         # The out point has come. No later frame or fault belongs to the comparison.
         self.is_over = False
@@ -26,10 +24,17 @@ class Trim:
         self._time: float | None = None
         self._first: FrameInfo | None = None
         self._first_time, self._last_packet = 0.0, 0
+        self._origin: Origin | None = None
+
+    def start_at(self, origin: Origin) -> None:
+        """Its first frame lies inside the part, and has its number already."""
+        self._origin, self.kept_bytes = origin, origin.mark.size or 0
 
     def kept(self, frame: FrameInfo, period: float) -> FrameInfo | None:
         """None for a frame outside the part. `period` is for frames with no timestamps."""
-        time = self._time = 0 if self._time is None else self._time + (frame.step or period)
+        origin = self._origin
+        start = origin.in_time + origin.mark.time if origin else 0
+        time = self._time = start if self._time is None else self._time + (frame.step or period)
         self.seen_seconds = time + (frame.step or period)
         self.is_over = time >= self._out
         if self.is_over:
@@ -38,7 +43,7 @@ class Trim:
             self.skipped_bytes += frame.packet_bytes
             return None
         if self._first is None:
-            self._first, self._first_time = frame, time
+            self._first, self._first_time = frame, origin.in_time if origin else time
         self.kept_time = time - self._first_time
         self.kept_bytes += frame.packet_bytes
         self._last_packet = max(self._last_packet, frame.packet)

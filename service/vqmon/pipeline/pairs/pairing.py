@@ -1,6 +1,5 @@
 """One rendition's frames in, finished pairs out: aligned, registered, and ready to be scored."""
 
-import math
 from collections import deque
 from concurrent.futures import Future
 
@@ -14,15 +13,15 @@ from vqmon.media.frame import FrameInfo
 from vqmon.media.registration import BY_TAGS
 from vqmon.model.spec import MOST_HELD_SECONDS, Spec
 from vqmon.pipeline.background import Background
+from vqmon.pipeline.entry import Entry, FalseKeyframeError, MissedError
 from vqmon.pipeline.input.stream import Stream
+from vqmon.pipeline.pairs.part import Part
 from vqmon.pipeline.pairs.pictures import fields_for
 from vqmon.pipeline.pairs.registrar import Again, RegisteredPair, Registrar
 from vqmon.pipeline.pairs.scouting import start_scout
 
 # What alignment looks back on, beyond what it has decided and beyond the largest offset.
 _KEPT_FRAMES, _SPARE_SECONDS = 8, 5
-# Timestamps are rounded, and a frame on the edge of a part must not fall on the wrong side.
-_ROUNDING_SECONDS = 0.001
 # Once the scout has found the start, a cut of up to this is followed.
 _AFTER_SCOUT_SECONDS = 60
 _LIVE_ALIGNERS = LiveByContent, ByTimestamp, ByOrder
@@ -46,7 +45,11 @@ class Pairing:
         background: Background,
         log: Log,
         offset_seconds: float,
+        entry: Entry | None = None,
+        *,
+        is_scouted: bool = False,
     ) -> None:
+        """If it `is_scouted`, an earlier attempt has found the offset."""
         self._spec, self._reference, self._stream, self._log = spec, reference, stream, log
         self._live = bool(stream.live or (reference and reference.live))
         self._of_stream = stream.demand()
@@ -55,7 +58,10 @@ class Pairing:
         self._offset, self._reach = offset_seconds, spec.max_offset_seconds
         self._scout: Future[float | None] | None = None
         if reference and spec.align == "content" and self._reach > MOST_HELD_SECONDS:
-            self._scout = start_scout(reference, stream, self._offset, self._reach, background, log)
+            if not is_scouted:
+                self._scout = start_scout(
+                    reference, stream, self._offset, self._reach, background, log
+                )
             self._reach = _AFTER_SCOUT_SECONDS
         self._aligner = self._new_aligner()
         self._registrar: Registrar | None = None
@@ -73,8 +79,9 @@ class Pairing:
         self.ended_early = False
         self._decided_end = 0
         self._is_lost = False
-        # The last pair before the part that is scored.
-        self._passed_over: Pair | None = None
+        self._part = Part(spec, live=self._live)
+        # Until the first pair has shown that the files were entered early enough.
+        self._entry = entry
 
     @property
     def exhausted(self) -> bool:
@@ -102,7 +109,9 @@ class Pairing:
             return min(max(self.end_time - spec.start_seconds, 0) / spec.duration_seconds, 1)
         if self._live or not expected:
             return None
-        return min((self.last.distorted.position + 1) / expected, 1) if self.last else 0
+        before = min(spec.start_seconds / self._stream.window.period, expected - 1)
+        done = self.last.distorted.number + 1 - before if self.last else 0
+        return min(max(done, 0) / (expected - before), 1)
 
     def may_yet_need(self, position: int) -> bool:
         """Whether a pair that is not finished may fall on this reference frame, or before it."""
@@ -130,7 +139,8 @@ class Pairing:
         assert self.next is not None
         pair, self.next = self.next, None
         self._registered.popleft()
-        self.last, self.matched = pair, pair.reference or self.matched
+        if not pair.is_margin:
+            self.last, self.matched = pair, pair.reference or self.matched
         self._finish_next()
         return pair
 
@@ -149,7 +159,7 @@ class Pairing:
 
     def review_demands(self) -> None:
         """Says how far back in each stream alignment may still reach."""
-        done = self.last or self._passed_over
+        done = self.last or self._part.passed_over
         self._of_stream.start = done.distorted.position - _KEPT_FRAMES if done else 0
         if (demand := self._of_reference) and demand.window.end:
             demand.start = None if self.exhausted else demand.window.position_at(self._oldest())
@@ -157,6 +167,10 @@ class Pairing:
     @property
     def _held(self) -> deque[Pair] | tuple[()]:
         return self._registrar.held if self._registrar else ()
+
+    @property
+    def _is_sought(self) -> bool:
+        return bool(self._stream.origin or (self._reference and self._reference.origin))
 
     @property
     def _is_all_decided(self) -> bool:
@@ -195,6 +209,8 @@ class Pairing:
     def _awaits_scout(self) -> bool:
         if self._scout and self._scout.done():
             offset, self._scout = self._scout.result(), None
+            if self._is_sought:
+                raise MissedError(self._stream, self._offset if offset is None else offset)
             if offset is not None:
                 self._offset = offset
                 self._pair_again(Again(0, offset))
@@ -212,19 +228,33 @@ class Pairing:
 
     def _keep(self, pairs: list[Pair]) -> None:
         """Keeps those of the part that is to be scored."""
-        start = self._spec.start_seconds - _ROUNDING_SECONDS
-        end = start + (self._spec.duration_seconds or math.inf)
         for pair in pairs:
             self._decided_end = pair.distorted.position + 1
             self._is_lost = pair.lock is Lock.LOST
-            if pair.distorted.time < start:
-                self._passed_over = pair
-            elif pair.distorted.time >= end:
-                self.ended_early = True
-            elif self._registrar:
-                self._registrar.add(_without_ads(pair))
-            else:
-                self._registered.append(RegisteredPair(pair, BY_TAGS))
+            for own in self._part.kept(pair):
+                if self._entry:
+                    self._check_entry(own, self._entry)
+                if self._registrar:
+                    self._registrar.add(_without_ads(own))
+                else:
+                    self._registered.append(RegisteredPair(own, BY_TAGS))
+            self.ended_early |= self._part.is_over
+
+    def _check_entry(self, first: Pair, entry: Entry) -> None:
+        """Raises MissedError unless a run from the files' starts would have the same pair."""
+        self._entry, reference, aligner = None, self._reference, self._aligner
+        if self._stream.origin and not self._part.passed_over:
+            raise FalseKeyframeError(self._stream)
+        if reference is None or entry.is_last or not self._is_sought:
+            return
+        offset = None
+        if isinstance(aligner, ByContent):
+            if (offset := aligner.proven_offset) is None and (entry.needs_proof or self._is_lost):
+                raise MissedError(self._stream)
+            if offset is not None and first.distorted.time + offset > reference.window.first_time:
+                return
+        if first.reference is None and reference.origin and not reference.window.ended:
+            raise MissedError(self._stream, offset)
 
     def _register(self) -> bool:
         """Whether the registrar has let any pairs go, or sent them back."""
@@ -244,6 +274,7 @@ class Pairing:
             assert isinstance(self._aligner, ByContent | LiveByContent)
             self._aligner.resume_at(again.position, again.offset)
         self._decided_end, self.ended_early = again.position, False
+        self._part.go_back()
 
     def _finish_next(self) -> None:
         if self.next or not self._registered:
@@ -272,6 +303,7 @@ class Pairing:
             passed=passed,
             period=self._stream.window.period_near(frame),
             reference_period=period,
+            is_margin=not self._part.holds(frame),
         )
 
     def _oldest(self) -> float:
@@ -280,7 +312,7 @@ class Pairing:
         window = self._reference.window
         pairs = (*(waiting.pair for waiting in self._registered), *self._held)
         unscored = [pair.reference for pair in pairs if pair.reference]
-        matched = self.matched or (self._passed_over and self._passed_over.reference)
+        matched = self.matched or (self._part.passed_over and self._part.passed_over.reference)
         frames = [*unscored, matched] if matched and self._is_flowing else unscored
         newest = window.time_of(window.end - 1)
         expected = min(self._offset, newest)

@@ -29,7 +29,7 @@ from vqmon.pipeline.report.judging import judge
 from vqmon.pipeline.report.windows import worst_mean
 
 
-def summarise(key: str, scores: Sequence[float]) -> Summary:
+def summarise(key: str, scores: Sequence[float], mean_error: float | None = None) -> Summary:
     values = np.array(scores)
     # As np.percentile does it, which would first import all of numpy.ma.
     places = np.array([0.01, 0.05, 0.5]) * (len(values) - 1)
@@ -45,6 +45,7 @@ def summarise(key: str, scores: Sequence[float]) -> Summary:
         p50=p50,
         max=float(values.max()),
         count=len(values),
+        mean_error=mean_error,
         **{figure: pool(values) for figure, pool in metric_of(key).poolings.items()},
     )
 
@@ -111,6 +112,7 @@ class ReportBuilder:
         defects = defects_of(self._spec, events, status.defects.get(info.name, []))
         if failure := status.failures.get(info.name):
             defects = with_error(defects, str(failure))
+        errors = status.mean_errors.get(info.name, {})
         rendition = Rendition(
             **fields_of(RenditionInfo, info),
             passed=False,
@@ -118,7 +120,11 @@ class ReportBuilder:
             defects=defects,
             error=str(failure) if failure else None,
             gates=[],
-            summary={key: summarise(key, values) for key, values in scores.items() if values},
+            summary={
+                key: summarise(key, values, errors.get(key))
+                for key, values in scores.items()
+                if values
+            },
             events=events,
             frames=frames if self._keep_frames else None,
         )

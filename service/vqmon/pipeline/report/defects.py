@@ -27,7 +27,9 @@ def with_error(defects: Iterable[Defect], error: str) -> list[Defect]:
 
 
 def is_intact(spec: Spec, defects: Iterable[Defect]) -> bool | None:
-    return None if spec.reference is None else all(defect.allowed for defect in defects)
+    if spec.reference is None or spec.excerpts:
+        return None
+    return all(defect.allowed for defect in defects)
 
 
 def _as_defect(event: Event) -> Defect:

@@ -11,7 +11,7 @@ from vqmon.metrics.registry import metric_of
 from vqmon.pipeline.score.request import Scored
 
 # Frames that are closer than this show the same moment, whatever the score does between them.
-_MOMENT_SECONDS = 1.0
+MOMENT_SECONDS = 1.0
 # A level is the median score of this long. With less, one keyframe would end a dip. With more, a
 # short recovery would be missed.
 _LEVEL_SECONDS = 0.25
@@ -72,7 +72,7 @@ class WorstFrames:
 
     def _stands_apart(self, low: _Low) -> bool:
         """From those that are kept, which are all worse."""
-        if any(abs(low.frame.time - own.frame.time) < _MOMENT_SECONDS for own in self._kept):
+        if any(abs(low.frame.time - own.frame.time) < MOMENT_SECONDS for own in self._kept):
             return False
         usual = self._ranked[int(_USUAL_SHARE * len(self._ranked))]
         if low.quality >= usual:

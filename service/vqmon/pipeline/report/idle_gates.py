@@ -83,7 +83,7 @@ def _why_zero(figure: str, spec: Spec, status: Status, own: list[RenditionStatus
 
 
 def _range_of(gate: Gate, *, is_score: bool) -> _Range:
-    if gate.figure == "stddev":
+    if gate.figure in ("stddev", "mean_error"):
         return _Range(0, math.inf, "a deviation is never negative")
     if gate.metric and is_score:
         metric = metric_of(gate.metric)

@@ -13,7 +13,9 @@ _WHY_NULL = {
     "frames_unaligned": "only alignment by content, with a reference, counts such frames",
     "speed": "the speed could not be measured against a reference",
     "bits_per_second": "the bit rate is not known",
-    INTACT: "only a comparison with a reference can tell whether a rendition is intact",
+    "mean_error": "it needs two excerpts that have scores",
+    INTACT: "only a comparison with a reference, and with no excerpts, can tell whether a "
+    "rendition is intact",
 }
 _MOST_DETAILS = 3
 

@@ -1,24 +1,22 @@
-"""What a rendition's report says, beside its scores and events."""
+"""Enters a rendition's pairs, events and results in its books."""
 
-from collections import Counter
+import math
 from collections.abc import Iterable
 from typing import Any
 
 from vqmon.detect.continuity import Drop
 from vqmon.detect.coverage import Span
 from vqmon.detect.delay import Delay
-from vqmon.detect.leftovers import Leftovers
 from vqmon.detect.observation import Observation
-from vqmon.detect.schedule import Schedule
-from vqmon.detect.verdict import Verdict
 from vqmon.model.defects import Defect
 from vqmon.model.records import Event
 from vqmon.model.spec import Spec
 from vqmon.pipeline.input.stream import Stream
-from vqmon.pipeline.report.remarks import Remarks
+from vqmon.pipeline.report.books import Books, Extent
 from vqmon.pipeline.report.treatments import Treatments
 from vqmon.pipeline.score.measuring import Measurer
 from vqmon.pipeline.score.request import Gone, Request, Scored
+from vqmon.pipeline.sound.pair_log import PairLog
 
 _ONLY_LUMA = (
     "In the rendition, {}. Only luma was scored, so the scores do not show it. "
@@ -34,22 +32,25 @@ class Ledger:
         stream: Stream,
         measurer: Measurer,
         offset: float,
+        owned: Span | None,
     ) -> None:
-        """The search for the rendition began at `offset`."""
+        """The search began at `offset`. Books of an `owned` time alone are left to be joined."""
         self._spec, self._reference, self._offset = spec, reference, offset
         self._live = bool(stream.live or (reference and reference.live))
         self._has_coverage = reference is not None and not reference.live
-        self._remarks = Remarks()
-        self._treatments = Treatments(spec, stream.source, measurer, self._remarks)
-        self._totals: Counter[str] = Counter()
-        self._verdict = Verdict(spec, live=bool(stream.live and reference and reference.live))
-        self._delay = Delay()
-        self._beside_damage, self._is_converted = 0, False
-        self._leftovers = Leftovers() if self._has_coverage else None
-        # It grows with each pair, and speaks only at the end, which an endless stream never has.
-        self._schedule = (
-            Schedule() if reference and not (stream.live and stream.live.endless) else None
+        self.books = Books(
+            spec,
+            live=bool(stream.live and reference and reference.live),
+            has_end=not (stream.live and stream.live.endless),
+            has_coverage=self._has_coverage,
         )
+        self._remarks, self._verdict = self.books.remarks, self.books.verdict
+        self._totals = self.books.totals
+        self._treatments = Treatments(spec, stream.source, measurer, self._remarks)
+        self._delay = Delay()
+        self._start, self._end = owned or (-math.inf, math.inf)
+        self._has_begun = self._start == -math.inf
+        self.pairs = PairLog(spec) if owned else None
         # The fields that are known only at the end.
         self._outcome: dict[str, Any] = {}
         # Those that no event tells of. They too are known only at the end.
@@ -57,6 +58,13 @@ class Ledger:
 
     def see(self, seen: Observation, rate_conversion: str | None) -> None:
         frame, earlier, reference = seen.distorted, seen.earlier_distorted, self._reference
+        if frame.time >= self._end:
+            return
+        if not self._has_begun and frame.time >= self._start:
+            self._has_begun = True
+            self.books.begin()
+        if self.pairs is not None and self._has_begun:
+            self.pairs.add(seen)
         if earlier is None and frame.connection.choice:
             self._remarks.adjust("track", f"rendition: {frame.connection.choice}")
         if earlier and frame.number > earlier.number + 1:
@@ -65,19 +73,21 @@ class Ledger:
             on_air = bool(reference.live) and not reference.window.silent
             self._verdict.see(seen, reference_is_on_air=on_air)
             self._see_match(seen)
-        if self._leftovers:
-            self._leftovers.see(seen)
-        if self._schedule:
-            self._schedule.see(seen)
+        if leftovers := self.books.leftovers:
+            leftovers.see(seen)
+        if schedule := self.books.schedule:
+            schedule.see(seen)
         if rate_conversion:
-            self._is_converted = True
+            self.books.is_converted = True
             detail = f"{rate_conversion}; each frame is paired with its own source"
             self._remarks.adjust("frame_rate", detail)
 
     def see_events(self, events: Iterable[Event]) -> None:
         for event in events:
-            if self._schedule:
-                self._schedule.see_event(event)
+            if event.time >= self._end or event.time + (event.duration_seconds or 0) < self._start:
+                continue
+            if schedule := self.books.schedule:
+                schedule.see_event(event)
             if event.kind == "colour_fault" and self._spec.planes == "y":
                 self._remarks.warn([_ONLY_LUMA.format(event.detail)])
             if isinstance(event, Drop):
@@ -87,12 +97,16 @@ class Ledger:
 
     def see_request(self, request: Request, *, losses_are_reported: bool) -> None:
         """Raises UsageError if a metric does not fit the pictures."""
-        if self._has_coverage:
+        if request.pair.distorted.time >= self._end:
+            return
+        if self._has_coverage and not request.pair.is_margin:
             self._verdict.coverage.add(request.pair, losses_are_reported=losses_are_reported)
         self._treatments.see(request)
 
     def see_result(self, result: Scored | Gone) -> None:
         pair = result.request.pair
+        if not self._start <= pair.distorted.time < self._end:
+            return
         if isinstance(result, Scored):
             width, height = result.request.conversion.distorted.sizes[0]
             self._totals["frames_scored"] += 1
@@ -108,43 +122,27 @@ class Ledger:
 
     def close(self, failures: list[str]) -> None:
         """After the reference has been read as far as it is needed."""
-        self.defects = [Defect(kind="incomplete", detail=cause) for cause in failures]
-        for count, why in (
-            (self._totals["frames_skipped"], "they were skipped"),
-            (self._beside_damage, "the reference is damaged there"),
-        ):
-            detail = f"{count} frames were not checked, as {why}"
-            self.defects += [Defect(kind="incomplete", detail=detail)] * (count > 0)
-        if self._schedule:
-            self._outcome["speed"], defects = self._schedule.account()
-            self.defects += defects
-        if self._reference:
-            self.defects += self._verdict.defects
-            self._outcome["aligned"] = self._verdict.aligned
-            self._remarks.warn(self._verdict.alignment_warnings(self._offset))
-            self._close_reference(self._reference)
-        self._remarks.warn(f"The comparison is not complete, as {cause}" for cause in failures)
-        self._outcome["complete"] = not failures
-        self.defects += self._remarks.defects
+        books = self.books
+        books.failures = failures
+        books.seal()
+        if reference := self._reference:
+            window = reference.window
+            declared = 0 if window.ended else reference.expected_frames * window.period
+            seconds = max(reference.seconds, declared)
+            books.extent = Extent(reference.frame_count, seconds, window.period, window.ended)
+        if self.pairs is None:
+            self._outcome, self.defects = books.account(self._offset)
 
     def fields(self) -> dict[str, Any]:
         """Those of RenditionStatus that it knows."""
-        return {
-            **self._totals,
-            "frames_unaligned": self._verdict.frames_unaligned if self._reference else None,
-            "adjustments": self._remarks.adjustments,
-            "warnings": self._remarks.warnings,
-            "notes": self._remarks.notes,
-            "delay_seconds": self._delay.seconds,
-            **self._outcome,
-        }
+        return {**self.books.fields(), "delay_seconds": self._delay.seconds, **self._outcome}
 
     def _see_match(self, seen: Observation) -> None:
         frame, match, earlier = seen.distorted, seen.reference, seen.earlier_reference
         if match is None:
             self._totals["frames_unmatched"] += 1
             return
-        self._beside_damage += match.damaged
+        self.books.beside_damage += match.damaged
         if earlier is None and match.connection.choice:
             self._remarks.adjust("track", f"reference: {match.connection.choice}")
         if self._live:
@@ -153,20 +151,3 @@ class Ledger:
         if new_offset:
             detail = f"frame {frame.number} is reference frame {match.number}"
             self._remarks.adjust("offset", f"{detail} ({match.time - frame.time:+.3f} s)")
-
-    def _close_reference(self, reference: Stream) -> None:
-        is_part, window = self._spec.scores_a_part, reference.window
-        unmatched = 0 if is_part else reference.frame_count - len(self._verdict.spanned)
-        if self._leftovers:
-            declared = 0 if window.ended else reference.expected_frames * window.period
-            covered = self._verdict.covered(max(reference.seconds, declared), window.period)
-            self._outcome["coverage"] = covered.share
-            self._remarks.warn(covered.warnings)
-            self.defects += self._leftovers.defects(
-                covered.wanted,
-                self._verdict.coverage.extent,
-                is_rounded=self._is_converted or is_part,
-            )
-            if is_part or not window.ended:
-                unmatched = covered.frames_outside
-        self._totals["reference_frames_unmatched"] = max(unmatched, 0)

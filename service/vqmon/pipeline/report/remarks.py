@@ -1,6 +1,5 @@
 """What a rendition's report says in words."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 
 from vqmon.model.defects import Defect
@@ -18,7 +17,7 @@ class Remarks:
         self.defects: list[Defect] = []
         self._listed: list[tuple[str, str]] = []
         # For each kind, how many more there were, and the latest of them.
-        self._unlisted: dict[str, tuple[int, str]] = defaultdict(lambda: (0, ""))
+        self._unlisted: dict[str, tuple[int, str]] = {}
 
     @property
     def adjustments(self) -> list[Adjustment]:
@@ -33,8 +32,21 @@ class Remarks:
             return
         if sum(listed == kind for listed, _ in self._listed) < _LISTED:
             self._listed.append((kind, detail))
-        elif detail != self._unlisted[kind][1]:
-            self._unlisted[kind] = self._unlisted[kind][0] + 1, detail
+        elif detail != (unlisted := self._unlisted.get(kind, (0, "")))[1]:
+            self._unlisted[kind] = unlisted[0] + 1, detail
+
+    def begin(self) -> None:
+        for said in (self.warnings, self.notes, self.defects, self._listed, self._unlisted):
+            said.clear()
+
+    def join(self, later: "Remarks") -> None:
+        for kind, detail in later._listed:
+            self.adjust(kind, detail)
+        for kind, (count, latest) in later._unlisted.items():
+            self._unlisted[kind] = self._unlisted.get(kind, (0, ""))[0] + count, latest
+        self.warn(later.warnings)
+        self.note(later.notes)
+        self.fault(later.defects)
 
     def warn(self, warnings: Iterable[str]) -> None:
         self.warnings += [new for new in warnings if new not in self.warnings]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vqmon.media.sound.layout import named
 from vqmon.media.sound.loudness import decibels
 from vqmon.model.defects import Defect
-from vqmon.model.records import Adjustment
+from vqmon.model.records import Adjustment, RenditionStatus
 from vqmon.model.sound import Audio, RenditionAudio
 from vqmon.pipeline.sound.choosing import listed_in_words
 from vqmon.pipeline.sound.ear import Ear
@@ -30,6 +30,12 @@ class Account(NamedTuple):
     warnings: list[str]
     # Those that no event tells of.
     defects: list[Defect]
+
+    def fill_in(self, status: RenditionStatus) -> None:
+        status.audio = self.audio
+        status.adjustments += self.adjustments
+        status.notes = [*status.notes, *self.notes]
+        status.warnings = [*status.warnings, *self.warnings]
 
 
 def unchecked(cause: str) -> Account:

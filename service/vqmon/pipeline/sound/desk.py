@@ -8,7 +8,6 @@ from concurrent.futures import Future
 from vqmon.align.audio.pairs import Paired
 from vqmon.base.tracebacks import internal
 from vqmon.detect.observation import Observation
-from vqmon.detect.unaligned import is_unlike
 from vqmon.model.alarms import REFERENCE, Symptom
 from vqmon.model.records import RenditionStatus
 from vqmon.model.spec import Spec
@@ -18,6 +17,7 @@ from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.outcomes import Found, Heard
 from vqmon.pipeline.sound.account import unchecked
 from vqmon.pipeline.sound.ear import Setup
+from vqmon.pipeline.sound.pair_log import paired
 from vqmon.pipeline.sound.soundtrack import Soundtracks
 from vqmon.pipeline.sound.studio import Round, State, Studio
 
@@ -55,7 +55,7 @@ class Desk:
 
     def see(self, name: str, seen: Observation) -> None:
         if name in self._streams:
-            self._pairs.setdefault(name, []).append(self._paired(seen))
+            self._pairs.setdefault(name, []).append(paired(seen, self._spec))
 
     def step(self) -> list[Found | Heard]:
         ahead = {
@@ -80,10 +80,7 @@ class Desk:
 
     def fill_in(self, status: RenditionStatus) -> RenditionStatus:
         if account := self.state.accounts.get(status.name):
-            status.audio = account.audio
-            status.adjustments += account.adjustments
-            status.notes = [*status.notes, *account.notes]
-            status.warnings = [*status.warnings, *account.warnings]
+            account.fill_in(status)
         return status
 
     def stop_waiting(self) -> None:
@@ -103,24 +100,6 @@ class Desk:
             not (own.latest or own.broken)
             and (own is reference or has_choice or own.delivery.sounds)
             for own in self._streams.values()
-        )
-
-    def _paired(self, seen: Observation) -> Paired:
-        frame, match, earlier = seen.distorted, seen.reference, seen.earlier_distorted
-        if match is None:
-            return Paired(frame.time, frame.number, period=seen.period)
-        # Other ways of aligning give pairs whether or not the pictures match.
-        is_held = seen.held and (self._spec.align == "content" or not is_unlike(frame, match))
-        has_moved = earlier is not None and frame.still_since != earlier.still_since
-        return Paired(
-            frame.time,
-            frame.number,
-            match.time - frame.time,
-            is_held,
-            has_moved and seen.is_telling,
-            match is seen.earlier_reference,
-            seen.period,
-            seen.reference_period,
         )
 
     def _start(self, *, is_last: bool) -> None:

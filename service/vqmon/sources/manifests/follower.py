@@ -19,9 +19,11 @@ from vqmon.sources.manifests.fetching import SegmentFetcher
 from vqmon.sources.manifests.patience import LIVE_TRIES, patiently
 from vqmon.sources.manifests.polling import Poller
 from vqmon.sources.manifests.route import Route
+from vqmon.sources.manifests.skipping import shortcut_among
 from vqmon.sources.manifests.sound.offering import Offer
 from vqmon.sources.manifests.splicing import Splicer
 from vqmon.sources.packets import Bookmark, Connection, Packet
+from vqmon.sources.seeking import Shortcut
 from vqmon.sources.subscriptions import Subscriptions
 
 # A live comparison that has an end gives up after so many failed segments in a row.
@@ -65,19 +67,25 @@ class SegmentFollower:
         # A first period may be an ad, so the manifest's height is checked until one has it.
         self._unproven_height = route.height
         self._described: Connection | None = None
-        # For each segment of a recording so far, the number of its first packet.
-        self._starts = array("q")
+        # How many of a recording's segments are passed over. For each of the rest so far, the
+        # number of its first packet.
+        self._skipped, self._starts, self._first_number = 0, array("q"), 0
         self._offer = offer
         self._since = clock.now() - joining_seconds(listing) if self.live else None
         self._list_sounds()
 
     def packets(self, subscriptions: Subscriptions, first_number: int = 0) -> Generator[Packet]:
         poller, fetcher = self._poller, self._fetcher
-        steps: Iterable[Step] = map(Step, poller.listing.segments)
+        segments = poller.listing.segments
+        steps: Iterable[Step] = map(Step, segments[self._skipped :])
         if self.live:
             steps = poller.steps(endless=self._endless)
-        splicer = Splicer(self._source, self._clock, subscriptions, first_number)
+        splicer = Splicer(
+            self._source, self._clock, subscriptions, first_number + self._first_number
+        )
         breaks = Countdown()
+        for segment in segments[: self._skipped]:
+            breaks.covers(segment, restarted=False)
         with named_errors(self._source), contextlib.closing(splicer):
             for step in steps:
                 if self.live:
@@ -97,22 +105,42 @@ class SegmentFollower:
             self._end()
 
     def again(self, start: Bookmark) -> Generator[Packet]:
-        first = bisect.bisect_right(self._starts, start.number) - 1
+        number, _, index, _ = self.entrance_of(start)
         with named_errors(self._source):
-            yield from (p for p in self._from_segment(first) if p.number >= start.number)
+            yield from (
+                p for p in self._from_segment(index or 0, number) if p.number >= start.number
+            )
 
     def close(self) -> None:
         """The origin belongs to whoever opened the manifest."""
 
-    def _from_segment(self, first: int) -> Iterator[Packet]:
+    def entrance_of(self, packet: Bookmark) -> Bookmark:
+        """It has its segment's index in the place of a byte."""
+        index = max(bisect.bisect_right(self._starts, packet.number) - 1, 0)
+        return Bookmark(self._starts[index], byte=self._skipped + index)
+
+    def shortcut(self, seconds: float, first: Bookmark) -> Shortcut | None:
+        def packets_of(index: int) -> list[Packet]:
+            with named_errors(self._source):
+                return list(self._from_segment(index, 0, index + 1))
+
+        return shortcut_among(self._poller.listing.segments, seconds, packets_of)
+
+    def enter_at(self, entrance: Bookmark) -> None:
+        self._skipped, self._first_number = entrance.byte or 0, entrance.number
+        self._delivery.next_packet = entrance.number
+        passed = self._poller.listing.segments[: self._skipped]
+        self._offer.start_seconds = sum(segment.seconds for segment in passed)
+
+    def _from_segment(self, first: int, number: int, end: int | None = None) -> Iterator[Packet]:
         route, segments = self._route.for_another_thread(), self._poller.listing.segments
         fetcher = SegmentFetcher(
             self._source, route, Delivery(), self._stopped, self._clock, live=False
         )
-        splicer = Splicer(self._source, self._clock, Subscriptions(), self._starts[first])
+        splicer = Splicer(self._source, self._clock, Subscriptions(), number)
         with contextlib.closing(splicer):
-            for index in range(first, len(segments)):
-                if piece := fetcher.piece(Step(segments[index])):
+            for segment in segments[first:end]:
+                if piece := fetcher.piece(Step(segment)):
                     yield from splicer.add(piece)
             yield from splicer.flush()
 

@@ -105,6 +105,7 @@ class Jobs:
             vars(row)
             | vars(journal.place)
             | {"id": row.name, "spec": journal.spec.shown(), "progress": progress}
+            | {"eta_seconds": run.pace.eta_seconds if run and row.state == "running" else None}
         )
 
     async def page(self, before: int | None, limit: int, state: JobState | None) -> list[Journal]:

@@ -12,6 +12,7 @@ from vqmon.model.source import LIVE_SCHEMES
 from vqmon.store import results
 from vqmon.store.comparisons import Json
 from vqmon.store.database import Database
+from vqmon.supervisor.jobs.pace import Pace
 from vqmon.supervisor.jobs.replay import DivergedError, Replay
 from vqmon.supervisor.jobs.turns import Turn
 from vqmon.supervisor.journal.journal import Journal, restarted
@@ -43,6 +44,7 @@ class JobRun:
         self._database, self._recorder, self._launcher = database, recorder, launcher
         self.cancelled = asyncio.Event()
         self.progress: float | None = 0.0
+        self.pace = Pace()
         # Its worker has its sources open, and so could give a report.
         self.is_scoring = False
         # Its outcome is settled, and only waits for the store.
@@ -133,6 +135,7 @@ class JobRun:
         journal.publish()
         if new.status:
             self.is_scoring, self.progress = True, new.status.progress
+            self.pace.see(self.progress)
         if journal.unstored > _MOST_UNSTORED:
             await self._recorder.flush()
 

@@ -127,6 +127,8 @@ class Monitors:
             raise UsageError("Gates judge a job's report, and a monitor has none. Use alerts")
         if spec.scores_a_part:
             raise UsageError("A monitor has no start or duration. To score a part, submit a job")
+        if spec.excerpts or spec.parts > 1:
+            raise UsageError("A monitor has no parts or excerpts. Those are for a job")
         if any(map(is_trimmed, spec.sources)):
             raise UsageError("A monitor has no in or out point. To score a part, submit a job")
         if spec.allow:

@@ -5,6 +5,7 @@ import logging
 import math
 import threading
 from collections.abc import Iterable
+from itertools import accumulate
 
 from vqmon.base.backoff import Backoff
 from vqmon.base.clock import Clock
@@ -27,6 +28,8 @@ _log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 5
 # A job's video waits for its recording's sound, and no longer than this while nothing comes.
 _HOPELESS_SECONDS = 60
+# A recording that starts late has this much sound before its video, which may be out of sync.
+_LEAD_SECONDS = 8
 _STALLED = "the manifest has stopped advancing"
 
 
@@ -42,11 +45,12 @@ class ManifestSound:
         clock: Clock,
         *,
         endless: bool,
+        start_seconds: float = 0,
     ) -> None:
         """A live one starts with what was being made at the moment `since`. None: a recording."""
         self._source, self._presentation, self._sound = source, presentation, sound
         self._since, self._clock, self._endless = since, clock, endless
-        self._live = since is not None
+        self._live, self._start_seconds = since is not None, start_seconds
         self._demuxer = SoundDemuxer(source, sound.language, clock)
         self._backlog, self._losses, self._stopped = Backlog(), Losses(), threading.Event()
         # Its own, so that nothing is told of the video.
@@ -118,8 +122,9 @@ class ManifestSound:
     def _play(self, listing: Listing, fetcher: SoundFetcher) -> None:
         if not listing.segments:
             raise SourceError("the manifest lists no segments of it")
-        came_at = self._clock.now()
-        for segment in listing.segments:
+        came_at, ends = self._clock.now(), accumulate(own.seconds for own in listing.segments)
+        skipped = sum(end < self._start_seconds - _LEAD_SECONDS for end in ends)
+        for segment in listing.segments[min(skipped, len(listing.segments) - 1) :]:
             if self._stopped.is_set():
                 return
             self._fetch(fetcher, Step(segment), by_clock=False)

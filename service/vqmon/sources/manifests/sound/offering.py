@@ -26,6 +26,8 @@ class Offer:
         self._source, self._presentation, self._feeds = source, presentation, feeds
         self._clock, self._endless = clock, endless
         self._offered: Sounds | None = None
+        # So much of a recording's video is passed over.
+        self.start_seconds = 0.0
 
     def update(self, delivery: Delivery, variant: Variant, since: float | None) -> None:
         """Live video started with what was being made at the moment `since`. None: a recording."""
@@ -46,7 +48,13 @@ class Offer:
 
     def _open(self, sound: Sound, since: float | None) -> SoundFeed:
         feed = ManifestSound(
-            self._source, self._presentation, sound, since, self._clock, endless=self._endless
+            self._source,
+            self._presentation,
+            sound,
+            since,
+            self._clock,
+            endless=self._endless,
+            start_seconds=self.start_seconds,
         )
         self._feeds.add(feed)
         return feed

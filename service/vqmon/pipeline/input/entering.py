@@ -1,0 +1,35 @@
+"""Has a comparison's files begin shortly before `start_seconds`."""
+
+import contextlib
+from collections.abc import Mapping
+
+from vqmon.errors import SourceError
+from vqmon.media.index import Index
+from vqmon.model.alarms import REFERENCE
+from vqmon.model.spec import Spec
+from vqmon.pipeline.entry import Entry
+from vqmon.pipeline.input.stream import Stream
+
+
+def enter(
+    entry: Entry, spec: Spec, reference: Stream | None, renditions: Mapping[str, Stream]
+) -> None:
+    """The reference begins no later than any rendition is expected to."""
+
+    def seek(name: str, stream: Stream, time: float) -> float:
+        # Reading from the start then meets the error in its proper place.
+        with contextlib.suppress(SourceError):
+            if name not in entry.indexes:
+                entry.indexes[name] = Index(stream.source, stream.open_again)
+            if origin := entry.indexes[name].origin(time, stream.open_again):
+                stream.enter_at(origin)
+        return stream.origin.mark.time if stream.origin else 0
+
+    times = [
+        seek(name, stream, spec.start_seconds - entry.lead_seconds)
+        + entry.offsets.get(name, spec.offset_seconds)
+        for name, stream in renditions.items()
+    ]
+    if reference:
+        by_frames = spec.offset_frames / (reference.declared_rate or 25)
+        seek(REFERENCE, reference, min(times) + by_frames - entry.depth_seconds)

@@ -1,0 +1,1 @@
+"""A comparison in stretches: excerpts, or parts that run side by side and are joined."""
