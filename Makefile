@@ -53,7 +53,7 @@ test-newest:
 # Slow tests that keep up with live streams, or mostly wait.
 SLOW_REAL_TIME := $(addprefix tests/,api pipeline sources supervisor web cli/test_cli.py \
 	cli/test_exits.py cli/test_remote.py detect/test_alarms.py detect/test_sound_alarms.py \
-	detect/test_graphics.py project/test_deploy.py released)
+	detect/test_graphics.py detect/test_keyframes.py project/test_deploy.py released)
 
 .venv/mediamtx: | $(BIN)/python
 	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --override-channels -c conda-forge mediamtx

@@ -69,17 +69,22 @@ def _graphics(luck: random.Random, size: tuple[int, int]) -> tuple[list[Any], li
     return luck.choice([(own, []), ([], own), (own, own)]) if luck.random() < 0.5 else ([], [])
 
 
-def inject(name: str, seed: int) -> tuple[float, list[Change]]:
+def inject(name: str, seed: int, *, keyframes: bool = False) -> tuple[float, list[Change]]:
     """When the alarm is due, and what was raised."""
     luck, fault = random.Random(seed), FAULTS[name]
     clip, size = luck.choice(list(CLIPS)), luck.choice(SIZES)
     start, delay = luck.uniform(6, 8), luck.uniform(0, 1)
     alone = fault.side == "main" and fault.alarm != "not_aligned" and luck.random() < 0.3
+    if keyframes:
+        # By then it has stopped decoding the other frames.
+        alone, start = True, start + 7
     of_source, of_rendition = _graphics(luck, size)
     waits = _BEHIND_GRAPHICS.get(fault.alarm, 0) if alone and of_rendition else 0
     due = start + max(fault.seconds, waits) + delay * (fault.side == "main")
-    source = shown = scene(clip, size, due + GRACE_SECONDS + 2, luck.randrange(2000))
-    encoder, options = _encoder(luck, size), dict[str, Any](max_offset_seconds=3)
+    first_frame, encoder = luck.randrange(2000), _encoder(luck, size)
+    options = dict[str, Any](max_offset_seconds=3, decode="keyframes" if keyframes else "all")
+    due += 2 * encoder.get("g", RATE) / RATE * keyframes
+    source = shown = scene(clip, size, due + GRACE_SECONDS + 2, first_frame)
     losses = dict.fromkeys(("main", "reference"), _losing(0, 0))
     first, planes = round(start * RATE), None
     if fault.alarm in ("black", "freeze"):

@@ -87,7 +87,7 @@ def _server() -> Iterator[Server]:
         yield server
 
 
-def _cores(processes: list[psutil.Process], seconds: float) -> float:
+def cores_of(processes: list[psutil.Process], seconds: float) -> float:
     def used() -> float:
         # Finer than the clock ticks that psutil counts in.
         threads = (Path(f"/proc/{own.pid}/task").glob("*/schedstat") for own in processes)
@@ -104,7 +104,7 @@ def _monitor_cores(server: Server, paths: list[Path | None], **options: object) 
     wait_for(lambda: all(live.is_listening(own.port) for own in (x, y) if own))
     with x or contextlib.nullcontext(), y:
         wait_for(lambda: sum(own["received_frames"] for own in server.get(url)["renditions"]) > 300)
-        cores = _cores(server.workers()[-1:], 12)
+        cores = cores_of(server.workers()[-1:], 12)
         assert server.get(url)["health"] == "ok"
     server.http.delete(url)
     return cores
@@ -146,7 +146,7 @@ def waiting_monitors(_: int) -> Iterator[Row]:
             starts.append(time.perf_counter() - started)
         workers = [own for own in server.workers() if own not in others]
         time.sleep(21)
-        cores = _cores(workers, 16) / len(workers)
+        cores = cores_of(workers, 16) / len(workers)
         sizes = [own.memory_full_info().pss / 1e6 for own in workers]
     yield ["A monitor that waits for its signal: MB of PSS", spread(sizes)]
     yield ["% of a core", f"{100 * cores:.2f}"]

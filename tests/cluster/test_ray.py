@@ -85,6 +85,20 @@ def test_jobs_spread_over_both_nodes_and_score_as_they_do_locally(server, clip, 
     assert server.workers() == []
 
 
+@pytest.mark.parametrize("cpus", [1, 3])
+def test_parts_spread_over_the_cluster_or_run_where_there_is_room(server, tmp_path_factory, cpus):
+    pictures, folder = (
+        list(clips.moving_pictures(1900, 128, 72, speed=1)),
+        tmp_path_factory.mktemp("long"),
+    )
+    x, y = (clips.h264(folder / f"{crf}.mp4", pictures, crf) for crf in (16, 28))
+    upload = server.http.post("/v1/uploads", content=y.read_bytes()).json()["source"]
+    job = server.submit(x, upload, parts=3, resources={"cpus": cpus})
+    (own,), (expected,) = job["report"]["renditions"], vqmon.compare(x, y).to_dict()["renditions"]
+    assert job["report"]["warnings"] == []
+    assert own | {"frames": expected["frames"], "source": str(y)} == expected
+
+
 def test_sound_comes_back_from_a_node(server, tmp_path_factory):
     files = clips.late_sound(tmp_path_factory)
     job = server.submit(*files)

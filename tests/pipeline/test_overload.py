@@ -4,7 +4,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.support import clips
+from vqmon import Source
+from vqmon.base.clock import Clock
+from vqmon.media.decoding import Decoder
 from vqmon.pipeline.input.overload import Overload
+from vqmon.sources.resolve import Opener
+from vqmon.sources.subscriptions import Subscriptions
 
 
 def live(backlog=0, *, silent=False, burst=0):
@@ -47,3 +53,15 @@ def test_both_sides_drop_as_many_packets_as_the_latest_is_behind(reference, rend
     x, y = live(**reference), live(**rendition)
     Overload(x, [x, y]).shed_packets()
     assert x.skips == y.skips == skipped
+
+
+@pytest.mark.parametrize("first_skipped", range(5, 9))
+def test_frames_keep_their_numbers_where_b_frames_were_skipped(tmp_path, pictures, first_skipped):
+    options = {"x264-params": "keyint=20:bframes=3:b-adapt=0:scenecut=0"}
+    path = clips.write(tmp_path / "y.ts", pictures, codec="libx264", rate=25, options=options)
+    reader = Opener(source := Source(str(path)), None, clock=Clock()).open()
+    kept = (p for p in reader.packets(Subscriptions()) if not first_skipped <= p.number < 20)
+    frames = [own.frame for own in Decoder(source).frames(kept)]
+    assert [own.number for own in frames] == [
+        round(25 * (f.stamp - frames[0].stamp)) for f in frames
+    ]

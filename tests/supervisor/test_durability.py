@@ -6,14 +6,13 @@ import json
 import random
 import signal
 import statistics
-import subprocess
 import time
 
 import pytest
 from standardwebhooks import Webhook
 
 import vqmon
-from tests.support import live, needs, origins
+from tests.support import live, origins
 from tests.support.live import Sender, wait_for
 from tests.support.server import is_event, is_gone, of_type, records
 from vqmon.library.comparing import spec_of
@@ -170,16 +169,6 @@ def test_a_full_quota_removes_the_oldest_and_work_goes_on(own_server, channel):
             lambda: [f for f in server.get(f"{path}/frames", limit=1)["items"] if f["frame"] > 0]
         )
         assert server.get(path)["state"] == "scoring"
-
-
-@pytest.fixture
-def small_disk(tmp_path):
-    (folder := tmp_path / "disk").mkdir()
-    mount = [needs.program("mount"), "-t", "tmpfs", "-o", "size=8m", "tmpfs", folder]
-    if subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("needs the right to mount a tmpfs")
-    yield folder
-    needs.run("umount", "--lazy", folder)
 
 
 @pytest.mark.slow

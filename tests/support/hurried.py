@@ -67,7 +67,8 @@ def watch(
     spec = ServiceSpec(reference=urls[-2], distorted=urls[-1], **options)
     board, changes, stopped = AlarmBoard("m", spec), [], threading.Event()
     clock = HurriedClock(speed)
-    with contextlib.closing(run(spec, RunOptions("cpu", monitor=True, clock=clock))) as records:
+    how = RunOptions("cpu", monitor=True, keyframes=spec.decode == "keyframes", clock=clock)
+    with contextlib.closing(run(spec, how)) as records:
         next(records)
         live.wait_for(lambda: all(map(live.is_listening, feeds)))
         started = clock.now()

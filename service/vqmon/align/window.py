@@ -97,11 +97,11 @@ class FrameWindow:
 
     def append(self, frame: FrameInfo) -> None:
         assert frame.position == self.end
-        if self._frames:
+        if self._frames and not frame.passed_over:
             self._steps.append(frame.time - self._frames[-1].time)
             self.period = _usual_step(self._steps)
             self._frames[-1].gap_follows = self._steps[-1] > tuning.LONG_STEP_PERIODS * self.period
-        else:
+        elif not self._frames:
             self.first_number, self.first_time = frame.number, frame.time
         self._frames.append(frame)
         self._times.append(frame.time)

@@ -173,6 +173,7 @@ class Decoder:
         self._pending: dict[int, _Sent] = {}
         self._last: FrameInfo | None = None
         self._last_ticks: int | None = None
+        self._before: tuple[FrameInfo | None, int | None] = None, None
         self._skipped = 0
         self._is_late = False
         # The last packet at which an error showed, until a later keyframe.
@@ -189,6 +190,10 @@ class Decoder:
         """Its first frame has that number, and so many bytes lie before it."""
         self._skipped, self.packet_bytes, self._is_late = number, size, True
 
+    def take_back(self) -> None:
+        """The last frame that it gave will not be used."""
+        self._last, self._last_ticks = self._before
+
     def frames(self, packets: Iterable[Packet | None]) -> Iterator[Decoded]:
         """None marks the end of a connection."""
         previous: _Sent | None = None
@@ -198,7 +203,7 @@ class Decoder:
             same_connection = packet and previous and packet.connection is previous.connection
             skipped = packet.number - previous.number - 1 if packet and previous else 0
             if running and not flushed and (skipped or not same_connection):
-                yield from self._flush(running)
+                yield from self._flush(running, is_skipping=bool(skipped and same_connection))
                 flushed = True
             if packet is None:
                 continue
@@ -219,14 +224,17 @@ class Decoder:
             yield from self._flush(running)
             self.errors += running.connection.missing
 
-    def _flush(self, running: RunningDecoder) -> Iterator[Decoded]:
-        period = self._last.step if self._last else None
+    def _flush(self, running: RunningDecoder, *, is_skipping: bool = False) -> Iterator[Decoded]:
+        period, unused = self._last.step if self._last else None, 0
         for decoded in self._decode(running, None):
-            # We hung up before the B-frames came, so the stream did not lose them.
+            # We hung up or skipped before the B-frames came, so the stream did not lose them.
             gap = period and (decoded.frame.step or 0) > 1.5 * period
-            if gap and running.connection.hung_up:
-                break
-            yield decoded
+            if unused or (gap and (is_skipping or running.connection.hung_up)):
+                self.take_back()
+                unused += 1
+            else:
+                yield decoded
+        self._skipped += unused
         self._pending.clear()
 
     def _decode(self, running: RunningDecoder, sent: Packet | None) -> Iterator[Decoded]:
@@ -256,6 +264,7 @@ class Decoder:
 
     def _decoded(self, frame: av.VideoFrame, packet: _Sent, aspect: float) -> Decoded:
         connection, last = packet.connection, self._last
+        self._before = last, self._last_ticks
         turned = orientation_of(frame, self._format.orientation if self._format else UPRIGHT)
         tags = frame.color_range, frame.colorspace, frame.color_trc, frame.color_primaries, turned
         signature = (frame.width, frame.height, frame.format.name, tags, aspect, connection)

@@ -77,6 +77,8 @@ class FrameInfo:
     arrived: float = 0.0
     # Frames before this one are missing by no fault of the stream: skipped, or a reconnection.
     resumed: bool = False
+    # So many frames before this one were not decoded, as only keyframes were to be.
+    passed_over: int = 0
     # A live sender's clock began anew here, so the step is a guess.
     restarted: bool = False
 

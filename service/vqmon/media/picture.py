@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
+from av.video.frame import PictureType
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
@@ -310,6 +311,10 @@ def _upright_box(frame: av.VideoFrame, margins: Margins, orientation: Orientatio
     if orientation.transpose:
         width, height, left, top, right, bottom = height, width, top, left, bottom, right
     return width, height, right if orientation.mirror else left, bottom if orientation.flip else top
+
+
+def is_intra(frame: av.VideoFrame) -> bool:
+    return frame.pict_type == PictureType.I
 
 
 def has_film_grain(frame: av.VideoFrame) -> bool:

@@ -14,10 +14,12 @@ from pydantic import (
     model_validator,
 )
 
+from vqmon.errors import UsageError
 from vqmon.model import defaults
 from vqmon.model.alarms import Alarm, AlarmRules, Severity
 from vqmon.model.fields import Strict, optional
 from vqmon.model.records import (
+    Decoding,
     EventKind,
     EventRecord,
     FrameRecord,
@@ -151,6 +153,17 @@ class ServiceSpec(Spec):
     )
     resources: Resources | None = None
     alarms: AlarmRules = Field(AlarmRules(), description="For monitors")
+    decode: Decoding = Field(
+        "all", description="A monitor with no reference may decode only keyframes while all is well"
+    )
+
+    @model_validator(mode="after")
+    def _check_decode(self) -> Self:
+        if self.decode == "keyframes" and self.reference is not None:
+            raise UsageError("decode: keyframes is for a monitor with no reference")
+        if self.decode == "keyframes" and any(own.every > 1 for own in self.selections):
+            raise UsageError("With decode: keyframes, few frames are scored. Leave out every")
+        return self
 
     @property
     def hook(self) -> Webhook | None:

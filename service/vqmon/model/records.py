@@ -43,6 +43,7 @@ EventKind = Literal[
     "overlay",
     "test_pattern",
 ]
+Decoding = Literal["all", "keyframes"]
 State = Literal["connecting", "aligning", "scoring", "reconnecting"]
 
 
@@ -185,6 +186,7 @@ class ReferenceStatus(Reception, StreamInfo):
 class RenditionStatus(Reception, RenditionInfo):
     pixels_scored: int = 0
     delay_seconds: float | None = None
+    decoding: Decoding = Field("all", description="Which frames are being decoded just now")
     frozen: bool = False
     black: bool = False
 

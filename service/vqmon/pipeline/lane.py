@@ -209,8 +209,10 @@ class Lane:
 
     def status(self) -> RenditionStatus:
         in_step = self.detectors.lock.locked and not self.pairing.is_searching
+        keyframes = self.stream.keyframes
         now = {
             "aligned": in_step or self._reference is None,
+            "decoding": "keyframes" if keyframes and keyframes.is_sparse else "all",
             "decode_errors": sum(self.detectors.damage[side].total for side in SIDES),
         }
         status = RenditionStatus(name=self.name, **self._meter.read() | now | self.ledger.fields())

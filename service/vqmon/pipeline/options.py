@@ -28,6 +28,8 @@ class RunOptions:
     backend: str = "auto"
     # A monitor reconnects, and never ends.
     monitor: bool = False
+    # A monitor with no reference decodes only these, while nothing looks wrong.
+    keyframes: bool = False
     # What a service's sources may reach, and where its uploads lie.
     access: Access | None = None
     uploads: Mapping[str, Path] = field(default_factory=dict)

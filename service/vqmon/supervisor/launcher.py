@@ -83,6 +83,7 @@ class Launcher:
             self._needs(spec.resources or Resources(), monitor=monitor),
             _log.getEffectiveLevel(),
             journal.handover,
+            keyframes=spec.decode == "keyframes",
         )
         run = self.workers.run(task, cancelled or asyncio.Event())
         async with contextlib.aclosing(run) as messages:

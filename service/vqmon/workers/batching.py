@@ -157,8 +157,9 @@ def work(
     options = RunOptions(
         task.backend,
         task.monitor,
-        task.access,
-        task.uploads,
+        keyframes=task.keyframes,
+        access=task.access,
+        uploads=task.uploads,
         survive_faults=False,
         worst_frames=task.worst_frames,
         handover=task.handover,

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import math
 import os
 import pickle
 import signal
@@ -10,6 +11,7 @@ import socket
 from collections.abc import AsyncGenerator
 from typing import Any
 
+from vqmon.base.system import usable_cores
 from vqmon.errors import BackendError
 from vqmon.model.capabilities import Capabilities
 from vqmon.workers.channel import Inbox
@@ -27,11 +29,13 @@ from vqmon.workers.task import JOB_NICENESS, START_SECONDS, Task
 
 VISITS_PER_SECOND = 1000
 _EXIT_POLL_SECONDS = 0.01
+# Linux gives each step of niceness so many times less weight. Jobs need a few steps more.
+_NICENESS_STEP, _MOST_NICENESS = 1.25, 17
 
 
 class _Worker:
     def __init__(self, parent: Parent, birth: Birth) -> None:
-        self.slot, self._parent = birth.slot, parent
+        self.slot, self._niceness, self._parent = birth.slot, birth.niceness, parent
         self._socket, theirs = socket.socketpair()
         self._inbox = Inbox(self._socket)
         self._born = parent.fork(birth, theirs)
@@ -53,6 +57,13 @@ class _Worker:
         # If the worker has ended, the next `take` says how.
         with contextlib.suppress(ConnectionError):
             await asyncio.get_running_loop().sock_sendall(self._socket, pickle.dumps(task))
+
+    def yield_to_the_server(self, niceness: int) -> None:
+        """With all its threads. It cannot be undone."""
+        if niceness > self._niceness and self._born.done():
+            self._niceness = niceness
+            with contextlib.suppress(OSError):
+                os.setpriority(os.PRIO_PGRP, self._born.result(), niceness)
 
     def ask_for_preview(self, stream: str) -> None:
         with contextlib.suppress(OSError):
@@ -110,6 +121,7 @@ class LocalWorkers:
         self._parent: Parent | None = None
         self._workers: set[_Worker] = set()
         self._warm: list[_Worker] = []
+        self._monitors: set[_Worker] = set()
 
     async def start(self) -> Capabilities:
         worker = self._spawn(self._backend, JOB_NICENESS)
@@ -125,10 +137,12 @@ class LocalWorkers:
         yield Place()
         warm = None if task.monitor else await self._take_warm()
         worker = warm or self._spawn(task.backend, task.niceness)
+        self._monitors |= {worker} if task.monitor else set()
         reusable = False
         try:
             if not warm:
                 await self._rounds.answer(worker.greeting(), START_SECONDS)
+            self._share_the_processor()
             await self._rounds.answer(worker.send(task))
             if task.monitor:
                 yield PreviewsOffered(worker.ask_for_preview)
@@ -153,6 +167,13 @@ class LocalWorkers:
         if self._parent:
             self._parent.close()
 
+    def _share_the_processor(self) -> None:
+        """However many monitors there are, together they weigh about as much as the server."""
+        each = max(len(self._monitors) / usable_cores(), 1)
+        if niceness := min(round(math.log(each, _NICENESS_STEP)), _MOST_NICENESS):
+            for worker in self._workers:
+                worker.yield_to_the_server(niceness + JOB_NICENESS * (worker not in self._monitors))
+
     async def _take_warm(self) -> _Worker | None:
         while self._warm:
             if await (worker := self._warm.pop()).status() is None:
@@ -176,3 +197,4 @@ class LocalWorkers:
     async def _retire(self, worker: _Worker) -> None:
         await asyncio.shield(worker.kill())
         self._workers.discard(worker)
+        self._monitors.discard(worker)

@@ -15,8 +15,8 @@ from vqmon.workers.messages import Message
 if TYPE_CHECKING:
     from vqmon.pipeline.parts.part import Order
 
-# Monitors yield the processor to the server, and jobs to monitors.
-MONITOR_NICENESS, JOB_NICENESS = 5, 10
+# Jobs yield the processor to monitors.
+JOB_NICENESS = 10
 # The first start on a GPU compiles the kernels.
 START_SECONDS = 300
 # A part may count a long file's packets over a slow network, and be silent meanwhile.
@@ -43,14 +43,13 @@ class Task:
     needs: Needs
     log_level: int
     handover: Handover
+    keyframes: bool = False
     # It is only these stretches of its spec.
     order: "Order | None" = None
 
     @property
     def niceness(self) -> int:
-        if self.access is None:
-            return 0
-        return MONITOR_NICENESS if self.monitor else JOB_NICENESS
+        return 0 if self.monitor or self.access is None else JOB_NICENESS
 
 
 class Workers(Protocol):

@@ -150,6 +150,7 @@ class Roster:
             counterparts=self.streams,
             keep_seconds=keep,
             sound=spec.audio != "off",
+            keyframes=self._options.keyframes,
             ignored=spec.ignored,
         )
         with ThreadPoolExecutor(len(openers) or 1, "open") as pool:

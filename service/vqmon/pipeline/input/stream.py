@@ -10,19 +10,19 @@ from vqmon.align.window import FrameWindow
 from vqmon.base.region import Region
 from vqmon.detect.analysis import Analysis
 from vqmon.errors import SourceError, UsageError
-from vqmon.media.cutout import mirror_of
 from vqmon.media.decoding import Decoder
 from vqmon.media.frame import FrameInfo
 from vqmon.media.index import Origin
 from vqmon.media.patterns import pattern_of
-from vqmon.media.picture import Box, Format, Picture
-from vqmon.media.thumbnails import THUMBNAIL_SHAPE, resampled, thumbnail_of
+from vqmon.media.picture import Picture
 from vqmon.model.source import ONLY_FILES_ARE_TRIMMED, is_trimmed
 from vqmon.model.spec import ONLY_FILES_REACH_FAR
 from vqmon.pipeline.entry import FalseKeyframeError
 from vqmon.pipeline.input.decoding import BATCH_FRAMES, QUEUE_FRAMES, Decoding, DecodingThread
+from vqmon.pipeline.input.keyframes import Keyframes
 from vqmon.pipeline.input.tap import News, Tap
 from vqmon.pipeline.input.trim import Trim, TrimmedDelivery
+from vqmon.pipeline.input.view import View
 from vqmon.pipeline.input.watched_pixels import WatchedPixels
 from vqmon.sources.intake import Intake
 from vqmon.sources.packets import Packet
@@ -32,7 +32,8 @@ from vqmon.sources.subscriptions import Subscriptions
 
 # A file with smaller pictures is decoded as it is read. Threads would spend longer on the GIL.
 _MOST_DIRECT_PIXELS = 480 * 270
-LIVE_BATCH_FRAMES = 4
+# About as many as come in one beat.
+_LIVE_BATCH_FRAMES = 4
 
 
 class Stream:
@@ -45,6 +46,7 @@ class Stream:
         keep_seconds: float,
         quantisers: bool,
         sound: bool = False,
+        keyframes: bool = False,
         ignored: tuple[Region, ...] = (),
     ) -> None:
         """Blocks until the source is open, unless it is endless. `wake` is set as frames come.
@@ -67,28 +69,28 @@ class Stream:
         # Why it cannot be read on, or again. Any thread may set it, once.
         self.broken: SourceError | None = None
         self.window, self.pixels = FrameWindow(), WatchedPixels(intake.video, self._break)
+        self.view = View(self.window, self.pixels, ignored)
         self._demands = Demands(self.window, live=bool(self.live), keep_seconds=keep_seconds)
         self._analysis: Analysis | None = None
         # Where a file was entered, if not at its start.
         self.origin: Origin | None = None
         self.first: FrameInfo | None = None
         self.latest: FrameInfo | None = None
-        # The part of the picture that thumbnails show, and the size of that picture.
-        self._view: tuple[Box, tuple[int, int]] | None = None
-        self._mirror = mirror_of(ignored, THUMBNAIL_SHAPE) if ignored else None
         # Frames after the window's end, which were only counted.
         self._rest = self._window_bytes = 0
         self._is_counting, self._last_stamp = False, -math.inf
         # Whether the coordinating thread may be asleep, waiting for this stream.
         self._is_awaited = True
         self._decoder = Decoder(self.source, quantisers=quantisers)
+        self.keyframes = Keyframes(self._decoder, self.view.hide_ignored) if keyframes else None
+        decode = (self.keyframes or self._decoder).frames
         is_direct = 0 < intake.local_pixels <= _MOST_DIRECT_PIXELS
         # How many frames go from stage to stage together.
-        self.batch = BATCH_FRAMES if is_direct else LIVE_BATCH_FRAMES if self.live else 1
+        self.batch = BATCH_FRAMES if is_direct else _LIVE_BATCH_FRAMES if self.live else 1
         self._decoding = (
-            Decoding(intake.video, self._decoder.frames)
+            Decoding(intake.video, decode)
             if is_direct
-            else DecodingThread(intake.video, self._decoder.frames, self._on_frames)
+            else DecodingThread(intake.video, decode, self._on_frames)
         )
         if self.live:
             self.live.on_pause = self._on_pause
@@ -246,20 +248,6 @@ class Stream:
         """Lets go of the frames that no consumer needs."""
         self.window.forget(self._demands.start)
 
-    def view_in(self, format_: Format) -> Box | None:
-        """The part of a picture that its thumbnail shows, unless that is the whole."""
-        if self._view is None:
-            return None
-        (width, height, left, top), size = self._view
-        across, down = (new / old for new, old in zip(format_.visible_size, size, strict=True))
-        return round(width * across), round(height * down), round(left * across), round(top * down)
-
-    def redraw(self, view: Box | None, format_: Format, since: int) -> None:
-        """From the position `since` on, thumbnails show this part of a picture in this format."""
-        self._view = view and (view, format_.visible_size)
-        for frame in self.window.between(since, self.window.end):
-            self._redraw(frame)
-
     def read_again(self) -> Generator[FrameInfo]:
         """A file's frames from its start, by a reader and a decoder of their own."""
         if not self.repeatable:
@@ -333,7 +321,7 @@ class Stream:
                 period = self._assumed_period(decoded)
                 if frame := trim.kept(decoded, period):
                     frame.time = last.time + (frame.step or period) if last else 0
-                    self._hide_ignored(frame)
+                    self.view.hide_ignored(frame)
                     yield (last := frame)
                 elif trim.is_over:
                     return
@@ -365,10 +353,7 @@ class Stream:
         self.first, self.latest = self.first or frame, frame
         self._window_bytes += frame.packet_bytes
         self.pixels.add(frame, picture)
-        if self._view:
-            self._redraw(frame)
-        else:
-            self._hide_ignored(frame)
+        self.view.draw(frame)
         frame.pattern = pattern_of(frame, picture)
         self.window.append(frame)
         if self._analysis:
@@ -383,21 +368,6 @@ class Stream:
             raise FalseKeyframeError(self)
         # Frames with no timestamps may keep another source's pace.
         return frame.number * self.window.period if frame.stamp is None else origin.mark.time
-
-    def _redraw(self, frame: FrameInfo) -> None:
-        view, picture = self.view_in(frame.format), self.pixels.held(frame)
-        if view is None:
-            frame.redraw(frame.as_decoded)
-        elif picture:
-            frame.redraw(thumbnail_of(picture, frame.format, view))
-        else:
-            frame.redraw(resampled(frame.as_decoded, frame.format.visible_size, view))
-        self._hide_ignored(frame)
-
-    def _hide_ignored(self, frame: FrameInfo) -> None:
-        if mirror := self._mirror:
-            fields = tuple(map(mirror.filled, frame.field_thumbnails))
-            frame.redraw(mirror.filled(frame.thumbnail), fields)
 
     def _assumed_period(self, frame: FrameInfo) -> float:
         if frame.stamp is not None and self.window.end > 1:

@@ -107,6 +107,8 @@ class Monitor:
             if name not in self._watches:
                 rung = self._comparison.roster.rungs.get(name)
                 self._watches[name] = Watch(lane.stream, rung, is_reference=False)
+            if keyframes := lane.stream.keyframes:
+                keyframes.is_in_doubt = any(own.is_low or own.turn for own in lane.detectors.alerts)
             if is_alone:
                 # With no reference to pair it with, it is still decoded and checked.
                 self._watches[name].read_on()

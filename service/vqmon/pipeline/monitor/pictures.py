@@ -13,6 +13,8 @@ from vqmon.pipeline.lane import Lane
 from vqmon.pipeline.monitor.watch import Watch
 
 _BLACK, _FROZEN = "the picture is black", "the picture is frozen"
+# The reference is read ahead of its rendition, and its freeze is seen sooner by up to this.
+_TOGETHER_SECONDS = 3
 
 
 class Flags(NamedTuple):
@@ -50,7 +52,15 @@ def of_rendition(
     if offset is not None and freeze.since:
         said = ", and ".join(filter(None, [_FROZEN, freeze.detail]))
         found.append(Symptom("freeze", name, lane.pairing.end_time - freeze.since.time, said))
+    if reference and _froze_together(pictures, reference.checks.pictures):
+        found = [own for own in found if own.kind != "freeze"]
     return found if status.up else [], flags
+
+
+def _froze_together(own: PictureChecks, reference: PictureChecks) -> bool:
+    """Then what still moves in the reference is a graphic that the rendition need not have."""
+    still, hidden = own.freeze.present, reference.hidden.present
+    return bool(still and hidden and abs(still.seconds - hidden.seconds) < _TOGETHER_SECONDS)
 
 
 def _by_itself(name: str, pictures: PictureChecks) -> Iterator[Symptom]:

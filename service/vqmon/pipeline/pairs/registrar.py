@@ -96,10 +96,10 @@ class Registrar:
             return
         self._next_search = y.end + tuning.PROBE_FRAMES
         format_ = y[y.end - 1].format
-        current = self._stream.view_in(format_)
+        current = self._stream.view.box_in(format_)
         if (view := rough_view(x, y, current)) != current:
             self._log(f"By the bars, the reference lies at {view or 'the whole picture'}")
-            self._stream.redraw(view, format_, since)
+            self._stream.view.move(view, format_, since)
             self._looks.start_anew()
 
     def add(self, pair: Pair) -> None:
@@ -232,9 +232,9 @@ class Registrar:
             )
         self._registration, since = registration, self.held[0].distorted.position
         view = registration.view(match.format.visible_size, frame.format.visible_size)
-        has_moved = view != self._stream.view_in(frame.format)
+        has_moved = view != self._stream.view.box_in(frame.format)
         if has_moved:
-            self._stream.redraw(view, frame.format, since)
+            self._stream.view.move(view, frame.format, since)
         if self._may_pair_again and (has_moved or lag) and self._turns < _MOST_TURNS:
             self._turns += 1
             self.held.clear()

@@ -67,8 +67,8 @@ class Ledger:
             self.pairs.add(seen)
         if earlier is None and frame.connection.choice:
             self._remarks.adjust("track", f"rendition: {frame.connection.choice}")
-        if earlier and frame.number > earlier.number + 1:
-            self.skip(frame.number - earlier.number - 1)
+        if earlier and (skipped := frame.number - earlier.number - 1 - frame.passed_over) > 0:
+            self.skip(skipped)
         if reference is not None:
             on_air = bool(reference.live) and not reference.window.silent
             self._verdict.see(seen, reference_is_on_air=on_air)

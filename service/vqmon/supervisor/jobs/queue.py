@@ -60,6 +60,8 @@ class Jobs:
             raise UsageError(
                 "Only a monitor has alarms. For a job, use gates and another webhook format"
             )
+        if spec.decode != "all":
+            raise UsageError("Only a monitor decodes keyframes alone. For a job, give excerpts")
         earlier = await self._with_key(spec, key)
         if earlier is None:
             await self._launcher.check(spec)

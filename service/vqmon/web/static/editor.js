@@ -103,6 +103,7 @@ function specOf(values, spec, known) {
     alerts: [...(threshold == null ? [] : [{ ...(metric === first && own), metric, threshold }]), ...others],
     max_offset_seconds: number(values.get("range")),
     ignore: boxesIn(values.get("ignore")),
+    decode: values.has("keyframes") && !url ? "keyframes" : "all",
     ...soundSettings(values),
     alarms: Object.fromEntries(ALARMS.map((kind) => [kind, rule(kind)])),
   };
@@ -119,6 +120,7 @@ export async function editorView(main, signal, name) {
     field("Renditions", "One URL on each line, or: name = URL", h("textarea", { name: "distorted", required: true, rows: 3, placeholder: "720p = udp://239.1.1.2:5000" }, lines.join("\n"))),
     name && h("small", { class: "dim" }, "*** stands for a secret. It is kept if you leave that URL as it is."),
     h("label", { class: "check" }, h("input", { type: "checkbox", name: "ladder", checked: hasLadder(spec) }), "Watch the whole ladder of an HLS or DASH URL, and not only its top rung"),
+    h("label", { class: "check" }, h("input", { type: "checkbox", name: "keyframes", checked: spec.decode === "keyframes" }), "With no reference, decode only keyframes while nothing looks wrong"),
     metricField(known, "With no reference, choose qp or blockiness. A metric that needs one gives way to nrss.", metricIn(spec.metrics[0])),
     field("Alert threshold", "Optional. A score that stays worse raises an alarm, and its frame is kept.", h("input", { name: "threshold", type: "number", step: "any", value: spec.alerts?.find((alert) => alert.metric === metric)?.threshold, placeholder: "0.96" })),
     field("Search range, in seconds", "The longest that a rendition may come after its reference.", h("input", { name: "range", type: "number", min: 0, step: "any", value: spec.max_offset_seconds, placeholder: "30" })),

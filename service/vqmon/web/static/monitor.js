@@ -26,7 +26,7 @@ function timeText(x, step) {
 const placedByStream = (records) => new Map([...Map.groupBy(records, ({ rendition }) => rendition)].map(([name, some]) => [name, placed(some)]));
 
 function streamTable(monitor) {
-  const row = (s) => [s.name, s.source, format(s), bitRate(s.bits_per_second), s.scores ? delay(s) : "", s.frames_skipped ?? ""];
+  const row = (s) => [s.name, s.source, format(s) + (s.decoding === "keyframes" ? ", keyframes only" : ""), bitRate(s.bits_per_second), s.scores ? delay(s) : "", s.frames_skipped ?? ""];
   const ofEach = (renditions, lines) => renditions.flatMap((r) => lines(r).map((text) => `${r.name}: ${text}`));
   return [
     table(["Stream", "Source", "Format", "Bit rate", "Delay", "Skipped"], streamsOf(monitor).map(row)),
