@@ -154,10 +154,13 @@ class PictureDetector:
         if (spots := spots_of(whole, loss)) is None:
             return rest
         new, boxes = spots & ~known, None
-        if (new & grown(known)).any() or (new.any() and excess_of(whole.without(known), loss)):
+        before = excess_of(whole.without(known), loss) if new.any() else None
+        if before or (new & grown(known)).any():
             beside, boxes = beside.without(grown(new)), graphic_boxes(new)
-            excess = excess_of(beside, self._loss_of(seen, beside))
-            if boxes is None or (excess and excess.of_picture is not None):
+            left = excess_of(beside, self._loss_of(seen, beside))
+            # A cast over all the picture lifts a region here and there over its limit.
+            is_cast = before is not None and before.of_picture is None
+            if boxes is None or (left and (is_cast or left.of_picture is not None)):
                 return whole.without(known)
         if boxes or is_due:
             old = boxes_of(spots & known) or []
