@@ -246,6 +246,31 @@ def test_excerpts_in_parts_have_lip_sync_and_no_loudness(master, rendition, tmp_
     assert "± " in cli("compare", x, y, "--excerpts", 2).stdout
 
 
+@slow
+def test_excerpts_say_what_they_have_not_seen(master, rendition, tmp_path):
+    ladder = {"whole": rendition, "short": written(tmp_path / "y.mp4", programme()[:900])}
+    options = {"metrics": ["psnr:every=100"], "gates": ["events.black==0"], "excerpt_seconds": 1}
+    report = report_of(master, ladder, excerpts=6, **options)
+    whole, short = report.renditions
+    assert "sees only the excerpts" in report.warnings[0]
+    assert "of its 6 excerpts have a score of psnr" in whole.warnings[-1]
+    assert (short.error, short.frames_scored) == (None, 84)
+    assert "It lasts 36.00 s, and the reference 66.00 s" in short.warnings[-1]
+
+
+@slow
+def test_the_sound_of_a_stretch_is_judged_within_it(master, rendition, tmp_path):
+    sound = sounds.babble(SECONDS)
+    x = sounds.muxed(tmp_path / "x.mp4", master, sound)
+    late = sounds.muxed(tmp_path / "late.mp4", rendition, sounds.delayed(sound, 0.2))
+    (own,) = report_of(x, late, excerpts=8).renditions
+    assert {event.kind for event in own.events} == {"out_of_sync"}
+    assert min(event.time for event in own.events) >= own.frames[0].time
+    muted = sounds.muxed(tmp_path / "muted.mp4", rendition, sounds.spoilt(sound, "muted", 20))
+    for options in ({"excerpts": 3}, {"start_seconds": 50}):
+        assert not report_of(None, muted, gates=["events.silence==0"], **options).passed
+
+
 @pytest.mark.parametrize("count", [10, 30])
 def test_the_interval_holds_the_true_mean_in_most_titles_and_not_in_all(count):
     rng, held = np.random.default_rng(count), []
@@ -269,6 +294,7 @@ def test_the_interval_holds_the_true_mean_in_most_titles_and_not_in_all(count):
         ({"parts": 2, "distorted": "udp://127.0.0.1:9"}, "need files"),
         ({"excerpt_seconds": 9}, "needs excerpts"),
         ({"gates": ["fast_ms_ssim.mean_error<1"]}, "needs excerpts"),
+        ({"excerpts": 5, "gates": ["fast_ms_ssim.worst_5s>0.9"]}, "excerpts of 5 s or more"),
         ({"excerpts": 5, "gates": ["audio.loudness_lufs<-20"]}, "needs the whole title"),
     ],
 )

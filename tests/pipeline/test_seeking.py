@@ -52,6 +52,7 @@ def check(x, y, decoded, start=START, most_packets=700, **options):
     # A fault might be a replay, so the reference's 30 s before it are read too.
     assert len(decoded) <= most_packets + 750 * any(e.kind == "picture_fault" for e in part.events)
     assert (part.complete, part.decode_errors) == (True, 0)
+    assert part.coverage == 1 or whole.coverage < 1
     return whole, part
 
 

@@ -114,7 +114,10 @@ class Verdict:
             return Covered(whole, 0, max(round(whole.seconds / period), 0), [])
         seconds = self.coverage.seconds_within(whole)
         # Coarse timestamps must not make a whole rendition look a little short.
-        missing = round((whole.seconds - seconds) / period)
+        # A part may also begin between two frames.
+        missing = int(
+            (whole.seconds - seconds) / period + (0.05 if self._spec.scores_a_part else 0.5)
+        )
         share = round(seconds / whole.seconds, 6) if missing else 1.0
         outside = max(extent.start - whole.start, 0) + max(whole.end - extent.end, 0)
         warnings = []

@@ -21,7 +21,13 @@ _SOUND_LEAD_SECONDS = 7
 # Timestamps are rounded, and a frame on a point must not fall on the wrong side of it.
 ROUNDING_SECONDS = 0.001
 
-Open = Callable[[], Reader]
+
+class Reading(NamedTuple):
+    """How an index gets at its file."""
+
+    open: Callable[[], Reader]
+    # It is called often while packets are counted, which may take minutes.
+    on_work: Callable[[], None]
 
 
 class Mark(NamedTuple):
@@ -87,9 +93,9 @@ class _Entry(NamedTuple):
 
 
 class Index:
-    """It keeps what it has read, and can be pickled. Each call is given a way to open the file."""
+    """It keeps what it has read, and can be pickled."""
 
-    def __init__(self, source: Source, open_: Open) -> None:
+    def __init__(self, source: Source, reading: Reading) -> None:
         self._source = source
         # The first frame's packet. None if packets do not tell frames.
         self._first: Bookmark | None = None
@@ -97,69 +103,73 @@ class Index:
         self._landmarks: list[_Landmark] = []
         self._is_complete = False
         self._failure: str | None = None
-        with contextlib.closing(open_()) as reader:
+        with contextlib.closing(reading.open()) as reader:
             self._first, self._has_sound = _opening(source, reader)
 
     @property
     def is_usable(self) -> bool:
         return self._first is not None
 
-    def origin(self, time: float, open_: Open) -> Origin | None:
+    def origin(self, time: float, reading: Reading) -> Origin | None:
         """The last keyframe up to that time. None if the start will do."""
         if time <= 0 or not self.is_usable:
             return None
-        zero, out = self._in_point(open_), (self._source.out_seconds or math.inf)
+        zero, out = self._in_point(reading), (self._source.out_seconds or math.inf)
         time = min(zero.time + time, out - 2 * ROUNDING_SECONDS)
         lead = _SOUND_LEAD_SECONDS * self._has_sound
-        own = _last_up_to(time, landmarks := self._around(time - lead, time, open_))
+        own = _last_up_to(time, landmarks := self._around(time - lead, time, reading))
         if own is None or own.mark.number <= zero.number:
             return None
         earlier = _last_up_to(own.mark.time - lead, landmarks) or landmarks[0]
         return Origin(earlier.entrance, own.keyframe, own.mark.since(zero), zero.time)
 
-    def length(self, open_: Open) -> Length | None:
+    def length(self, reading: Reading) -> Length | None:
         """None if its packets do not tell."""
         out = (self._source.out_seconds or math.inf) - ROUNDING_SECONDS
-        last = _last_up_to(out, self._around(out, out, open_)) if self.is_usable else None
+        last = _last_up_to(out, self._around(out, out, reading)) if self.is_usable else None
         if last is None or not self.is_usable:
             return None
         end = last.mark_at(out)
-        return Length(end.since(self._in_point(open_)), self._failure if end.time < out else None)
+        return Length(end.since(self._in_point(reading)), self._failure if end.time < out else None)
 
-    def _in_point(self, open_: Open) -> Mark:
+    def _in_point(self, reading: Reading) -> Mark:
         if not self._source.in_seconds:
             return _START
         time = self._source.in_seconds - ROUNDING_SECONDS
-        own = _last_up_to(time, self._around(time, time, open_))
+        own = _last_up_to(time, self._around(time, time, reading))
         return own.mark_at(time) if own else _START
 
-    def _around(self, start: float, end: float, open_: Open) -> list[_Landmark]:
+    def _around(self, start: float, end: float, reading: Reading) -> list[_Landmark]:
         """At least those from the last before `start` to the last before `end`."""
         known, first = self._landmarks, self._first
         assert first is not None
         if self._is_complete or (known and known[-1].mark.time > end):
             return known
-        if len(known) < 2 and (near := self._by_shortcut(start, end, first, open_)):
+        if len(known) < 2 and (near := self._by_shortcut(start, end, first, reading)):
             return near
         last = known.pop() if known[1:] else None
-        with contextlib.closing(open_()) as reader:
+        with contextlib.closing(reading.open()) as reader:
             reader.enter_at(last.entrance if last else BEGINNING)
             anchor = (last.keyframe, last.mark) if last else (first.number, _START)
-            self._landmarks = known = (known if last else []) + self._read(reader, *anchor, end)
+            self._landmarks = known = (known if last else []) + self._read(
+                reader, reading, *anchor, end
+            )
         self._is_complete = not known or known[-1].mark.time <= end
         return known
 
     def _by_shortcut(
-        self, start: float, end: float, first: Bookmark, open_: Open
+        self, start: float, end: float, first: Bookmark, reading: Reading
     ) -> list[_Landmark]:
-        with contextlib.closing(open_()) as reader:
+        with contextlib.closing(reading.open()) as reader:
             if first.ticks is None or (shortcut := reader.shortcut(start, first)) is None:
                 return []
             reader.enter_at(shortcut.entrance)
-            near = self._read(reader, None, Mark(shortcut.frames, 0, shortcut.size), end)
+            near = self._read(reader, reading, None, Mark(shortcut.frames, 0, shortcut.size), end)
         return near if near and near[0].mark.time <= end else []
 
-    def _read(self, reader: Reader, anchor: int | None, mark: Mark, end: float) -> list[_Landmark]:
+    def _read(
+        self, reader: Reader, reading: Reading, anchor: int | None, mark: Mark, end: float
+    ) -> list[_Landmark]:
         """Up to the first beyond `end`. The `mark` is that of the packet `anchor`.
 
         With no anchor, it is that of the earliest frame, whose timestamp gives its time.
@@ -168,6 +178,7 @@ class Index:
         walk: _Walk | None = None
         with contextlib.closing(reader.packets(Subscriptions())) as packets:
             for connection, group in _groups(packets):
+                reading.on_work()
                 if walk is None:
                     numbers = [own.bookmark.number for own in group]
                     if anchor is None and self._first and self._first.ticks is not None:

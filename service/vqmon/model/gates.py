@@ -40,6 +40,10 @@ AUDIO_FIELDS = (
 AUDIO = "audio"
 EVENTS = "events"
 INTACT = "intact"
+_OF_FAULTS = (
+    *("min", "max", "p1", "worst_offset_seconds", "decode_errors"),
+    *("frames_dropped", "frames_unmatched", "frames_unaligned", "reference_frames_unmatched"),
+)
 _OPERATORS = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -67,6 +71,11 @@ class Gate(NamedTuple):
         """For a figure such as `worst_2s`."""
         window = _WINDOW.fullmatch(self.figure)
         return float(window[1]) if window else None
+
+    @property
+    def seeks_faults(self) -> bool:
+        """One short stretch can decide it."""
+        return self.metric == EVENTS or bool(self.window_seconds) or self.figure in _OF_FAULTS
 
     def admits(self, value: float) -> bool:
         return bool(_OPERATORS[self.comparison](value, self.limit))

@@ -21,7 +21,7 @@ from vqmon.metrics.registry import CHROMA_SUFFIXES, NEED_NO_REFERENCE, metric_of
 from vqmon.model import defaults
 from vqmon.model.defects import DefectKind
 from vqmon.model.fields import Strict
-from vqmon.model.gates import AUDIO, LEVEL_FIELDS, Gate, check_names, parse_gate
+from vqmon.model.gates import AUDIO, EVENTS, LEVEL_FIELDS, Gate, check_names, parse_gate
 from vqmon.model.source import LIVE_SCHEMES, STANDARD_INPUT, Source, redacted
 
 MOST_RENDITIONS = 32
@@ -215,7 +215,10 @@ class Spec(Strict):
             for gate in self.parsed_gates
             if gate.metric in self.score_keys and gate.figure not in ("count", "mean_error")
         ]
+        sampled = [gate.text for gate in self.parsed_gates if self.excerpts and gate.seeks_faults]
         return [
+            f"The gate {text} sees only the excerpts, and no fault between them" for text in sampled
+        ] + [
             f"{what} has the limit {limit:g}, and {key} is always {metric_of(key).range_in_words}"
             for what, key, limit in limits
             if not metric_of(key).can_be(limit)
@@ -346,6 +349,11 @@ class Spec(Strict):
         for gate in gates:
             if gate.metric == AUDIO and self.audio == "off":
                 raise UsageError(f"The gate {gate.text!r} needs the sound, and audio is off")
+            needed = gate.window_seconds or 0
+            if self.reference is None and (gate.metric, gate.figure) == (EVENTS, "freeze"):
+                needed = self.freeze_seconds + 1
+            if self.excerpts and self.excerpt_seconds < needed:
+                raise UsageError(f"The gate {gate.text!r} needs excerpts of {needed:g} s or more")
             if gate.figure == "mean_error" and not self.excerpts:
                 raise UsageError(f"The gate {gate.text!r} needs excerpts")
             if gate.metric == AUDIO and gate.figure in LEVEL_FIELDS and self.excerpts:

@@ -84,11 +84,7 @@ def _checked(records: Iterator[Record], comparison: Comparison, entry: Entry) ->
     if reference and reference.origin and is_shallow and spec.align == "content":
         clear_at = spec.start_seconds + _reach(spec)
         for record in records:
-            if (
-                isinstance(record, EventRecord)
-                and record.kind in _IN_DOUBT
-                and record.time < clear_at
-            ):
+            if _is_in_doubt(record, clear_at):
                 raise _TooShallowError
             if isinstance(record, Status) and not comparison.is_over:
                 yield record
@@ -98,6 +94,10 @@ def _checked(records: Iterator[Record], comparison: Comparison, entry: Entry) ->
                 break
     yield from held
     yield from records
+
+
+def _is_in_doubt(record: Record, until: float) -> bool:
+    return isinstance(record, EventRecord) and record.kind in _IN_DOUBT and record.time < until
 
 
 def _steps(comparison: Comparison, front: Job | Monitor, options: RunOptions) -> Iterator[Record]:

@@ -62,14 +62,14 @@ class Comparison:
             self._raise_if_hopeless()
             if options.entry and all(stream.repeatable for stream in roster.streams):
                 renditions = {name: lane.stream for name, lane in self.lanes.items()}
-                enter(options.entry, spec, reference, renditions)
+                enter(options.entry, spec, reference, renditions, options.on_work)
             self._stages, self._live = Stages(), roster.is_live
             self._scorer = Scorer(spec.selections, measurer, self._stages, wake, live=self._live)
             parts.callback(self._scorer.close)
             self._parts = parts.pop_all()
         self._meter = ReceptionMeter(reference, options.clock) if reference else None
         self._dispatcher = Dispatcher(reference, self.lanes.values(), self._scorer)
-        self._overload = Overload(reference, roster.streams)
+        self._overload = Overload(reference, roster.streams, keyframes=options.keyframes)
         self._started, self._has_moved = options.clock.now(), False
         # Why the reference is not read on to learn its length, if it is not.
         self._uncounted_as: str | None = None

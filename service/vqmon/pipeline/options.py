@@ -1,6 +1,6 @@
 """How a comparison runs, as opposed to what it compares."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from queue import SimpleQueue
@@ -43,6 +43,8 @@ class RunOptions:
     entry: Entry | None = None
     # For a stretch that will be joined with others: the time that its books are to hold.
     owned: Span | None = None
+    # Called during long work that gives no records, and may take little CPU time.
+    on_work: Callable[[], None] = lambda: None
     clock: Clock = field(default_factory=Clock)
     stop: Stop = field(default_factory=Stop)
     # Any thread may put a stream's name here, to ask a monitor for a `Preview` of it.

@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import assert_never
 
@@ -46,6 +47,7 @@ class _Outbox:
         self._lock = threading.Lock()
         self._records: list[Result] = []
         self._status: Status | None = None
+        self._has_worked = False
         self._has_news, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, name="send", daemon=True)
         self._thread.start()
@@ -66,6 +68,9 @@ class _Outbox:
         # Sending blocks while the service is behind, and so holds the comparison back.
         if len(self._records) >= _LARGEST_BATCH:
             self._flush()
+
+    def note_work(self) -> None:
+        self._has_worked = True
 
     def log(self, line: LogLine) -> None:
         with self._lock:
@@ -91,7 +96,7 @@ class _Outbox:
         while not self._closed.wait(self._pause_seconds):
             self._has_news.wait(_HEARTBEAT_SECONDS)
             self._has_news.clear()
-            working = time.process_time() - used > 0.5
+            working, self._has_worked = self._has_worked or time.process_time() - used > 0.5, False
             used = time.process_time() if working else used
             self._flush(or_heartbeat=working)
 
@@ -168,6 +173,7 @@ def work(
     )
     try:
         with _outbox_with_log(send, task) as outbox:
+            options = replace(options, on_work=outbox.note_work)
             if task.order:
                 last: Sent = _deliver(task, task.order, options, outbox)
             else:

@@ -119,6 +119,10 @@ class _Shift:
                 run.cancel()
             await asyncio.wait(runs)
             await workers.close()
+            # The killing of a worker is shielded from cancellation.
+            await asyncio.gather(
+                *asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True
+            )
 
     async def _run_one(self, workers: Workers, index: int, task: Task) -> None:
         for attempt in range(1, _MOST_ATTEMPTS + 1):

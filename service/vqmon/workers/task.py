@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 JOB_NICENESS = 10
 # The first start on a GPU compiles the kernels.
 START_SECONDS = 300
-# A part may count a long file's packets over a slow network, and be silent meanwhile.
+# For a part's worker. It is ample, as the server's own setting does not reach so far.
 PART_HANG_SECONDS = 120
 
 

@@ -34,11 +34,14 @@ class _Gap:
 
 
 class Gaps:
-    def __init__(self, least_ticks: int, *, live: bool, is_alone: bool) -> None:
-        """A gap counts once so many of its ticks should have had sound."""
+    def __init__(self, least_ticks: int, *, live: bool, awaits_sound: bool) -> None:
+        """A gap counts once so many of its ticks should have had sound.
+
+        If it `awaits_sound`, none counts before the track has been heard.
+        """
         self.least_ticks, self._live = least_ticks, live
-        # With no reference, a track that has never been heard may be a silent camera's.
-        self._is_due = not is_alone
+        # Until then, it may be a silent camera's track.
+        self._is_due = not awaits_sound
         self.losses = Losses()
         self._gap: _Gap | None = None
         self._first: int | None = None

@@ -10,7 +10,7 @@ from vqmon.align.audio.pairs import REACH_SECONDS, Lead, Pairs
 from vqmon.align.audio.tape import Levels, Tape
 from vqmon.detect.sound.checks import NO_TICKS, RULES, Checked, check
 from vqmon.detect.sound.damage import DROPOUT_TICKS, around
-from vqmon.detect.sound.faults import Fault, Faults
+from vqmon.detect.sound.faults import Fault, Faults, Seen, Verdict
 from vqmon.detect.sound.gaps import Gaps, Ticks
 from vqmon.detect.sound.hearing import AUDIBLE_POWER
 from vqmon.detect.sound.level import Level
@@ -27,6 +27,14 @@ _SHORT_CLIP_SECONDS = 5
 _HURRIED_SECONDS = 60
 
 
+def _within(verdict: Verdict, start: float, end: float) -> Verdict:
+    """Of a second, only that part has pairs."""
+    if not isinstance(verdict, Seen):
+        return verdict
+    is_inside = verdict.start < end and verdict.end > start
+    return verdict._replace(start=max(verdict.start, start)) if is_inside else None
+
+
 class Judge:
     def __init__(
         self, spec: Spec, tape: Tape, reference: Tape | None, *, live: bool, is_endless: bool
@@ -34,9 +42,10 @@ class Judge:
         self._tape, self._reference, self._live = tape, reference, live
         self.pairs, self.faults = Pairs(), Faults()
         self.sync, self.level = Sync(spec.sync_limits_seconds), Level(is_endless=is_endless)
-        self.gaps = Gaps(
-            DROPOUT_TICKS if reference else _ALONE_TICKS, live=live, is_alone=not reference
-        )
+        # What came before a late start was not listened to, and may have had sound.
+        awaits_sound = not (reference or spec.start_seconds)
+        least_ticks = DROPOUT_TICKS if reference else _ALONE_TICKS
+        self.gaps = Gaps(least_ticks, live=live, awaits_sound=awaits_sound)
         self._follower = Follower(reference, tape, self.pairs, live=live) if reference else None
         # It is in another language than the reference.
         self.is_dub = False
@@ -93,7 +102,9 @@ class Judge:
                 absent=levels.is_absent[own],
                 due=due[own],
             )
-        return faults + self.faults.see(second, checked.verdicts, RULES)
+        first, end = self.pairs.start - second, last - second
+        verdicts = {name: _within(own, first, end) for name, own in checked.verdicts.items()}
+        return faults + self.faults.see(second, verdicts, RULES)
 
     def _lead(self, second: int) -> Lead | None:
         """None where the reference has no frames for this second, or has had no sound."""

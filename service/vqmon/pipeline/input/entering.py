@@ -1,10 +1,10 @@
 """Has a comparison's files begin shortly before `start_seconds`."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from vqmon.errors import SourceError
-from vqmon.media.index import Index
+from vqmon.media.index import Index, Reading
 from vqmon.model.alarms import REFERENCE
 from vqmon.model.spec import Spec
 from vqmon.pipeline.entry import Entry
@@ -12,16 +12,21 @@ from vqmon.pipeline.input.stream import Stream
 
 
 def enter(
-    entry: Entry, spec: Spec, reference: Stream | None, renditions: Mapping[str, Stream]
+    entry: Entry,
+    spec: Spec,
+    reference: Stream | None,
+    renditions: Mapping[str, Stream],
+    on_work: Callable[[], None],
 ) -> None:
     """The reference begins no later than any rendition is expected to."""
 
     def seek(name: str, stream: Stream, time: float) -> float:
         # Reading from the start then meets the error in its proper place.
         with contextlib.suppress(SourceError):
+            reading = Reading(stream.open_again, on_work)
             if name not in entry.indexes:
-                entry.indexes[name] = Index(stream.source, stream.open_again)
-            if origin := entry.indexes[name].origin(time, stream.open_again):
+                entry.indexes[name] = Index(stream.source, reading)
+            if origin := entry.indexes[name].origin(time, reading):
                 stream.enter_at(origin)
         return stream.origin.mark.time if stream.origin else 0
 

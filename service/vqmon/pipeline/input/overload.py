@@ -7,6 +7,7 @@ from vqmon.pipeline.input.stream import Stream
 # How far the work may fall behind before pairs, and then packets, are skipped.
 _SCORER_PATIENCE_SECONDS = 0.5
 _DECODER_PATIENCE_SECONDS = 2.0
+_KEYFRAMES_PATIENCE = 4
 # A player starts this many segments from the end of a playlist, and they all come at once.
 _FIRST_BURSTS = 3
 # A shorter wait does not show that the scorer has time to spare.
@@ -14,8 +15,10 @@ _SPARE_SECONDS = 0.005
 
 
 class Overload:
-    def __init__(self, reference: Stream | None, streams: Sequence[Stream]) -> None:
-        self._reference, self._streams = reference, streams
+    def __init__(
+        self, reference: Stream | None, streams: Sequence[Stream], *, keyframes: bool = False
+    ) -> None:
+        self._reference, self._streams, self._goes_back = reference, streams, keyframes
         # How long pairs have waited for the scorer since it was last idle.
         self._waited_seconds = 0.0
 
@@ -40,7 +43,9 @@ class Overload:
         # An early stream is meant to wait for the others, so only the latest one shows overload.
         supplies = [stream.live for stream in (*heard, reference) if stream and stream.live]
         behind = min((supply.backlog_seconds() for supply in supplies), default=0)
-        if behind > _DECODER_PATIENCE_SECONDS + _FIRST_BURSTS * self._burst_seconds():
+        # Going back over a GOP takes a while, and is no overload.
+        patience = _DECODER_PATIENCE_SECONDS * (_KEYFRAMES_PATIENCE if self._goes_back else 1)
+        if behind > patience + _FIRST_BURSTS * self._burst_seconds():
             for supply in supplies:
                 supply.skip(behind)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 from vqmon.errors import SourceError, UsageError
-from vqmon.media.index import Index, Length
+from vqmon.media.index import Index, Length, Reading
 from vqmon.model.alarms import REFERENCE
 from vqmon.model.records import Record, Status
 from vqmon.model.spec import ONLY_FILES_HAVE_STRETCHES, Spec
@@ -29,8 +29,8 @@ _NO_INDEX = (
     "file with B-frames. Copy it into MP4 or Matroska"
 )
 _AGAIN = (
-    "The parts did not agree at {} s, so they were scored again as one. That happens where the "
-    "content does not match, or its offset has moved by more than max_offset_seconds"
+    "The parts did not agree at {} s, so they were scored again as one. A long fault there can do "
+    "that, as can an offset that has moved by more than max_offset_seconds"
 )
 # The sound, and parts that must run again, take the rest.
 _MOST_PROGRESS = 0.99
@@ -55,20 +55,14 @@ def direct(spec: Spec, options: RunOptions, crew: Crew | None, whole: Whole) -> 
     survey, director = _survey(spec, options), _Director(spec, options, crew)
     if survey.obstacle and spec.excerpts:
         raise UsageError(survey.obstacle)
-    status = None
+    status, losses = None, crew.warnings if crew else []
     if survey.obstacle:
         director.warnings.append(f"It ran in one part. {survey.obstacle}")
     elif survey.seconds and asked_for(spec, max(survey.seconds)).seconds > 0:
         status = yield from (director.excerpts if spec.excerpts else director.parts)(survey)
     for record in [status] if status else whole():
         if isinstance(record, Status):
-            said = [
-                *spec.warnings,
-                *record.warnings,
-                *director.warnings,
-                *(crew.warnings if crew else ()),
-            ]
-            record.warnings = list(dict.fromkeys(said))
+            record.warnings = list(dict.fromkeys(record.warnings + director.warnings + losses))
         yield record
 
 
@@ -82,8 +76,9 @@ def _survey(spec: Spec, options: RunOptions) -> _Survey:
                 raise UsageError(f"{stream.source.shown}: {ONLY_FILES_HAVE_STRETCHES}")
         for name, stream in streams.items():
             try:
-                indexes[name] = Index(stream.source, stream.open_again)
-                length = indexes[name].length(stream.open_again)
+                reading = Reading(stream.open_again, options.on_work)
+                indexes[name] = Index(stream.source, reading)
+                length = indexes[name].length(reading)
             except SourceError as error:
                 if spec.excerpts:
                     raise
@@ -131,21 +126,18 @@ class _Director:
             done.update(zip(due, deliveries, strict=True))
             if error := done[stretches[0]].error:
                 raise error
-            mended = (
-                stretches if self._options.stop.reason else self._mended(stretches, done, is_again)
-            )
-            if mended == stretches:
-                parts = [part for own in stretches for part in done[own].parts]
-                return (
-                    (yield from joining.joined(self._spec, self._options, parts)) if parts else None
-                )
-            stretches = mended
+            mended = self._mended(stretches, done, is_again)
+            if mended == stretches and (parts := [p for s in stretches for p in done[s].parts]):
+                return (yield from joining.joined(self._spec, self._options, parts))
+            stretches = [] if mended == stretches else mended
         return None
 
     def _mended(
         self, stretches: list[Stretch], done: dict[Stretch, Delivery], is_again: bool
     ) -> list[Stretch]:
         """Those on either side of a seam that does not hold become one."""
+        if self._options.stop.reason:
+            return stretches
         mended, broken = stretches[:1], list[str]()
         for before, after in itertools.pairwise(stretches):
             both = done[before].parts + done[after].parts

@@ -44,6 +44,7 @@ def joined(
     spec: Spec, options: RunOptions, parts: Sequence[Part], lengths: Mapping[str, Length]
 ) -> Generator[Record, None, Status]:
     """It returns the last status."""
+    parts = [_within_lengths(part, lengths) for part in parts]
     for name in parts[0].scores:
         yield from frames_of(spec, name, parts)
     yield from told(events := [event for part in parts for event in part.events])
@@ -57,17 +58,32 @@ def joined(
     for name, own in streams_in(status).items():
         if name in lengths:
             _describe(own, lengths[name], [streams_in(part.status)[name] for part in parts])
-    seconds = sum(part.stretch.scored.seconds for part in parts)
     for own in (own for own in status.renditions if own.name in lengths):
         length = lengths[own.name].end.time
+        seconds = sum(p.stretch.scored.seconds for p in parts if p.stretch.scored.start < length)
         share = seconds / max(asked_for(spec, length).seconds, 1e-9)
-        status.mean_errors[own.name] = dict(_mean_errors(spec, own.name, parts, share))
+        means = dict(_means(spec, own.name, parts))
+        status.mean_errors[own.name] = {key: mean_error(means[key], share) for key in means}
+        scored = sum(len(part.scores.get(own.name, ())) > 0 for part in parts)
+        own.warnings += [
+            f"Only {len(some)} of its {scored} excerpts have a score of {key}"
+            for key, some in means.items()
+            if len(some) < scored
+        ]
         if extent and abs(extent.seconds - spec.offset_seconds - length) > _LENGTH_SLACK_SECONDS:
             own.warnings.append(
                 f"It lasts {length:.2f} s, and the reference {extent.seconds:.2f} s. Excerpts do "
                 "not show what is missing or added. Compare the whole title for that"
             )
     return status
+
+
+def _within_lengths(part: Part, lengths: Mapping[str, Length]) -> Part:
+    """In a ladder, an excerpt may lie after a short rendition's end. That is no failure of it."""
+    start = part.stretch.scored.start
+    ended = {name for name, own in lengths.items() if own.end.time < start + _LENGTH_SLACK_SECONDS}
+    failures = {name: own for name, own in part.status.failures.items() if name not in ended}
+    return part._replace(status=part.status.model_copy(update={"failures": failures}))
 
 
 def _failures(name: str, lengths: Mapping[str, Length]) -> Iterator[str]:
@@ -97,10 +113,9 @@ def _describe(
         own.notes.append(_LEVELS_NOTE)
 
 
-def _mean_errors(
-    spec: Spec, name: str, parts: Sequence[Part], share: float
-) -> Iterator[tuple[str, float | None]]:
+def _means(spec: Spec, name: str, parts: Sequence[Part]) -> Iterator[tuple[str, list[float]]]:
+    """By score, those of the excerpts that have it."""
     for index, key in enumerate(spec.score_keys, 3):
         columns = (part.scores[name][:, index] for part in parts if name in part.scores)
         scores = [own[~np.isnan(own)] for own in columns]
-        yield key, mean_error([float(own.mean()) for own in scores if len(own)], share)
+        yield key, [float(own.mean()) for own in scores if len(own)]

@@ -41,12 +41,7 @@ def joined(
 ) -> Generator[Record, None, Status]:
     """Of parts whose seams hold, or which were stopped. It returns the last status."""
     if options.stop.reason:
-        events = [
-            e
-            for p in parts
-            for e in p.events
-            if p.stretch.owned.start <= e.time < p.stretch.owned.end
-        ]
+        events = [event for part in parts for event in part.owned_events]
     else:
         events = seams.events_of(parts)
     for name in parts[0].scores:

@@ -57,6 +57,11 @@ class Part(NamedTuple):
     evidence: list[EvidenceRecord]
     logs: dict[str, FrameLog]
 
+    @property
+    def owned_events(self) -> list[EventRecord]:
+        start, end = self.stretch.owned
+        return [event for event in self.events if start <= event.time < end]
+
 
 class Order(NamedTuple):
     """Stretches for one process to score in turn."""

@@ -47,9 +47,8 @@ def events_of(parts: Sequence[Part]) -> list[EventRecord]:
     events = [
         _to_its_end(event, parts[index:])
         for index, part in enumerate(parts)
-        for event in part.events
+        for event in part.owned_events
         if event.kind != "overlay"
-        and part.stretch.owned.start <= event.time < part.stretch.owned.end
     ]
     overlays: list[EventRecord] = []
     for part in parts:
