@@ -322,4 +322,4 @@ def test_in_a_monitor_an_overlay_raises_only_quality_low_which_gives_its_box(fil
 @matrix(("fault", "kinds"), [("freeze", "logo subtitles"), ("smptehdbars", "logo clock")])
 def test_the_fault_of_a_source_with_its_own_graphics_is_not_the_renditions(file, fault, kinds):
     x, y = (file(failing(fault, own, SECONDS)) for own in (kinds, ""))
-    assert {side for _, side in raised(x, y)[0]} == {"reference"}
+    assert {side for _, side in raised(x, y, speed=3)[0]} == {"reference"}

@@ -17,6 +17,8 @@ from tests.support.checks import adjustments, assert_exact, compare, pairing
 from tests.support.server import vqmon as cli
 from vqmon import Source
 from vqmon.media.pixels import Pixels
+from vqmon.pipeline.input import stream
+from vqmon.pipeline.input.decoding import BATCH_FRAMES
 
 
 def test_audio_with_cover_art_has_no_video_stream(clip):
@@ -146,8 +148,13 @@ def test_frames_that_were_let_go_are_decoded_again_from_a_pipes_packets(tmp_path
 
 
 @pytest.mark.slow
-def test_a_decoder_that_outruns_the_scorer_holds_a_bounded_number_of_frames(channel, monkeypatch):
+@pytest.mark.parametrize("on_a_thread", [True, False])
+def test_a_decoder_that_outruns_the_scorer_holds_a_bounded_number_of_frames(
+    channel, monkeypatch, on_a_thread
+):
     held, add = [], Pixels.add
+    if on_a_thread:
+        monkeypatch.setattr(stream, "_MOST_DIRECT_PIXELS", 0)
 
     def count(self, *frame):
         add(self, *frame)
@@ -160,7 +167,8 @@ def test_a_decoder_that_outruns_the_scorer_holds_a_bounded_number_of_frames(chan
         ).frames_scored
         == 300
     )
-    assert max(held) < 26
+    # Small pictures come a batch at a time.
+    assert max(held) < (26 if on_a_thread else 3 * BATCH_FRAMES)
 
 
 @pytest.mark.slow

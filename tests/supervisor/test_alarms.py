@@ -133,9 +133,11 @@ def test_a_dip_outlasts_a_worker_and_clears_when_quality_does(own_server, channe
     coarse = [p // 64 * 64 if n < 400 else p for n, p in enumerate(pictures)]
     dip = live.transport_stream(tmp_path / "dip.ts", coarse, 20)
     alerts = [{"metric": "psnr", "threshold": 30}]
+    # So few levels are a wrong picture too, and the second worker sees over 10 s of them.
+    alarms = {"picture_fault": {"enabled": False}}
     with own_server() as server:
         x, y = Sender(channel.reference), Sender(dip)
-        path = server.watch("m", x.url, y.url, metrics=["psnr"], alerts=alerts)
+        path = server.watch("m", x.url, y.url, metrics=["psnr"], alerts=alerts, alarms=alarms)
         with x, y:
             wait_for(lambda: kinds(server, path) == [("quality_low", "rendition")])
             server.workers()[-1].kill()

@@ -58,6 +58,7 @@ class Monitors:
         self._undeclared = dict(declared)
         if not await self._declare():
             _log.error("The config file's monitors cannot be stored. They start once they can")
+        await self._recorder.try_flush()
 
     async def stop(self) -> None:
         await asyncio.gather(*(run.stop() for run in self.runs.values()))
@@ -161,7 +162,9 @@ class Monitors:
             if not from_config:
                 self._refuse_if_port_is_held(name, spec)
             if run is None:
-                row = Comparison("monitor", name, spec.stored(), "connecting")
+                row = Comparison(
+                    "monitor", name, spec.stored(), "connecting", from_config=from_config
+                )
                 row = await self._database.write(comparisons.monitor_or_add, row)
                 run = await self._add_run(row, resumed=row.last_seq > 0)
             changed = run.journal.row.spec != spec.stored()
