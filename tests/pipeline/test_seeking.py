@@ -9,7 +9,10 @@ import vqmon
 from tests.support import clips, needs, origins, sounds
 from tests.support.matrix import matrix
 from vqmon import Source, UsageError
+from vqmon.base.clock import Clock
 from vqmon.media.decoding import RunningDecoder
+from vqmon.media.index import Index, Reading
+from vqmon.sources.resolve import Opener
 
 SECONDS, START = 60, 50.1
 X264 = "-c:v libx264 -preset veryfast -g 30 -threads 1"
@@ -89,6 +92,16 @@ def test_each_format_gives_the_frames_of_a_whole_run(master, made, decoded, name
     y = made(name, options)
     check(master, y, decoded, most_packets=1600 if "early" in name else 700)
     check(y, master, decoded, most_packets=1600 if "late" in name else 900)
+
+
+def test_an_mp4_is_not_read_to_a_start_just_before_a_keyframe(master):
+    read = []
+    reading = Reading(Opener(Source(str(master)), None, clock=Clock()).open, lambda: read.append(1))
+    for frame in range(1245, 1252):
+        read.clear()
+        origin = Index(Source(str(master)), reading).origin(frame / 25 + 0.01, reading)
+        assert origin.mark.number == frame // 50 * 50
+        assert len(read) < 6
 
 
 @matrix(

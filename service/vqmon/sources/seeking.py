@@ -8,6 +8,9 @@ import av
 from vqmon.sources.container import Opened
 from vqmon.sources.packets import Bookmark, Connection
 
+# H.264 and HEVC hold back no more.
+_MOST_DELAYED_FRAMES = 16
+
 
 class Shortcut(NamedTuple):
     """Where reading can begin, at a keyframe, and how much video lies before that."""
@@ -30,7 +33,9 @@ def shortcut_in(opened: Opened, ticks: int, first: Bookmark) -> Shortcut | None:
     # A file in fragments lists only those that have been read.
     if not name.startswith("mov") or not 0 < video.frames <= len(entries):
         return None
-    if (number := entries.search_timestamp(ticks)) <= 0:
+    # The index has the times of decoding, and a keyframe is shown a few frames after its own.
+    delay = _MOST_DELAYED_FRAMES * (video.duration or 0) // video.frames
+    if (number := entries.search_timestamp(ticks - delay)) <= 0:
         return None
     sizes = [own.size for own in itertools.islice(entries, number) if not own.is_discard]
     entry = entries[number]
