@@ -8,7 +8,9 @@ from tests.support import clips
 from vqmon import Source
 from vqmon.base.clock import Clock
 from vqmon.media.decoding import Decoder
+from vqmon.model.spec import Spec
 from vqmon.pipeline.input.overload import Overload
+from vqmon.pipeline.monitor.symptoms import Symptoms
 from vqmon.sources.resolve import Opener
 from vqmon.sources.subscriptions import Subscriptions
 
@@ -65,3 +67,11 @@ def test_frames_keep_their_numbers_where_b_frames_were_skipped(tmp_path, picture
     assert [own.number for own in frames] == [
         round(25 * (f.stamp - frames[0].stamp)) for f in frames
     ]
+
+
+def test_shed_packets_are_an_overload_before_their_frames_are_counted():
+    symptoms = Symptoms(Spec(distorted="udp://127.0.0.1:9"), {}, {})
+    status = SimpleNamespace(renditions=[])
+    found = [symptoms.read(status, n, 3 * n)[0] for n in range(12)]
+    assert found[0] == []
+    assert [(own.kind, own.seconds) for own in found[-1]] == [("overloaded", 30)]

@@ -69,7 +69,7 @@ class Comparison:
             self._parts = parts.pop_all()
         self._meter = ReceptionMeter(reference, options.clock) if reference else None
         self._dispatcher = Dispatcher(reference, self.lanes.values(), self._scorer)
-        self._overload = Overload(reference, roster.streams, keyframes=options.keyframes)
+        self.overload = Overload(reference, roster.streams, keyframes=options.keyframes)
         self._started, self._has_moved = options.clock.now(), False
         # Why the reference is not read on to learn its length, if it is not.
         self._uncounted_as: str | None = None
@@ -92,10 +92,10 @@ class Comparison:
         if reason := self._options.stop.reason:
             self._wind_down(reason)
         moved = self._pair()
-        while self._dispatcher.dispatch(shedding=self._overload.sheds_pairs):
+        while self._dispatcher.dispatch(shedding=self.overload.sheds_pairs):
             moved = True
         if self._live:
-            self._overload.shed_packets()
+            self.overload.shed_packets()
         outcomes: list[Outcome] = []
         for result in self._scorer.collect():
             outcomes += self.lanes[result.request.rendition].see_result(result)
@@ -136,9 +136,9 @@ class Comparison:
         clock.wait(self.wake, min([until, *(stream.silent_at for stream in streams)]) - started)
         waited = clock.now() - started
         if is_held_up and any(lane.pairing.next for lane in self.lanes.values()):
-            self._overload.see_scorer_busy(waited)
+            self.overload.see_scorer_busy(waited)
         elif scorer.idle:
-            self._overload.see_scorer_idle(waited)
+            self.overload.see_scorer_idle(waited)
 
     def finish(self) -> Iterator[Outcome]:
         """Once it `is_over`."""

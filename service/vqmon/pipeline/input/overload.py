@@ -21,6 +21,8 @@ class Overload:
         self._reference, self._streams, self._goes_back = reference, streams, keyframes
         # How long pairs have waited for the scorer since it was last idle.
         self._waited_seconds = 0.0
+        # How often packets were shed. Their frames are counted only once later ones are paired.
+        self.sheddings = 0
 
     @property
     def sheds_pairs(self) -> bool:
@@ -46,6 +48,7 @@ class Overload:
         # Going back over a GOP takes a while, and is no overload.
         patience = _DECODER_PATIENCE_SECONDS * (_KEYFRAMES_PATIENCE if self._goes_back else 1)
         if behind > patience + _FIRST_BURSTS * self._burst_seconds():
+            self.sheddings += 1
             for supply in supplies:
                 supply.skip(behind)
 

@@ -74,7 +74,8 @@ class Monitor:
     def status(self) -> Status:
         self._watch_streams()
         status = self._comparison.status()
-        symptoms, flags = self._symptoms.read(status, self._clock.now())
+        sheddings = self._comparison.overload.sheddings
+        symptoms, flags = self._symptoms.read(status, sheddings, self._clock.now())
         sound = self._comparison.sound.state
         down = {name for name, watch in self._watches.items() if watch.stream.window.silent}
         symptoms += [own for own in sound.symptoms if own.rendition not in down]

@@ -33,14 +33,16 @@ class Symptoms:
         # Each rendition's first and latest frames that were scored.
         self._scored: dict[str, tuple[FrameInfo, FrameInfo]] = {}
         self._unaligned_since: dict[str, float] = {}
-        # The frames skipped so far, and when the present overload first and last skipped one.
+        # The skips so far, and when the present overload had its first and its last.
         self._skipped, self._skipping = 0, (-math.inf, -math.inf)
 
     def see(self, scored: Scored) -> None:
         name, frame = scored.request.rendition, scored.request.pair.distorted
         self._scored[name] = self._scored.get(name, (frame,))[0], frame
 
-    def read(self, status: Status, now: float) -> tuple[list[Symptom], dict[str, Flags]]:
+    def read(
+        self, status: Status, sheddings: int, now: float
+    ) -> tuple[list[Symptom], dict[str, Flags]]:
         """Also each rendition's flags."""
         found, flags = list[Symptom](), {}
         if reference := self._reference:
@@ -52,7 +54,8 @@ class Symptoms:
             of_pictures, flags[own.name] = of_rendition(self._spec, own, lane, watch, reference)
             found += of_pictures
             found += self._of_comparison(own, now)
-        found += self._of_overload(sum(own.frames_skipped for own in status.renditions), now)
+        skipped = sheddings + sum(own.frames_skipped for own in status.renditions)
+        found += self._of_overload(skipped, now)
         return found, flags
 
     def _of_comparison(self, status: RenditionStatus, now: float) -> Iterator[Symptom]:
