@@ -72,6 +72,6 @@ def test_frames_keep_their_numbers_where_b_frames_were_skipped(tmp_path, picture
 def test_shed_packets_are_an_overload_before_their_frames_are_counted():
     symptoms = Symptoms(Spec(reference=None, distorted="udp://127.0.0.1:9"), {}, {})
     status = SimpleNamespace(renditions=[])
-    found = [symptoms.read(status, n, 3 * n)[0] for n in range(12)]
+    found = [symptoms.read(status, n, 3 * n)[0] for n in range(13)]
     assert found[0] == []
     assert [(own.kind, own.seconds) for own in found[-1]] == [("overloaded", 30)]
