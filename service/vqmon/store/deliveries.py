@@ -35,7 +35,7 @@ def add(connection: sa.Connection, new: Sequence[Delivery]) -> None:
 def counts(connection: sa.Connection) -> dict[str, int]:
     """By URL."""
     query = sa.select(deliveries.c.url, sa.func.count()).group_by(deliveries.c.url)
-    return dict(connection.execute(query).tuples().all())
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def due(
