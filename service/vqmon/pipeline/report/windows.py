@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# Timestamps are rounded, and a frame on a window's edge must not fall on the wrong side.
-_ROUNDING_SECONDS = 0.001
+from vqmon.media.index import ROUNDING_SECONDS
 
 
 def worst_mean(
@@ -19,12 +18,12 @@ def worst_mean(
     """A window starts at each score, if it is over by `end`. A shorter video is one window."""
     order = np.argsort(times)
     at, sums = np.array(times)[order], np.cumsum([0, *np.array(scores)[order]])
-    starts = at[at + seconds <= end + _ROUNDING_SECONDS]
-    if not len(starts) or starts[-1] + seconds - _ROUNDING_SECONDS <= at[-1]:
+    starts = at[at + seconds <= end + ROUNDING_SECONDS]
+    if not len(starts) or starts[-1] + seconds - ROUNDING_SECONDS <= at[-1]:
         # No window has the last score, so one more ends with the video.
         starts = np.append(starts, max(end - seconds, at[0]))
-    firsts = np.searchsorted(at, starts - _ROUNDING_SECONDS)
-    ends = np.searchsorted(at, starts + seconds - _ROUNDING_SECONDS)
+    firsts = np.searchsorted(at, starts - ROUNDING_SECONDS)
+    ends = np.searchsorted(at, starts + seconds - ROUNDING_SECONDS)
     means = (sums[ends] - sums[firsts]) / (ends - firsts)
     # Sums of many scores are not exact, and no mean lies outside the scores.
     worst = means.min() if higher_is_better else means.max()
