@@ -7,6 +7,7 @@
 #include <nanobind/stl/vector.h>
 
 #include <algorithm>
+#include <cmath>
 #include <functional>
 #include <stdexcept>
 
@@ -47,6 +48,18 @@ std::optional<double> squared_error(const Kernels& kernels, const Samples& refer
   nb::gil_scoped_release unlocked;
   double sum;
   if (!kernels.squared_error(x, y, bit_depth, &sum)) return std::nullopt;
+  return sum;
+}
+
+std::optional<double> weighted_error(const Kernels& kernels, const Samples& reference,
+                                     const Samples& distorted, const Samples& levels,
+                                     int bit_depth) {
+  const Plane x = plane_of(reference), y = plane_of(distorted), luma = plane_of(levels);
+  require_pair(x, y, bit_depth);
+  require_pair(x, luma, bit_depth);
+  nb::gil_scoped_release unlocked;
+  double sum;
+  if (!kernels.weighted_error(x, y, luma, bit_depth, &sum)) return std::nullopt;
   return sum;
 }
 
@@ -233,6 +246,65 @@ void patch_covariance(const Kernels& kernels, const Dense<const double, 2>& valu
   kernels.patch_covariance(values.data(), values.shape(1), values.shape(0), out.data());
 }
 
+// The planes, the curve, the bit depth, and `Coding.numbers` of metrics/light.py.
+using CodedArrays = std::tuple<std::array<Samples, 3>, int, int, std::array<double, 25>>;
+
+std::vector<Coded> coded_of(const std::vector<CodedArrays>& arrays, Curve first, Curve last) {
+  require(arrays.size() > 1, "there is no rendition");
+  std::vector<Coded> pictures;
+  for (const auto& [planes, curve, bit_depth, numbers] : arrays) {
+    Coded& own = pictures.emplace_back();
+    std::transform(planes.begin(), planes.end(), own.planes, plane_of);
+    const Plane &luma = own.planes[0], &model = pictures[0].planes[0];
+    require(luma.width == model.width && luma.height == model.height,
+            "the pictures differ in size");
+    require(luma.wide == own.planes[1].wide && luma.wide == own.planes[2].wide,
+            "the planes differ");
+    require(curve >= int(first) && curve <= int(last), "the kernel does not take this curve");
+    for (int n : {0, 1}) {
+      require(numbers[n] == 1 || numbers[n] == 2, "bad subsampling");
+      require(std::abs(numbers[2 + n]) <= kMostChromaShift, "chroma lies too far from luma");
+    }
+    require(numbers[0] == 2 || (numbers[2] == 0 && own.planes[1].width == luma.width &&
+                                own.planes[2].width == luma.width),
+            "chroma that is not sparse must lie on luma");
+    require_pair(luma, luma, bit_depth);
+    own.curve = Curve(curve), own.bit_depth = bit_depth;
+    own.across = numbers[0], own.down = numbers[1], own.left = numbers[2], own.top = numbers[3];
+    for (int r = 0; r < 3; ++r) {
+      own.zeros[r] = numbers[4 + r];
+      std::copy_n(&numbers[7 + 3 * r], 3, own.to_rgb[r]);
+      std::copy_n(&numbers[16 + 3 * r], 3, own.to_target[r]);
+    }
+  }
+  return pictures;
+}
+
+std::optional<std::vector<double>> opsin_sums(const Kernels& kernels,
+                                              const std::vector<CodedArrays>& arrays,
+                                              const Dense<const float, 3>& weights) {
+  const auto pictures = coded_of(arrays, Curve::srgb, Curve::bt1886);
+  const size_t scales = weights.shape(0);
+  require(scales > 0 && scales <= kOpsinScales && weights.nbytes() == scales * sizeof(OpsinWeights),
+          "the weights have the wrong shape");
+  nb::gil_scoped_release unlocked;
+  std::vector<double> sums(pictures.size() - 1);
+  if (!kernels.opsin_sums(pictures.data(), sums.size(),
+                          reinterpret_cast<const OpsinWeights*>(weights.data()), scales,
+                          sums.data()))
+    return std::nullopt;
+  return sums;
+}
+
+std::optional<std::vector<double>> itp_distances(const Kernels& kernels,
+                                                 const std::vector<CodedArrays>& arrays) {
+  const auto pictures = coded_of(arrays, Curve::pq, Curve::hlg);
+  nb::gil_scoped_release unlocked;
+  std::vector<double> sums(pictures.size() - 1);
+  if (!kernels.itp_distances(pictures.data(), sums.size(), sums.data())) return std::nullopt;
+  return sums;
+}
+
 // Too brief to be worth giving up the GIL, which can take milliseconds to get back.
 std::vector<double> distances(const Kernels& kernels, const Dense<const int16_t, 2>& probe,
                               const std::vector<Dense<const int16_t, 2>>& others,
@@ -356,6 +428,9 @@ NB_MODULE(_native, module) {
   nb::class_<Kernels>(module, "Kernels")
       .def_ro("name", &Kernels::name)
       .def("squared_error", squared_error)
+      .def("weighted_error", weighted_error)
+      .def("opsin_sums", opsin_sums)
+      .def("itp_distances", itp_distances)
       .def("window_sums", window_sums)
       .def("blur_loss", blur_loss)
       .def("step_sums", step_sums, nb::arg(), nb::arg(), out)

@@ -9,12 +9,15 @@
 #include "difference.h"
 #include "filters.h"
 #include "information.h"
+#include "itp.h"
 #include "moments.h"
 #include "motion.h"
+#include "opsin.h"
 #include "pyramid.h"
 #include "regions.h"
 #include "sharpness.h"
 #include "sound.h"
+#include "weighting.h"
 
 #define VQMON_QUOTE(name) #name
 #define VQMON_NAME(name) VQMON_QUOTE(name)
@@ -42,6 +45,9 @@ extern const Kernels kernels = {
     glance,
     compare_cells,
     sound_levels,
+    weighted_error,
+    opsin::weighted_sums,
+    itp::distances,
 };
 
 }  // namespace vqmon::VQMON_ISA

@@ -65,6 +65,28 @@ struct Sampling {
   const double* weights;
 };
 
+// The order is that of `Curve` in metrics/light.py.
+enum class Curve : int { srgb, bt1886, pq, hlg };
+
+// A picture's planes, and how they stand for light: `Coded` and `Coding` in metrics/light.py.
+struct Coded {
+  Plane planes[3];
+  Curve curve;
+  int bit_depth;
+  // The second and third planes have a sample for every 1 or 2 of the first's, each way.
+  int across, down;
+  // Where the first plane's first sample lies in those. With `across` at 1, `left` is 0.
+  double left, top;
+  // Red has no share of the second plane, and blue none of the third.
+  float zeros[3], to_rgb[3][3], to_target[3][3];
+};
+// The most that `left` may be, either way.
+constexpr int kMostChromaShift = 64;
+
+// For one scale of SSIMULACRA2: by plane, the weights of its maps' means and then of their 4-norms.
+constexpr int kOpsinScales = 6, kOpsinNorms = 6;
+using OpsinWeights = float[3][kOpsinNorms];
+
 // True peak needs three values between each two samples.
 constexpr int kPeakPhases = 3, kPeakTaps = 12;
 struct SoundFilters {
@@ -163,6 +185,15 @@ struct Kernels {
   // carries four values for each channel from call to call.
   void (*sound_levels)(const float* samples, int channels, const int32_t* edges, int ticks,
                        const SoundFilters& filters, double* states, float* out);
+  // As `squared_error`, with wPSNR's weight for each sample of `luma`.
+  bool (*weighted_error)(Plane x, Plane y, Plane luma, int bit_depth, double* sum);
+  // These take the reference and then `count` renditions, and give a sum for each of those. They
+  // too return false if a sample does not fit in its bit depth.
+  // SSIMULACRA2's weighted sum, of SDR. A plane whose weights are all 0 takes no time.
+  bool (*opsin_sums)(const Coded* pictures, int count, const OpsinWeights* weights, int scales,
+                     double* sums);
+  // The sum of the pixels' distances in ITP, of PQ or HLG.
+  bool (*itp_distances)(const Coded* pictures, int count, double* sums);
 };
 
 // The tables that this processor can run, fastest first, ending with a null.

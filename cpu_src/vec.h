@@ -251,6 +251,42 @@ VQMON_INLINE Vec divide(Vec a, Vec b) {
 #endif
 }
 
+VQMON_INLINE Vec square_root(Vec v) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_sqrt_ps(kAll, v);
+#elif defined(__AVX2__)
+  return _mm256_sqrt_ps(v);
+#elif defined(__x86_64__)
+  return _mm_sqrt_ps(v);
+#else
+  return vsqrtq_f32(v);
+#endif
+}
+
+// One instruction each, which the compiler does not make of a comparison with a constant.
+#if defined(__AVX512F__)
+VQMON_INLINE Vec at_least(Vec v, Vec low) { return _mm512_maskz_max_ps(kAll, v, low); }
+VQMON_INLINE Vec at_most(Vec v, Vec high) { return _mm512_maskz_min_ps(kAll, v, high); }
+#elif defined(__AVX2__)
+VQMON_INLINE Vec at_least(Vec v, Vec low) { return _mm256_max_ps(v, low); }
+VQMON_INLINE Vec at_most(Vec v, Vec high) { return _mm256_min_ps(v, high); }
+#elif defined(__x86_64__)
+VQMON_INLINE Vec at_least(Vec v, Vec low) { return _mm_max_ps(v, low); }
+VQMON_INLINE Vec at_most(Vec v, Vec high) { return _mm_min_ps(v, high); }
+#else
+VQMON_INLINE Vec at_least(Vec v, Vec low) { return vmaxq_f32(v, low); }
+VQMON_INLINE Vec at_most(Vec v, Vec high) { return vminq_f32(v, high); }
+#endif
+
+// Within 6e-5 of its value.
+VQMON_INLINE Vec rough_quotient(Vec a, Vec b) {
+#if defined(__AVX512F__)
+  return a * _mm512_maskz_rcp14_ps(kAll, b);
+#else
+  return a / b;
+#endif
+}
+
 VQMON_INLINE Vec splat(float value) { return value - Vec{}; }
 VQMON_INLINE void store(float* p, Vec v) { std::memcpy(p, &v, sizeof v); }
 VQMON_INLINE void store(int16_t* p, Words v) { std::memcpy(p, &v, sizeof v); }

@@ -3,6 +3,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+_Coded = tuple[Sequence[NDArray[Any]], int, int, Sequence[float]]
+
 class Kernels:
     """One instruction set's kernels; cpu_src/kernels.h has their contracts."""
 
@@ -11,6 +13,13 @@ class Kernels:
     def squared_error(
         self, x: NDArray[Any], y: NDArray[Any], bit_depth: int, /
     ) -> float | None: ...
+    def weighted_error(
+        self, x: NDArray[Any], y: NDArray[Any], luma: NDArray[Any], bit_depth: int, /
+    ) -> float | None: ...
+    def opsin_sums(
+        self, pictures: Sequence[_Coded], weights: NDArray[Any], /
+    ) -> list[float] | None: ...
+    def itp_distances(self, pictures: Sequence[_Coded], /) -> list[float] | None: ...
     def window_sums(
         self,
         pictures: Sequence[NDArray[Any]],
