@@ -12,6 +12,12 @@ from vqmon_cuda.module import BLOCK, WARP, Launch, Module
 MOST_RESULTS = 4096
 # A comparison needs a few. A program that scores pictures of many sizes would pile them up.
 _MOST_RECORDINGS = 64
+# Planes start at multiples of this, as aligned as allocations of their own would be.
+_ALIGNMENT = 256
+
+
+def aligned(size: int) -> int:
+    return -(-size // _ALIGNMENT) * _ALIGNMENT
 
 
 class Pair(NamedTuple):
@@ -24,6 +30,8 @@ class Pair(NamedTuple):
     # As in the kernels' names: u8, u16 or f32.
     sample: str
     bit_depth: int
+    # Where they are chroma: the reference's luma at their samples.
+    luma: int = 0
 
     @property
     def pixels(self) -> int:

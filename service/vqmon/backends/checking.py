@@ -10,7 +10,9 @@ from vqmon.backends.interface import Backend
 from vqmon.backends.numpy import NumpyBackend
 from vqmon.base.arrays import Floats, Plane
 from vqmon.errors import UsageError
-from vqmon.metrics.kernels import Whole
+from vqmon.media.levels import Levels, from_rgb
+from vqmon.metrics.kernels import Whole, halved
+from vqmon.metrics.light import Coded, Coding, Curve
 from vqmon.metrics.metric import Geometry, Selection
 from vqmon.metrics.registry import METRICS, select
 
@@ -33,7 +35,8 @@ def check(backend: Backend, timed_size: tuple[int, int]) -> Iterator[Checked]:
     """Every metric that has a kernel of ours."""
     timed = _pair(*timed_size, 8)
     for selection in map(select, METRICS):
-        if not selection.plan(Geometry(*_CHECKED_SIZE, 8)).kernels:
+        plan = selection.plan(Geometry(*_CHECKED_SIZE, 8))
+        if not plan.kernels and plan.seen is None:
             continue
         (absolute, share), gaps, agrees = selection.metric.tolerance, [], True
         for depth in _DEPTHS:
@@ -64,6 +67,11 @@ def _pair(width: int, height: int, bit_depth: int) -> tuple[Plane, Plane]:
 def _values(backend: Backend, selection: Selection, x: Plane, y: Plane, bit_depth: int) -> Floats:
     """Its score, or else the features that a model would make it of."""
     plan = selection.plan(Geometry(x.shape[1], x.shape[0], bit_depth))
+    if plan.seen is not None:
+        # One curve is checked at each depth.
+        curve = selection.metric.curves[bit_depth > 8]
+        a, b = (_in_colour(own, curve, bit_depth) for own in (x, y))
+        return np.array([plan.finish(backend.see(plan.seen, a, [b]))])
     if plan.sequence is None:
         return np.array([plan.finish(backend.measure(x, [y], bit_depth, plan.kernels)[0])])
     *sums, motion = backend.measure(x, [y], bit_depth, (*plan.kernels, Whole.MOTION))[0]
@@ -72,6 +80,17 @@ def _values(backend: Backend, selection: Selection, x: Plane, y: Plane, bit_dept
         u, v = (own[start:, start:][: len(x) // 2, : x.shape[1] // 2] for own in (x, y))
         sums += backend.measure(u, [v], bit_depth, plan.chroma_kernels)[0]
     return np.array([*plan.features(sums), motion / x.size])
+
+
+def _in_colour(luma: Plane, curve: Curve, bit_depth: int) -> Coded:
+    """As 4:2:0, for which two other parts of the picture stand in."""
+    rows, columns = (halved(size, 1) for size in luma.shape)
+    zeros, spans = np.transpose(
+        [Levels(bit_depth, False).zero_and_span(chroma=n > 0) for n in range(3)]
+    )
+    to_rgb = tuple(map(tuple, np.linalg.inv(from_rgb(curve.primaries)) / spans))
+    coding = Coding(curve, bit_depth, tuple(zeros), to_rgb, subsampling=(2, 2), origin=(0, -0.25))
+    return Coded([luma, luma[-rows:, :columns], luma[:rows, -columns:]], coding)
 
 
 def _seconds(backend: Backend, selection: Selection, x: Plane, y: Plane) -> float | None:

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from vqmon import _native
 from vqmon.backends import cpu_vmaf
-from vqmon.backends.interface import check_depth, too_deep
+from vqmon.backends.interface import check_depth, check_depths, too_deep
 from vqmon.backends.numpy import blocking, chroma, mad, vif
 from vqmon.base.arrays import Floats, Plane
 from vqmon.base.grey import as_grey
+from vqmon.metrics import ssimulacra2
 from vqmon.metrics.kernels import (
     Banding,
     ChromaChange,
@@ -20,9 +21,11 @@ from vqmon.metrics.kernels import (
     Impairment,
     Information,
     Kernel,
+    Seen,
     Whole,
     WindowSum,
 )
+from vqmon.metrics.light import Coded
 
 
 class _Groups(NamedTuple):
@@ -60,6 +63,7 @@ class CpuBackend:
         renditions: Sequence[Plane],
         bit_depth: int,
         kernels: tuple[Kernel, ...],
+        luma: Plane | None = None,
     ) -> list[list[float]]:
         groups = _grouped(kernels)
         results: list[dict[Kernel, float]] = [{} for _ in renditions]
@@ -76,8 +80,22 @@ class CpuBackend:
                 found.update(zip(windows, sums[n * len(windows) :], strict=False))
         for y, found in zip(renditions, results, strict=True):
             for kernel in groups.others:
-                found[kernel] = self._run(kernel, reference, y, bit_depth)
+                found[kernel] = self._run(kernel, reference, y, bit_depth, luma)
         return [[found[kernel] for kernel in kernels] for found in results]
+
+    def see(self, kernel: Seen, reference: Coded, renditions: Sequence[Coded]) -> list[float]:
+        pictures = [reference, *renditions]
+        coded = [(planes, own.curve, own.bit_depth, own.numbers) for planes, own in pictures]
+        if kernel is Seen.ITP:
+            sums = self._native.itp_distances(coded)
+        else:
+            scales = ssimulacra2.scales_of(*reference.planes[0].shape)
+            sums = self._native.opsin_sums(coded, ssimulacra2.telling_weights(scales))
+        if sums is None:
+            # It finds the picture that is at fault.
+            check_depths(pictures)
+        assert sums is not None
+        return sums
 
     def _add_features(
         self,
@@ -101,9 +119,14 @@ class CpuBackend:
             changes = chroma.changes(kernel, pictures[0], pictures[1:], bit_depth, steps)
             keep([kernel], [[change] for change in changes])
 
-    def _run(self, kernel: Whole | Banding, x: Plane | None, y: Plane, bit_depth: int) -> float:
-        if kernel is Whole.SQUARED_ERROR and x is not None:
-            total = self._native.squared_error(x, y, bit_depth)
+    def _run(
+        self, kernel: Whole | Banding, x: Plane | None, y: Plane, bit_depth: int, luma: Plane | None
+    ) -> float:
+        if kernel in (Whole.SQUARED_ERROR, Whole.WEIGHTED_ERROR) and x is not None:
+            if kernel is Whole.SQUARED_ERROR:
+                total = self._native.squared_error(x, y, bit_depth)
+            else:
+                total = self._native.weighted_error(x, y, x if luma is None else luma, bit_depth)
             if total is None:
                 raise too_deep(bit_depth)
             return total

@@ -24,7 +24,9 @@ def main(path: Path, metrics: Sequence[str] | None, format_: str, backend: str) 
     blind = next((opinion for opinion in opinions if opinion.reference is None), None)
     unreferenced = not any(opinion.reference for opinion in opinions)
     metrics = metrics or (
-        ["nrss"] if unreferenced else [name for name, known in METRICS.items() if not known.is_slow]
+        ["nrss"]
+        if unreferenced
+        else [name for name, known in METRICS.items() if not (known.is_slow or known.curves)]
     )
     for text in metrics:
         if select(text).metric.needs_reference and blind:

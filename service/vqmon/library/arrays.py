@@ -14,21 +14,26 @@ _GBR = [1, 2, 0]
 
 
 def plane_of(picture: object, role: str) -> Plane:
-    """RGB is made grey, and alpha is left out."""
+    """RGB is made grey."""
+    planes = planes_of(picture, role)
+    return planes[0] if len(planes) == 1 else as_grey(np.stack(planes))
+
+
+def planes_of(picture: object, role: str) -> list[Plane]:
+    """One plane, or G, B and R. Alpha is left out."""
     array = _as_array(picture, role)
     if array.dtype != np.uint8 and array.dtype != np.uint16:
         raise UsageError(f"The {role} picture holds {array.dtype}. Give uint8 or uint16 samples")
     if array.ndim == 3 and array.shape[2] in _CHANNELS:
         array = np.moveaxis(array, 2, 0)
-    if array.ndim == 3 and array.shape[0] in _CHANNELS:
-        array = as_grey(array[_GBR])
-    if array.ndim != 2:
+    if array.ndim != 2 and not (array.ndim == 3 and array.shape[0] in _CHANNELS):
         raise UsageError(
             f"The {role} picture has shape {array.shape}. Give one 2-D plane, as luma, or RGB "
             "with its 3 or 4 channels first or last"
         )
-    in_place = array.strides[1] == array.itemsize and array.flags.aligned
-    return array if in_place else array.copy()
+    in_place = array.strides[-1] == array.itemsize and array.flags.aligned
+    array = array if in_place else array.copy()
+    return [array] if array.ndim == 2 else [array[n] for n in _GBR]
 
 
 def depth_of(picture: object) -> int | None:

@@ -11,10 +11,12 @@ from vqmon.backends.interface import check_depth
 from vqmon.backends.numpy.windows import window_map
 from vqmon.base.arrays import Floats, Plane
 from vqmon.errors import UsageError
-from vqmon.library.arrays import depth_of, plane_of
+from vqmon.library.arrays import depth_of, plane_of, planes_of
 from vqmon.metrics.kernels import WindowSum
+from vqmon.metrics.light import Coded, Coding, Curve
 from vqmon.metrics.metric import Geometry, Plan
 from vqmon.metrics.registry import METRICS, select
+from vqmon.metrics.transfers import Transfer, curves_for
 from vqmon.model import defaults
 
 # An array, a Pillow image or a tensor. Neither Pillow nor a tensor library need be installed.
@@ -33,8 +35,9 @@ def score(
     """Scores one picture against its reference.
 
     A picture is a NumPy array, a Pillow image, or a tensor on the CPU that has DLPack. It holds
-    uint8 or uint16 samples: one plane, or RGB with its channels first or last. RGB is made grey,
-    and alpha is ignored.
+    uint8 or uint16 samples: one plane, or RGB with its channels first or last. Alpha is
+    ignored. `ssimulacra2` and `delta_e_itp` read full-range RGB or grey, as sRGB and as BT.2100.
+    For the other metrics, RGB is made grey.
 
     Args:
         reference: The original, or None for a metric that needs none.
@@ -58,7 +61,11 @@ def score(
         raise UsageError(f"{metric} is read from a bitstream, which arrays lack. Use vqmon.compare")
     if selection.metric.needs_chroma:
         raise UsageError(f"{metric} reads chroma, which one plane lacks. Use vqmon.compare")
+    if selection.metric.reads == "light":
+        return _score_light(reference, distorted, metric, bit_depth, backend)
     x, y, geometry = _checked(reference, distorted, bit_depth)
+    if selection.metric.curves:
+        _curve(metric, geometry.bit_depth)
     engine = choose(backend).backend
     plan = _plan(metric, geometry)
     sums = engine.measure(x, (y,), geometry.bit_depth, plan.kernels)[0]
@@ -69,6 +76,24 @@ def score(
     run = sequences.start(plan.sequence, sequences.Motion(lambda *_: 0), 1)
     moment = sequences.Moment([y if x is None else x], [y], geometry.bit_depth, plan.features(sums))
     return plan.finish([*run.push(moment), *run.finish()][0])
+
+
+def _score_light(
+    reference: Picture, distorted: Picture, metric: str, bit_depth: int | None, backend: str
+) -> float:
+    x, y = planes_of(reference, "reference"), planes_of(distorted, "distorted")
+    geometry = _geometry(x[0], y[0], depth_of(distorted) if bit_depth is None else bit_depth)
+    plan, depth = _plan(metric, geometry), geometry.bit_depth
+    assert plan.seen is not None
+    coding = Coding.of_rgb(_curve(metric, depth), depth)
+    first, second = (Coded((planes * 3)[:3], coding) for planes in (x, y))
+    return plan.finish(choose(backend).backend.see(plan.seen, first, [second]))
+
+
+def _curve(metric: str, bit_depth: int) -> Curve:
+    """Raises UsageError if arrays of this depth must say that they are HDR."""
+    untagged = Transfer(None, bit_depth)
+    return curves_for(_select(metric), untagged, untagged)[0]
 
 
 def quality_map(
@@ -91,7 +116,9 @@ def quality_map(
         UsageError: The metric has no map, or the pictures are not as `score` needs them.
     """
     mapped = [
-        name for name, known in METRICS.items() if known.scores_chroma and not known.neighbours
+        name
+        for name, known in METRICS.items()
+        if known.scores_chroma and not (known.neighbours or known.curves)
     ]
     if _select(metric).metric.name not in mapped:
         raise UsageError(f"{metric} has no local map. Choose from {', '.join(mapped)}")
@@ -115,13 +142,15 @@ def _checked(
 ) -> tuple[Plane | None, Plane, Geometry]:
     x = None if reference is None else plane_of(reference, "reference")
     y = plane_of(distorted, "distorted")
+    return x, y, _geometry(x, y, depth_of(distorted) if bit_depth is None else bit_depth)
+
+
+def _geometry(x: Plane | None, y: Plane, bit_depth: int | None) -> Geometry:
     if x is not None and (x.shape != y.shape or x.dtype != y.dtype):
         raise UsageError(
             f"The reference is {x.shape} {x.dtype} and the distorted picture {y.shape} {y.dtype}. "
             "They must match; vqmon.compare scales and converts files"
         )
-    if bit_depth is None and y.itemsize > 1:
-        bit_depth = depth_of(distorted)
     if bit_depth is None:
         if y.itemsize > 1:
             raise UsageError("uint16 samples need bit_depth, for example bit_depth=10")
@@ -129,4 +158,4 @@ def _checked(
     if bit_depth not in range(8, 8 * y.itemsize + 1):
         allowed = "8" if y.itemsize == 1 else "8 to 16"
         raise UsageError(f"bit_depth is {bit_depth!r}. For {y.dtype} samples it must be {allowed}")
-    return x, y, Geometry(y.shape[1], y.shape[0], int(bit_depth))
+    return Geometry(y.shape[1], y.shape[0], int(bit_depth))

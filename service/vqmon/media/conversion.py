@@ -192,7 +192,7 @@ def _sited(x: Treatment, y: Treatment, done: _Adjustments) -> Treatment:
     x_siting, y_siting = tags[0] or tags[1] or "centre", tags[1] or tags[0] or "centre"
     scales = np.divide(y.sizes[1], x.sizes[1])
     offsets = [
-        _offset(x, x_siting, field) * scales - _offset(y, y_siting, field)
+        chroma_offset(x, x_siting, field) * scales - chroma_offset(y, y_siting, field)
         for field in ((0, 1) if y.scales_by_field else (None,))
     ]
     if np.abs(offsets).max() < _LEAST_CHROMA_OFFSET:
@@ -208,8 +208,8 @@ def _siting(side: Treatment) -> Siting | None:
     return None if side.sizes[0] == side.sizes[1] else side.format.siting
 
 
-def _offset(side: Treatment, siting: Siting, field: int | None) -> Floats:
-    """Right and down, in the upright picture."""
+def chroma_offset(side: Treatment, siting: Siting, field: int | None) -> Floats:
+    """In samples of chroma, right and down in the upright picture."""
     format_, turn = side.format, side.format.orientation
     offset = offset_of(siting, side.yuv[0] if side.yuv else format_.planar_format, field)
     right, down = offset[::-1] if turn.transpose else offset

@@ -57,10 +57,15 @@ def converted(samples: Floats, levels: Levels, source: Colours, target: Colours)
     zeros, spans = np.array([[levels.zero_and_span(chroma=n > 0)] for n in range(3)]).T
     rgb = np.linalg.inv(from_rgb(source.matrix)) @ ((samples - zeros.T) / spans.T)
     if source.primaries != target.primaries:
-        mix = np.linalg.inv(_to_xyz(target.primaries)) @ _to_xyz(source.primaries)
+        mix = to_primaries(source.primaries, target.primaries)
         rgb = (mix @ rgb.clip(0) ** _GAMMA).clip(0) ** (1 / _GAMMA)
     result: Floats = from_rgb(target.matrix) @ rgb * spans.T + zeros.T
     return result
+
+
+def to_primaries(source: str, target: str) -> Floats:
+    """The matrix for light."""
+    return np.eye(3) if source == target else np.linalg.inv(_to_xyz(target)) @ _to_xyz(source)
 
 
 @functools.cache

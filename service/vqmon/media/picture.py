@@ -227,6 +227,13 @@ def whole_chroma(planes: Sequence[Plane], index: int) -> Plane:
     return fitted_chroma(planes[index], (height // down, width // across))
 
 
+def luma_at_chroma(planes: Sequence[Plane]) -> Plane:
+    """For each sample of chroma, the first of the luma that it stands for."""
+    (height, width), (rows, columns) = planes[0].shape, planes[1].shape
+    across, down = max(round(width / columns), 1), max(round(height / rows), 1)
+    return np.ascontiguousarray(fitted_chroma(planes[0][::down, ::across], (rows, columns)))
+
+
 def luma_of(frame: av.VideoFrame, format_: Format) -> Plane:
     """As coded. RGB is made grey."""
     return as_grey(np.stack(planes_of(frame))) if format_.family == "rgb" else plane_of(frame, 0)

@@ -4,14 +4,23 @@ import math
 
 from vqmon.media.gamut import PRIMARIES, is_standard
 from vqmon.media.picture import HDR_TRANSFERS, MATRICES, Format
+from vqmon.metrics.transfers import Transfer
 
 # By FFmpeg's numbers. The other transfers are gamma curves that players show alike, as SDR.
 _TRANSFERS = HDR_TRANSFERS | {8: "linear", 9: "logarithmic", 10: "logarithmic", 17: "SMPTE ST 428"}
+_UNTAGGED = (0, 2)
 # These are no weighting of red, green and blue, so their samples cannot pass for another's.
-_OTHER_MATRICES = {8: "YCgCo", 11: "SMPTE ST 2085", 14: "ICtCp"}
+OTHER_MATRICES = {8: "YCgCo", 11: "SMPTE ST 2085", 14: "ICtCp"}
 # Shapes within this share are the same. SD's ITU pixel aspects are 2.3% off 4:3 and 16:9, and must
 # pass; 1.85:1 shown as 16:9 is 4% off, and must not.
 _SHAPE_TOLERANCE = 0.025
+
+
+def transfer_of(format_: Format) -> Transfer:
+    name = format_.transfer_name
+    name = _TRANSFERS.get(format_.transfer, name) if name == "SDR" else name
+    tagged = None if format_.transfer in _UNTAGGED else name
+    return Transfer(tagged, format_.bit_depth, format_.has_tags)
 
 
 def shape_fault(reference: Format, distorted: Format) -> str | None:
@@ -38,7 +47,7 @@ def tag_faults(reference: Format, distorted: Format) -> list[str]:
     if not (x.has_tags and y.has_tags):
         return faults
     transfers = [_TRANSFERS.get(own.transfer, "SDR") for own in (x, y)]
-    matrices = [_OTHER_MATRICES.get(own.matrix, "YCbCr") for own in (x, y)]
+    matrices = [OTHER_MATRICES.get(own.matrix, "YCbCr") for own in (x, y)]
     if transfers[0] != transfers[1]:
         faults.append(
             "The transfer function is {} in the reference and {} in the rendition".format(
@@ -61,7 +70,7 @@ def _lost_hdr_tags(x: Format, y: Format) -> list[str]:
             f"The reference is HDR with {wanted} primaries, "
             f"and the rendition's are {own or 'not tagged'}"
         )
-    is_untagged = y.family == "yuv" and y.matrix not in MATRICES | _OTHER_MATRICES
+    is_untagged = y.family == "yuv" and y.matrix not in MATRICES | OTHER_MATRICES
     if is_untagged and (x.family == "rgb" or x.matrix in MATRICES):
         faults.append("The reference is HDR, and the rendition's matrix is not tagged")
     return faults

@@ -70,9 +70,7 @@ class Treatment:
                 plane = relevelled(
                     plane, self.levels, self.target_levels, self.deepening, chroma=index > 0
                 )
-            if plane.strides[1] != plane.itemsize or plane.strides[0] < 0:
-                plane = plane.copy()
-            treated.append(plane)
+            treated.append(in_rows(plane))
         return treated
 
     def fitted(self, plane: Plane, index: int, bit_depth: int) -> Plane:
@@ -96,6 +94,11 @@ class Treatment:
                 dst_color_range=ColorRange.JPEG if self.levels.full_range else ColorRange.MPEG,
             )
         return planes_of(converted)
+
+
+def in_rows(plane: Plane) -> Plane:
+    """A view that has been turned is copied, as the kernels and the scaler read plain rows."""
+    return plane.copy() if plane.strides[1] != plane.itemsize or plane.strides[0] < 0 else plane
 
 
 def _resited(plane: Plane, size: Size, offsets: tuple[Offset, ...], bit_depth: int) -> Plane:

@@ -50,6 +50,17 @@ class Whole(IntEnum):
     BLOCK_EDGES = 5
     # VMAF's motion: the sum of the magnitudes of y - x blurred, in 8-bit levels.
     MOTION = 6
+    # The sum of (x - y)^2, each with wPSNR's weight for the reference's luma there.
+    WEIGHTED_ERROR = 7
+
+
+class Seen(IntEnum):
+    """The kernels that read whole pictures as light."""
+
+    # SSIMULACRA2's weighted sum, of SDR.
+    OPSIN = 0
+    # The sum of the pixels' distances in ITP, of PQ or HLG.
+    ITP = 1
 
 
 class Gain(IntEnum):

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 
 from vqmon.base.arrays import Floats
 from vqmon.errors import UsageError
-from vqmon.metrics.kernels import Kernel
+from vqmon.metrics.kernels import Kernel, Seen
+from vqmon.metrics.light import Curve
 from vqmon.metrics.sequences import Sequential
 
 # How a metric leaves out a box inside the picture. Strips at the edges are always cut off.
@@ -49,6 +50,8 @@ class Plan(NamedTuple):
     remarks: tuple[str, ...] = ()
     # These run on U and then on V, and their results follow the others.
     chroma_kernels: tuple[Kernel, ...] = ()
+    # The one kernel of a metric that reads light.
+    seen: Seen | None = None
 
 
 def first(results: Sequence[float]) -> float:
@@ -71,8 +74,11 @@ class Metric:
     highest: float | None
     higher_is_better: bool = True
     needs_reference: bool = True
-    # The planes as they are made comparable; the rendition's luma as it was coded; or no pixels.
-    reads: Literal["pair", "coded picture", "bitstream"] = "pair"
+    # The planes as they are made comparable; the light that the two pictures stand for; the
+    # rendition's luma as it was coded; or no pixels.
+    reads: Literal["pair", "light", "coded picture", "bitstream"] = "pair"
+    # If it is made for some transfer functions alone. It then has the option `transfer`.
+    curves: tuple[Curve, ...] = ()
     ignoring: Ignoring = "mirroring"
     scores_chroma: bool = False
     # Keyframes and the frames between them score differently, so an alert goes by a running mean.
@@ -93,6 +99,11 @@ class Metric:
     poolings: Mapping[str, Callable[[Floats], float]] = field(default_factory=dict)
     # The values of each option; the first is the default.
     options: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def reads_pairs(self) -> bool:
+        """It reads pictures at the size that is scored."""
+        return self.reads in ("pair", "light")
 
     def can_be(self, value: float) -> bool:
         return self.lowest <= value and (self.highest is None or value <= self.highest)

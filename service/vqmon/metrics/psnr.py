@@ -6,6 +6,7 @@ import numpy as np
 
 from vqmon.base.arrays import Floats
 from vqmon.metrics.kernels import Whole
+from vqmon.metrics.light import Curve
 from vqmon.metrics.metric import Geometry, Metric, Options, Plan
 from vqmon.metrics.sequences import Xpsnr
 
@@ -22,10 +23,18 @@ def _of_mean_mse(scores: Floats) -> float:
     return _decibels(float(np.where(scores < _CAP_DB, 10 ** (-scores / 10), 0).mean()))
 
 
+def _against(peak: int, kernel: Whole, geometry: Geometry) -> Plan:
+    worst = geometry.width * geometry.height * geometry.share_left(0) * peak**2
+    return Plan((kernel,), lambda sums: _decibels(sums[0] / worst))
+
+
 def _plan(geometry: Geometry, options: Options) -> Plan:
-    pixels = geometry.width * geometry.height * geometry.share_left(0)
-    worst = pixels * (2**geometry.bit_depth - 1) ** 2
-    return Plan((Whole.SQUARED_ERROR,), lambda sums: _decibels(sums[0] / worst))
+    return _against(2**geometry.bit_depth - 1, Whole.SQUARED_ERROR, geometry)
+
+
+def _wpsnr_plan(geometry: Geometry, options: Options) -> Plan:
+    """JVET's peak is 255, shifted."""
+    return _against(255 << (geometry.bit_depth - 8), Whole.WEIGHTED_ERROR, geometry)
 
 
 def _of_mean_rmse(scores: Floats) -> float:
@@ -51,6 +60,21 @@ PSNR = Metric(
     scores_chroma=True,
     tolerance=(1e-6, 0),
     poolings={"of_mean_mse": _of_mean_mse},
+)
+WPSNR = Metric(
+    "wpsnr",
+    "JVET's PSNR for PQ, in which bright samples count for more, capped at 100",
+    _wpsnr_plan,
+    smallest_side=1,
+    buckets=PSNR.buckets,
+    # The largest weight is 4.
+    lowest=-7,
+    highest=_CAP_DB,
+    curves=(Curve.PQ,),
+    ignoring="weighing",
+    scores_chroma=True,
+    tolerance=(1e-4, 0),
+    options={"transfer": ("auto", "pq")},
 )
 XPSNR = Metric(
     "xpsnr",

@@ -3,7 +3,19 @@
 import re
 
 from vqmon.errors import UsageError
-from vqmon.metrics import cambi, compression, mad, nrss, psnr, ssim, vif, vmaf, vmaf_v1
+from vqmon.metrics import (
+    cambi,
+    compression,
+    itp,
+    mad,
+    nrss,
+    psnr,
+    ssim,
+    ssimulacra2,
+    vif,
+    vmaf,
+    vmaf_v1,
+)
 from vqmon.metrics.metric import Metric, Selection
 
 METRICS = {
@@ -28,6 +40,9 @@ METRICS = {
         vmaf.ADM,
         cambi.CAMBI,
         psnr.XPSNR,
+        ssimulacra2.SSIMULACRA2,
+        itp.DELTA_E_ITP,
+        psnr.WPSNR,
     )
 }
 CHROMA_SUFFIXES = ("_u", "_v")

@@ -176,6 +176,10 @@ class Spec(Strict):
         return self.planes == "yuv" or any(s.metric.needs_chroma for s in self.selections)
 
     @property
+    def reads_light(self) -> bool:
+        return any(selection.metric.reads == "light" for selection in self.selections)
+
+    @property
     def scale_size(self) -> tuple[int, int] | None:
         parts = _SIZE.fullmatch(self.scale or "")
         return (int(parts[1]), int(parts[2])) if parts else None
@@ -305,7 +309,7 @@ class Spec(Strict):
                 )
         if self.planes == "yuv" and not any(metric.scores_chroma for metric in metrics):
             raise UsageError(
-                "Only psnr, xpsnr and the single-scale SSIMs score chroma. Add one of them"
+                "Only psnr, xpsnr, wpsnr and the single-scale SSIMs score chroma. Add one of them"
             )
         for alert in self.alerts:
             if alert.metric not in self.score_keys:

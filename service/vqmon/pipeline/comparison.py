@@ -39,6 +39,7 @@ class Comparison:
             choose(options.backend).backend,
             survive_faults=options.survive_faults,
             chroma=spec.planes == "yuv",
+            by_tags=spec.match == "tags",
         )
         # Any thread sets it when there is work for this one.
         self.wake = wake = threading.Event()

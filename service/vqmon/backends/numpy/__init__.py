@@ -4,8 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vqmon.backends.interface import check_depth
-from vqmon.backends.numpy import banding, blocking, chroma, mad, sharpness, vif, vmaf, windows
+from vqmon.backends.interface import check_depth, check_depths
+from vqmon.backends.numpy import (
+    banding,
+    blocking,
+    chroma,
+    light,
+    mad,
+    sharpness,
+    vif,
+    vmaf,
+    windows,
+)
 from vqmon.base.arrays import Plane
 from vqmon.base.grey import as_grey
 from vqmon.metrics.kernels import (
@@ -15,9 +25,11 @@ from vqmon.metrics.kernels import (
     Impairment,
     Information,
     Kernel,
+    Seen,
     Whole,
     WindowSum,
 )
+from vqmon.metrics.light import Coded
 
 
 class NumpyBackend:
@@ -29,13 +41,19 @@ class NumpyBackend:
         renditions: Sequence[Plane],
         bit_depth: int,
         kernels: tuple[Kernel, ...],
+        luma: Plane | None = None,
     ) -> list[list[float]]:
         check_depth([reference, *renditions], bit_depth)
-        return [_measure_pair(reference, y, bit_depth, kernels) for y in renditions]
+        return [_measure_pair(reference, y, bit_depth, kernels, luma) for y in renditions]
+
+    def see(self, kernel: Seen, reference: Coded, renditions: Sequence[Coded]) -> list[float]:
+        check_depths([reference, *renditions])
+        x, measure = light.light_of(reference), (light.opsin_sum, light.itp_distance)[kernel]
+        return [measure(x, light.light_of(y)) for y in renditions]
 
 
 def _measure_pair(
-    x: Plane | None, y: Plane, bit_depth: int, kernels: tuple[Kernel, ...]
+    x: Plane | None, y: Plane, bit_depth: int, kernels: tuple[Kernel, ...], luma: Plane | None
 ) -> list[float]:
     features: dict[Kernel, float] = {}
     kinds = (Information, vmaf.information), (Detail, vmaf.detail), (Impairment, vmaf.impairment)
@@ -45,13 +63,17 @@ def _measure_pair(
     return [
         features[kernel]
         if isinstance(kernel, Information | Detail | Impairment)
-        else _run(kernel, x, y, bit_depth)
+        else _run(kernel, x, y, bit_depth, luma)
         for kernel in kernels
     ]
 
 
 def _run(
-    kernel: WindowSum | Whole | Banding | ChromaChange, x: Plane | None, y: Plane, bit_depth: int
+    kernel: WindowSum | Whole | Banding | ChromaChange,
+    x: Plane | None,
+    y: Plane,
+    bit_depth: int,
+    luma: Plane | None,
 ) -> float:
     if isinstance(kernel, Banding):
         return banding.index_of(kernel, y, bit_depth)
@@ -67,6 +89,10 @@ def _run(
             return chroma.changes(kernel, x, [y], bit_depth, chroma.Steps())[0]
         case Whole.SQUARED_ERROR:
             return float(np.square(x.astype(np.float64) - y).sum())
+        case Whole.WEIGHTED_ERROR:
+            level = (x if luma is None else luma) * 2.0 ** (10 - bit_depth)
+            weights = 2 ** ((0.015 * level - 7.5).clip(-3, 6) / 3)
+            return float((weights * np.square(x.astype(np.float64) - y)).sum())
         case Whole.MOTION:
             return vmaf.motion(x, y, bit_depth)
         case Whole.MAD_DETECTION:

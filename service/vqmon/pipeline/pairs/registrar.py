@@ -72,7 +72,7 @@ class Registrar:
         self._anchor: Anchor | None = None
         # Centred chroma is the faster to scale, so it stands until the pictures bear out the tags.
         scored: Chroma = "centred" if self._by_content else "tagged"
-        self._chroma: Chroma = scored if spec.reads_chroma else "unscored"
+        self._chroma: Chroma = scored if spec.reads_chroma or spec.reads_light else "unscored"
         self._next_search = tuning.PROBE_FRAMES
 
     @property

@@ -46,7 +46,9 @@ class Ledger:
         )
         self._remarks, self._verdict = self.books.remarks, self.books.verdict
         self._totals = self.books.totals
-        self._treatments = Treatments(spec, stream.source, measurer, self._remarks)
+        self._treatments = Treatments(
+            spec, stream.source, measurer, self._remarks, live=bool(stream.live)
+        )
         self._delay = Delay()
         self._start, self._end = owned or (-math.inf, math.inf)
         self._has_begun = self._start == -math.inf

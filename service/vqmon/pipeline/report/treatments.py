@@ -3,6 +3,7 @@
 It also reports what was found wrong with the rendition's description.
 """
 
+from vqmon.errors import UsageError
 from vqmon.media import quantiser
 from vqmon.media.conversion import Conversion
 from vqmon.media.picture import HDR_TRANSFERS
@@ -17,13 +18,19 @@ from vqmon.pipeline.report.sampling import Sampling
 from vqmon.pipeline.score.measuring import Measurer
 from vqmon.pipeline.score.request import Request
 
+# Light is made from each side's own samples, without these adjustments.
+_OF_LEVELS = ("colour", "depth", "range")
+
 
 class Treatments:
-    def __init__(self, spec: Spec, source: Source, measurer: Measurer, remarks: Remarks) -> None:
+    def __init__(
+        self, spec: Spec, source: Source, measurer: Measurer, remarks: Remarks, *, live: bool
+    ) -> None:
         self._selections, self._measurer, self._remarks = spec.selections, measurer, remarks
         self._sources = {"reference": spec.reference_source, "rendition": source}
         self._described: Conversion | None = None
-        self._has_looked = False
+        self._live, self._has_looked, self._has_fitted = live, False, False
+        self._levels_count = any(own.metric.reads != "light" for own in spec.selections)
         self._by_tags = spec.match == "tags"
         self._samplings = [Sampling(own, remarks) for own in spec.selections if own.every > 1]
 
@@ -34,6 +41,7 @@ class Treatments:
         if request.conversion is not self._described:
             self._described = request.conversion
             self._describe(request)
+            self._note_light(request)
             self._judge(request)
             self._note_hdr(request)
         for sampling in self._samplings:
@@ -78,6 +86,18 @@ class Treatments:
                 if selection.metric.is_tuned_on_sdr
             )
 
+    def _note_light(self, request: Request) -> None:
+        """A channel's other scores and its alarms must outlast an advert in another format."""
+        for selection in self._selections:
+            try:
+                if selection.metric.curves:
+                    self._remarks.note(self._measurer.lights.remarks(selection, request))
+            except UsageError as error:
+                if not (self._live and self._has_fitted):
+                    raise
+                self._remarks.warn([f"Some frames have no {selection.name}: {error}"])
+        self._has_fitted = True
+
     def _judge(self, request: Request) -> None:
         pair, remarks = request.pair, self._remarks
         if pair.reference is None:
@@ -106,7 +126,8 @@ class Treatments:
     def _describe(self, request: Request) -> None:
         needed, remarks = request.conversion, self._remarks
         for kind, detail in needed.adjustments:
-            remarks.adjust(kind, detail)
+            if self._levels_count or kind not in _OF_LEVELS:
+                remarks.adjust(kind, detail)
         remarks.warn(needed.warnings)
         remarks.note(needed.notes)
         for selection in self._selections:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from operator import getitem
-from typing import NamedTuple
+from operator import getitem, methodcaller
+from typing import NamedTuple, TypeVar
 
 from vqmon.backends.choice import choose
 from vqmon.backends.interface import Backend
@@ -12,10 +12,13 @@ from vqmon.base.arrays import Plane
 from vqmon.errors import BackendError
 from vqmon.media.conversion import Conversion
 from vqmon.media.difference import Difference
-from vqmon.media.picture import Picture, luma_of, whole_chroma
+from vqmon.media.light import Showing
+from vqmon.media.picture import Picture, luma_at_chroma, luma_of, whole_chroma
 from vqmon.metrics.kernels import Kernel, Whole
+from vqmon.metrics.light import Coded
 from vqmon.metrics.metric import Geometry, Plan, Selection
 from vqmon.metrics.registry import CHROMA_SUFFIXES
+from vqmon.pipeline.score.lighting import Lights
 from vqmon.pipeline.score.remainder import Remainder
 from vqmon.pipeline.score.request import Request
 
@@ -23,6 +26,7 @@ Scores = dict[str, float]
 _Pick = Callable[[Sequence[Plane], int], Plane]
 # The reference's and the rendition's.
 _Planes = tuple[Sequence[Plane] | None, Sequence[Plane]]
+_T = TypeVar("_T")
 _MOST_WORKS = 256
 
 
@@ -85,13 +89,16 @@ class _Work(NamedTuple):
 class Measurer:
     """Safe to call from several threads."""
 
-    def __init__(self, backend: Backend, *, survive_faults: bool, chroma: bool = False) -> None:
+    def __init__(
+        self, backend: Backend, *, survive_faults: bool, chroma: bool = False, by_tags: bool = False
+    ) -> None:
         """A CUDA fault spoils the process for CUDA. To survive it is to go on with `cpu`.
 
         With `chroma`, the metrics that can score the chroma planes do so.
         """
         self.backend = backend
         self.warnings: list[str] = []
+        self.lights = Lights(by_tags=by_tags)
         self.motion = Motion(lambda x, y, depth: self._sums(x, [y], depth, (Whole.MOTION,))[0][0])
         self._survive_faults, self._chroma = survive_faults, chroma
         self._plans: dict[tuple[str, Geometry], Plan] = {}
@@ -115,18 +122,50 @@ class Measurer:
         results = [Measured({}, {}) for _ in batch]
         of_pairs: dict[object, list[Selection]] = {}
         for selection in selections:
-            if selection.metric.reads == "pair":
+            if selection.metric.curves:
+                self._measure_if_made_for(selection, batch, results)
+            elif selection.metric.reads == "pair":
                 way = batch[0].remainders and selection.metric.ignoring
                 of_pairs.setdefault(way, []).append(selection)
             else:
                 for pair, measured in zip(batch, results, strict=True):
                     self._measure_as_coded(selection, pair, measured)
         for group in of_pairs.values():
-            self._run(group, batch, 0, results)
-            if self._chroma and (due := [own for own in group if own.metric.scores_chroma]):
-                self._run(due, batch, 1, results)
-                self._run(due, batch, 2, results)
+            self._run_on_each_plane(group, batch, results)
         return results
+
+    def _run_on_each_plane(
+        self, selections: list[Selection], batch: Sequence[Prepared], results: list[Measured]
+    ) -> None:
+        self._run(selections, batch, 0, results)
+        if self._chroma and (due := [own for own in selections if own.metric.scores_chroma]):
+            self._run(due, batch, 1, results)
+            self._run(due, batch, 2, results)
+
+    def _measure_if_made_for(
+        self, selection: Selection, batch: Sequence[Prepared], results: list[Measured]
+    ) -> None:
+        """A live stream that turns to another transfer function goes on without this score."""
+        fits = [n for n, pair in enumerate(batch) if self.lights.fit(selection, pair.request)]
+        batch, results = [batch[n] for n in fits], [results[n] for n in fits]
+        if batch and selection.metric.reads == "light":
+            self._measure_light(selection, batch, results)
+        elif batch:
+            self._run_on_each_plane([selection], batch, results)
+
+    def _measure_light(
+        self, selection: Selection, batch: Sequence[Prepared], results: list[Measured]
+    ) -> None:
+        ladders: dict[Showing, list[tuple[Coded, Measured]]] = {}
+        for pair, measured in zip(batch, results, strict=True):
+            x, y, _ = self.lights.of(selection, pair.request)
+            ladders.setdefault(x, []).append((y.apply(pair.pictures[1]), measured))
+        plan, picture = self.plan(selection, batch[0].request), batch[0].pictures[0]
+        assert picture is not None
+        for x, rungs in ladders.items():
+            see = methodcaller("see", plan.seen, x.apply(picture), [y for y, _ in rungs])
+            for (_, measured), total in zip(rungs, self._surviving(see, sum), strict=True):
+                measured.scores[selection.name] = plan.finish([total])
 
     def _measure_as_coded(self, selection: Selection, pair: Prepared, measured: Measured) -> None:
         if selection.metric.reads != "bitstream":
@@ -189,7 +228,9 @@ class Measurer:
             return [{}] * len(planes)
         x = pick(planes[0][0], index) if planes[0][0] else None
         renditions, shared = [pick(y, index) for _, y in planes], calls.shared
-        rows = self._sums(x, renditions, bit_depth, shared) if shared else [[]] * len(planes)
+        is_weighed = index and Whole.WEIGHTED_ERROR in shared
+        luma = (luma_at_chroma(planes[0][0]),) if is_weighed and planes[0][0] else ()
+        rows = self._sums(x, renditions, bit_depth, shared, *luma) if shared else [[]] * len(planes)
         found = [dict(zip(shared, row, strict=True)) for row in rows]
         for sums, y, rest in zip(found, renditions, calls.rests, strict=True):
             if rest:
@@ -197,17 +238,27 @@ class Measurer:
         return found
 
     def _sums(
-        self, x: Plane | None, planes: list[Plane], bit_depth: int, kernels: tuple[Kernel, ...]
+        self,
+        x: Plane | None,
+        planes: list[Plane],
+        bit_depth: int,
+        kernels: tuple[Kernel, ...],
+        *luma: Plane,
     ) -> list[list[float]]:
+        return self._surviving(
+            lambda backend: backend.measure(x, planes, bit_depth, kernels, *luma),
+            lambda rows: sum(map(sum, rows)),
+        )
+
+    def _surviving(self, work: Callable[[Backend], _T], total_of: Callable[[_T], float]) -> _T:
         backend = self.backend
         try:
-            rows = backend.measure(x, planes, bit_depth, kernels)
-            if not math.isfinite(sum(map(sum, rows))):
+            if not math.isfinite(total_of(sums := work(backend))):
                 raise BackendError(f"The {backend.name} back end gave a sum that is not a number")
         except BackendError as error:
             if not self._survive_faults or backend.name != "cuda":
                 raise
             self.backend = choose("cpu").backend
             self.warnings = [f"The work went on with the cpu back end. {error}"]
-            return self._sums(x, planes, bit_depth, kernels)
-        return rows
+            return self._surviving(work, total_of)
+        return sums

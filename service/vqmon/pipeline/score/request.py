@@ -37,7 +37,7 @@ class Request(NamedTuple):
     def geometry(self, selection: Selection, plane: int = 0) -> Geometry:
         """Of a plane as that metric reads it."""
         needed, own = self.conversion, self.conversion.distorted
-        if selection.metric.reads != "pair":
+        if not selection.metric.reads_pairs:
             format_ = self.pair.distorted.format
             size = _size_of(self.coded_part) if needed.ignored else (format_.width, format_.height)
             return Geometry(*size, format_.bit_depth, is_pq=format_.transfer == PQ)

@@ -16,7 +16,7 @@ from vqmon.pipeline.stages import ScoringPool, Stages
 def runs_beside(selection: Selection, *, live: bool) -> bool:
     """Whether it misses its turn rather than hold the other metrics up."""
     metric = selection.metric
-    return live and selection.every > 1 and (metric.reads == "pair" or bool(metric.neighbours))
+    return live and selection.every > 1 and (metric.reads_pairs or bool(metric.neighbours))
 
 
 class _Waiting(NamedTuple):

@@ -10,7 +10,7 @@ const [MOST_ALARMS, MOST_SCORES] = [3, 4];
 // A browser opens six connections to a server, and the list of monitors must never wait for one.
 const PICTURE_REQUESTS = 4;
 // From a poor picture to a clean one.
-const SCALES = [[/^(fast_|strip_|box_)?(ms_)?ssim/, 0.8, 1], [/^x?psnr/, 20, 50], [/^vmaf/, 20, 100], [/^qp/, 15, 51], [/^blockiness/, 1, 2], [/^cambi/, 0, 10], [/^mad/, 0, 200], [/./, 0, 1]];
+const SCALES = [[/^(fast_|strip_|box_)?(ms_)?ssim/, 0.8, 1], [/^[xw]?psnr/, 20, 50], [/^ssimulacra2/, 0, 100], [/^delta_e/, 0, 20], [/^vmaf/, 20, 100], [/^qp/, 15, 51], [/^blockiness/, 1, 2], [/^cambi/, 0, 10], [/^mad/, 0, 200], [/./, 0, 1]];
 
 function cardOf(name) {
   const [word, details, spark, picture] = [h("b", { class: "word" }), h("div", { class: "details" }), h("div", { class: "chart spark" }), screen(name)];

@@ -1,6 +1,6 @@
 // Numbers and records as people read them.
 
-export const withUnit = (metric) => (/^x?psnr/.test(metric) ? `${metric} (dB)` : metric);
+export const withUnit = (metric) => (/^[xw]?psnr/.test(metric) ? `${metric} (dB)` : metric);
 
 export const score = (value) => (value == null ? "–" : value.toFixed(Math.abs(value) < 2 ? 4 : 2));
 
