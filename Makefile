@@ -108,6 +108,7 @@ bench: install .venv/.group-test .venv/.group-bench
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.end_to_end
 	$(BIN)/python -m benchmarks.vmaf
+	$(BIN)/python -m benchmarks.colour
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.segments
 	$(BIN)/python -m benchmarks.sound_cost

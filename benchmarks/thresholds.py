@@ -10,7 +10,7 @@ import vqmon
 from benchmarks.timing import print_table
 from tests.support import clips, needs
 
-METRICS = {"fast_ms_ssim": 3, "ssim": 3, "psnr": 1, "qp": 0, "blockiness": 2}
+METRICS = {"fast_ms_ssim": 3, "ssim": 3, "psnr": 1, "ssimulacra2": 0, "qp": 0, "blockiness": 2}
 LEVELS = (90, 75, 60, 40)
 CRFS = (12, 18, 23, 27, 31, 35, 39, 43, 47, 51)
 FRAMES = 50
@@ -43,7 +43,7 @@ def _cell(curves: list[dict[str, list[float]]], metric: str, level: int) -> str:
     if not values:
         return ""
     figures = (statistics.median(values), min(values), max(values))
-    return "{} ({}-{})".format(*(f"{value:.{METRICS[metric]}f}" for value in figures))
+    return "{} ({} to {})".format(*(f"{value:.{METRICS[metric]}f}" for value in figures))
 
 
 def main() -> None:

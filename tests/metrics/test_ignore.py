@@ -5,14 +5,15 @@ import pytest
 
 import vqmon
 from tests.support import clips
+from tests.support.parity import ANYWAY
 from tests.support.sharing import made_once
 from vqmon.base.region import Region, largest_beside
 from vqmon.media.cutout import Mirror
-from vqmon.metrics.registry import METRICS
+from vqmon.metrics.registry import METRICS, select
 
 WIDTH, HEIGHT = 400, 300
 BOX, ROWS, COLUMNS = "0.1,0.2,0.25,0.2", slice(60, 120), slice(40, 140)
-OF_PIXELS = [name for name in METRICS if name != "qp"]
+OF_PIXELS = [ANYWAY.get(name, name) for name in METRICS if name != "qp"]
 
 
 @pytest.fixture(scope="session")
@@ -80,7 +81,7 @@ def test_a_box_does_not_flatter(pair, scored):
     ],
 )
 def test_strips_at_the_edges_score_as_a_crop_does(pair, scored, tmp_path, boxes, crop):
-    names = [name for name in OF_PIXELS if METRICS[name].reads == "pair"]
+    names = [name for name in OF_PIXELS if select(name).metric.reads_pairs]
     ignored = scored(*pair, names, ignore=boxes, planes="yuv")
     cropped = (vqmon.Source(str(tmp_path / name), crop=crop) for name in ("x.mkv", "y.mkv"))
     assert ignored == pytest.approx(scored(*cropped, names, planes="yuv"))

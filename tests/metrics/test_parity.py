@@ -13,6 +13,7 @@ from tests.support.matrix import matrix
 from tests.support.parity import (
     KINDS,
     LARGE_TOLERANCES,
+    LIGHT_TOLERANCES,
     SSIM_FAMILY,
     TOLERANCES,
     make_pair,
@@ -50,6 +51,7 @@ def test_the_suite_covers_every_metric_that_has_kernels():
     plans = {name: select(name).plan(Geometry(640, 360, 8)) for name in METRICS}
     with_kernels = {name for name, plan in plans.items() if plan.kernels}
     assert {select(text).metric.name for text in TOLERANCES | LARGE_TOLERANCES} == with_kernels
+    assert LIGHT_TOLERANCES.keys() == {name for name, own in plans.items() if own.seen is not None}
 
 
 @matrix("metric", TOLERANCES)

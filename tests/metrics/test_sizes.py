@@ -6,7 +6,7 @@ import pytest
 import vqmon
 from tests.support import clips
 from tests.support.matrix import matrix
-from tests.support.parity import LARGE_TOLERANCES, TOLERANCES
+from tests.support.parity import ANYWAY, LARGE_TOLERANCES, LIGHT_TOLERANCES, TOLERANCES
 from vqmon.metrics.registry import METRICS
 
 # What a still picture scores against itself. VMAF's models stop short of 100 with no motion.
@@ -20,8 +20,10 @@ PERFECT = {
     "vmaf_neg": 97.43,
 }
 PERFECT |= {name: 1 for name in METRICS if "ssim" in name} | {"vmaf_v1": 100}
+PERFECT |= {"ssimulacra2": 100, "delta_e_itp": 0, "wpsnr": 100}
 # VMAF's are of its scores, and not of its features.
 LIMITS = TOLERANCES | LARGE_TOLERANCES | dict.fromkeys(("vmaf", "vmaf_neg", "vmaf_v1"), 0.05)
+LIMITS |= {name: own[0] for name, own in LIGHT_TOLERANCES.items()}
 
 
 @matrix(
@@ -46,7 +48,10 @@ def test_every_metric_is_perfect_against_itself_and_keeps_to_its_definition(
     ]
 
     def scores(rendition, backend):
-        options = {"metrics": [name for name in METRICS if name != "qp"], "match": "tags"}
+        options = {
+            "metrics": [ANYWAY.get(own, own) for own in METRICS if own != "qp"],
+            "match": "tags",
+        }
         report = vqmon.compare(paths[0], rendition, planes="yuv", backend=backend, **options)
         return report.renditions[0].frames[0].scores
 

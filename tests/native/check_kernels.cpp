@@ -74,6 +74,46 @@ double check_regions(const Kernels& kernels, Plane x, Plane y, int bit_depth) {
   return summary.spreads[kLumaError];
 }
 
+// With chroma of each layout, which lies as far to one side as it may.
+template <class Sample>
+void check_light(const Kernels& kernels, Plane x, Plane y, int bit_depth,
+                 std::vector<double>& results) {
+  OpsinWeights weights[kOpsinScales] = {};
+  for (int n = 0; n < kOpsinScales; ++n) {
+    weights[n][1][3] = weights[n][1][5] = 1;
+    weights[n][0][1] = weights[n][2][0] = n > 0;
+  }
+  const int width = (x.width + 1) / 2, height = (x.height + 1) / 2;
+  const auto samples = make_samples<Sample>(width, height, bit_depth, 3);
+  const Plane small{samples.data(), std::ptrdiff_t(width * sizeof(Sample)), width, height, x.wide};
+  const float gain = 1.0f / (1 << bit_depth);
+  for (const Curve curve : {Curve::srgb, Curve::pq}) {
+    Coded pictures[3] = {{{x, small, small},
+                          curve,
+                          bit_depth,
+                          2,
+                          2,
+                          0.25 - kMostChromaShift,
+                          -0.25,
+                          {},
+                          {{0, 0, gain}, {gain, 0, 0}, {0, gain, 0}},
+                          {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}};
+    pictures[1] = pictures[2] = pictures[0];
+    pictures[1].left = kMostChromaShift;
+    Coded& last = pictures[2];
+    last.planes[0] = last.planes[1] = last.planes[2] = y;
+    last.curve = Curve(int(curve) + 1), last.across = last.down = 1, last.left = last.top = 0;
+    double sums[2];
+    if (curve == Curve::pq) {
+      kernels.itp_distances(pictures, 2, sums);
+    } else {
+      kernels.opsin_sums(pictures, 2, weights, kOpsinScales, sums);
+    }
+    results.push_back(sums[1]);
+  }
+  kernels.weighted_error(x, y, x, bit_depth, &results.emplace_back());
+}
+
 // Two ticks of `count` samples of full scale in all, through filters that leave them as they are.
 void check_sound(const Kernels& kernels, int count, int channels) {
   const std::vector<float> samples((kPeakTaps - 1 + count) * channels, -1);
@@ -143,6 +183,7 @@ void check(const Kernels& kernels, int width, int height, int bit_depth) {
     check_banding<Sample>(kernels, width, height, bit_depth, results);
     check_chroma(kernels, y, results);
   }
+  check_light<Sample>(kernels, x, y, bit_depth, results);
   results.push_back(check_regions(kernels, x, y, bit_depth));
   std::printf("%s %d %d %d", kernels.name, width, height, bit_depth);
   for (const double result : results) std::printf(" %.17g", result);

@@ -9,6 +9,7 @@ from tests.support import needs
 from tests.support.oracle import area_means
 from vqmon import _native
 from vqmon.backends.numpy import blocking
+from vqmon.metrics.light import FROM_GBR, MOST_CHROMA_SHIFT, Curve
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 TERMS = list(itertools.product(range(5), range(5), (False, True)))
@@ -33,7 +34,7 @@ def assert_equal_to_the_module(output, names):
     assert {line[0] for line in lines} == names
     for _, *numbers in lines:
         width, height, depth = map(int, numbers[:3])
-        *results, luma_error = map(float, numbers[3:])
+        *results, opsin, itp, weighted, luma_error = map(float, numbers[3:])
         x, y = (make_samples(width, height, depth, seed) for seed in (1, 2))
         expected = module.window_sums([x, y], depth, TERMS)
         for (_, level, _), result, value in zip(TERMS, results, expected, strict=False):
@@ -44,10 +45,25 @@ def assert_equal_to_the_module(output, names):
         errors = area_means(np.subtract(x, y, dtype=float), (18, 32)) / 2 ** (depth - 8)
         assert luma_error == pytest.approx(np.sqrt(np.square(errors).mean()), abs=0.1)
         assert results[53] == blocking.step_sums(y, depth).sum()
+        assert [opsin, itp, weighted] == pytest.approx(of_light(module, x, y, depth), rel=2e-3)
         if len(results) > 54:
             assert results[54] == pytest.approx(x[:16, :16].mean(), rel=1e-6)
         if len(results) > 56:
             assert_vmafs_features_equal(module, x, y, depth, results[56:])
+
+
+def of_light(module, x, y, depth):
+    small = make_samples((x.shape[1] + 1) // 2, (len(x) + 1) // 2, depth, 3)
+    weights = np.zeros((6, 3, 6), np.float32)
+    weights[:, 1, [3, 5]] = weights[1:, 0, 1] = weights[1:, 2, 0] = 1
+    matrices = 0, 0, 0, *np.ravel(FROM_GBR) / 2**depth, *np.eye(3).ravel()
+
+    def pair(curve):
+        first = [x, small, small], curve, depth, (2, 2, 0.25 - MOST_CHROMA_SHIFT, -0.25, *matrices)
+        return [first, ([y] * 3, curve + 1, depth, (1, 1, 0, 0, *matrices))]
+
+    sums = *module.opsin_sums(pair(Curve.SRGB), weights), *module.itp_distances(pair(Curve.PQ))
+    return [*sums, module.weighted_error(x, y, x, depth)]
 
 
 def assert_vmafs_features_equal(module, x, y, depth, results):

@@ -20,6 +20,7 @@ SSIM_FAMILY = [
 ]
 TOLERANCES = dict.fromkeys(SSIM_FAMILY, 1e-5) | {
     "psnr": 1e-6,
+    "wpsnr": 1e-4,
     "nrss": 1e-3,
     "blockiness": 0,
     "vif": 1e-4,
@@ -32,6 +33,10 @@ TOLERANCES = dict.fromkeys(SSIM_FAMILY, 1e-5) | {
 }
 # These need larger pictures than the others, and have tests of their own.
 LARGE_TOLERANCES = {"cambi": 1e-5, "vmaf_v1": 1e-4}
+# These read whole pictures. Each has an amount, and a share of the value.
+LIGHT_TOLERANCES = {"ssimulacra2": (0.02, 0), "delta_e_itp": (0.003, 0.001)}
+# Options with which every metric takes SDR.
+ANYWAY = {"wpsnr": "wpsnr:transfer=pq", "delta_e_itp": "delta_e_itp:transfer=pq"}
 KINDS = ["noisy", "smooth", "bright", "black_white", "inverted", "checkers", "step", "flat"]
 
 
