@@ -12,6 +12,8 @@ from tests.support.server import of_type, records
 from vqmon.backends.cpu import CpuBackend
 from vqmon.backends.numpy import NumpyBackend, light
 from vqmon.media.conversion import conversion
+from vqmon.media.gamut import Colours, converted
+from vqmon.media.levels import Levels
 from vqmon.media.light import lighting
 from vqmon.media.picture import UPRIGHT, Orientation, format_of, planes_of
 from vqmon.media.registration import Registration
@@ -145,6 +147,52 @@ def test_a_rendition_with_no_tags_is_read_as_its_reference(tmp_path):
     assert "the rendition as the BT.709 matrix (assumed)" in own.notes[-1]
 
 
+def test_a_conversion_to_another_gamut_is_read_by_its_tags(tmp_path):
+    x = as_yuv(colours() // 2 + 64, "yuv444p10le")
+    samples, levels = np.reshape(planes_of(x), (3, -1)), Levels(10, False)
+    wide = converted(samples, levels, Colours("BT.709"), Colours("BT.2020", "BT.2020"))
+    y = coarse(x)
+    for out, plane in zip(planes_of(y, writeable=True), wide, strict=True):
+        out[:] = np.rint(plane).reshape(out.shape)
+    paths = (
+        written(tmp_path / "x.mkv", x, BT709),
+        written(tmp_path / "y.mkv", y, PQ | {"color_trc": 1}),
+    )
+    found = [
+        compared(*paths, "ssimulacra2:transfer=bt1886", match=own)[0] for own in ("content", "tags")
+    ]
+    assert found[0] == found[1] > 93
+
+
+def test_a_matrix_for_one_side_of_an_untagged_pair_gets_a_warning(tmp_path):
+    path = str(written(tmp_path / "x.mkv", as_yuv(colours()), {}))
+    stated = vqmon.Source(path, matrix="bt709")
+    assert "also give --distorted-matrix" in compared(stated, path)[1].warnings[0]
+    found, own = compared(stated, stated)
+    assert (found, own.warnings) == (100, [])
+
+
+def test_an_untagged_master_gets_no_false_warning_and_can_have_its_own_curve(tmp_path):
+    x = as_yuv(colours(), "yuv420p10le")
+    (tmp_path / "x.yuv").write_bytes(b"".join(plane.tobytes() for plane in planes_of(x)))
+    raw = vqmon.Source(str(tmp_path / "x.yuv"), raw="160x120:yuv420p10le")
+    pq, hlg = (written(tmp_path / f"{n}.mkv", x, tags) for n, tags in enumerate((PQ, HLG)))
+    found, own = compared(raw, hlg, "delta_e_itp")
+    assert (found, own.warnings) == (0, [])
+    assert (
+        compared(raw, hlg, "delta_e_itp:reference=pq")[0]
+        == compared(pq, hlg, "delta_e_itp")[0]
+        > 10
+    )
+
+
+def test_a_negative_score_does_not_pass_by_its_harmonic_mean(tmp_path):
+    x = as_yuv(colours())
+    paths = [written(tmp_path / f"{n}.mkv", own, BT709) for n, own in enumerate((x, coarse(x, 64)))]
+    found, own = compared(*paths, gates=["ssimulacra2.harmonic_mean>=-5"])
+    assert (own.summary["ssimulacra2"].harmonic_mean, own.gates[0].passed) == (found, False)
+
+
 def test_wide_primaries_are_converted(tmp_path):
     x = as_yuv(colours())
     narrow, wide = (
@@ -237,13 +285,13 @@ def test_a_ladder_takes_the_references_light_once(tmp_path, monkeypatch):
     [
         ("ssimulacra2", (PQ, PQ), "ssimulacra2 is for SDR, and the reference is PQ.*delta_e_itp"),
         ("ssimulacra2", (BT709, HLG), "the rendition is HLG"),
-        ("ssimulacra2", ({"color_trc": 8},) * 2, "the reference is linear"),
+        ("delta_e_itp", ({"color_trc": 8},) * 2, "the reference is linear"),
         ("ssimulacra2", ({"colorspace": 8},) * 2, "matrix is YCgCo"),
         ("delta_e_itp", (PQ, BT709), "delta_e_itp is for PQ and HLG, and the rendition is SDR"),
         ("delta_e_itp", ({}, {}), "neither side is tagged so.*delta_e_itp:transfer=pq"),
         ("delta_e_itp", (PQ | {"colorspace": 14},) * 2, "matrix is ICtCp"),
         ("wpsnr", (BT709, BT709), "wpsnr is for PQ, and the reference is SDR"),
-        ("wpsnr", (HLG, HLG), "the reference is HLG"),
+        ("wpsnr", (HLG, HLG), "the reference is HLG. For HLG, use delta_e_itp"),
     ],
 )
 def test_what_a_metric_is_not_made_for_is_refused(tmp_path, metric, tags, cause):

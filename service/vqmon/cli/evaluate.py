@@ -26,7 +26,11 @@ def main(path: Path, metrics: Sequence[str] | None, format_: str, backend: str) 
     metrics = metrics or (
         ["nrss"]
         if unreferenced
-        else [name for name, known in METRICS.items() if not (known.is_slow or known.curves)]
+        else [
+            name
+            for name, known in METRICS.items()
+            if not (known.is_slow or known.curves or known.reads == "bitstream")
+        ]
     )
     for text in metrics:
         if select(text).metric.needs_reference and blind:
@@ -92,7 +96,7 @@ def _value(path: Path, metric: str, opinion: Opinion, backend: str) -> tuple[flo
             reference, opinion.distorted, metrics=[metric], match="tags", backend=backend
         ).renditions
         if known.name not in rendition.summary:
-            raise UsageError("no frame could be scored")
+            raise UsageError(f"no frame has a score of {known.name}")
     except VqmonError as error:
         raise UsageError(f"{path}, line {opinion.line}: {error}") from None
     for warning in rendition.warnings:

@@ -263,9 +263,11 @@ def _warnings(reference: Format, distorted: Format, registration: Registration) 
             "rendition. If one has bars, crop them off".format(*aspects)
         )
     transfers = [HDR_TRANSFERS.get(f.transfer, "SDR") for f in (reference, distorted)]
-    if transfers[0] != transfers[1]:
+    if transfers[0] != transfers[1] and reference.has_tags and distorted.has_tags:
         warnings.append(
             "The transfer functions differ: {} in the reference and {} in the rendition. "
-            "Samples are scored as coded, with no tone mapping".format(*transfers)
+            "Only delta_e_itp allows for that. Otherwise samples are scored as coded".format(
+                *transfers
+            )
         )
     return warnings

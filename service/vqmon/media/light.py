@@ -101,7 +101,10 @@ def _matrices(
     tags = [
         MATRICES[own.matrix] for own in (x, y) if own.family == "yuv" and own.matrix in MATRICES
     ]
-    if registration.converts_matrix or (by_tags and len(tags) == 2):
+    # Registration goes by the samples of one gamut, and cannot tell the matrix of another.
+    gamuts = primaries_of(x), primaries_of(y)
+    is_converted = gamuts[0] != gamuts[1] and not all(map(is_standard, gamuts))
+    if registration.converts_matrix or (len(tags) == 2 and (by_tags or is_converted)):
         return x.matrix_name, y.matrix_name
     guess = "BT.2020" if curve.is_hdr else (x if x.family == "yuv" else y).matrix_name
     shared = registration.matrix or (*tags, guess)[0]

@@ -27,5 +27,5 @@ DELTA_E_ITP = Metric(
     is_slow=True,
     # On a flat picture, a float's rounding is the same in every pixel, and does not average out.
     tolerance=(0.003, 0.001),
-    options={"transfer": ("auto", "pq", "hlg")},
+    options={"transfer": ("auto", "pq", "hlg"), "reference": ("auto", "pq", "hlg")},
 )

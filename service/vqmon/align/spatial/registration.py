@@ -116,7 +116,10 @@ def register(
         seen += _wrong_colours(specimens, registration)
     registration = _with_depth(specimens, registration)
     registration = _with_siting(specimens, registration, is_first=is_first)
-    if not any(source.range for source in sources):
+    x, y = specimens.reference_format, specimens.distorted_format
+    # Another transfer function also gives another contrast.
+    is_mapped = x.transfer_name != y.transfer_name and x.has_tags and y.has_tags
+    if not (is_mapped or any(source.range for source in sources)):
         fault, ratio = colour.range_fault(*_means(specimens, registration))
         warnings += _range_advice(specimens, fault)
         seen += _wrong_range(fault, ratio)

@@ -36,8 +36,10 @@ def summarise(key: str, scores: Sequence[float], mean_error: float | None = None
     p1, p5, p50 = np.interp(places, np.arange(len(values)), np.sort(values)).tolist()
     return Summary(
         mean=float(values.mean()),
-        # libvmaf's form, which scores of 0 do not break.
-        harmonic_mean=float(1 / np.mean(1 / np.maximum(values + 1, 1e-12)) - 1),
+        # libvmaf's form, which scores of 0 do not break. From -1 down it would flatter.
+        harmonic_mean=float(
+            1 / np.mean(1 / (values + 1)) - 1 if values.min() > -1 else values.min()
+        ),
         stddev=float(values.std()),
         min=float(values.min()),
         p1=p1,

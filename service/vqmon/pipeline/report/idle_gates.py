@@ -12,7 +12,13 @@ from vqmon.model.spec import Spec
 from vqmon.sources.delivery import NoticeKind
 
 _OF_ALERTS = ("quality_low", "quality_restored")
-_OF_MONITORS = ("signal_lost", "signal_restored", "restarted")
+_OF_MONITORS = (
+    "signal_lost",
+    "signal_restored",
+    "restarted",
+    "reference_black",
+    "reference_freeze",
+)
 _OF_MANIFESTS = ("ad_break", *get_args(NoticeKind))
 _OF_CONTENT = ("alignment_lost", "frames_reordered")
 _OF_PAIRS = (

@@ -90,7 +90,9 @@ class Ledger:
                 continue
             if schedule := self.books.schedule:
                 schedule.see_event(event)
-            if event.kind == "colour_fault" and self._spec.planes == "y":
+            if event.kind == "colour_fault" and not (
+                self._spec.reads_chroma or self._spec.reads_light
+            ):
                 self._remarks.warn([_ONLY_LUMA.format(event.detail)])
             if isinstance(event, Drop):
                 self._totals["frames_dropped"] += event.count or 0

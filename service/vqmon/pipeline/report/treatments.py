@@ -6,7 +6,7 @@ It also reports what was found wrong with the rendition's description.
 from vqmon.errors import UsageError
 from vqmon.media import quantiser
 from vqmon.media.conversion import Conversion
-from vqmon.media.picture import HDR_TRANSFERS
+from vqmon.media.picture import HDR_TRANSFERS, MATRICES
 from vqmon.media.registration import Finding
 from vqmon.media.tags import shape_fault, tag_faults
 from vqmon.model.defects import Defect
@@ -123,6 +123,19 @@ class Treatments:
             case "note":
                 self._remarks.note([finding.detail])
 
+    def _warn_of_a_guessed_matrix(self, needed: Conversion) -> None:
+        x, y = needed.reference, needed.distorted
+        if x and y.matrix and any(source and source.matrix for source in self._sources.values()):
+            self._remarks.warn(
+                f"The {side} has no tag for its matrix. It is guessed to be {own.matrix_name}, so "
+                f"the rendition is converted. If they have one matrix, also give --{flag}-matrix"
+                for side, flag, own in (
+                    ("reference", "reference", x.format),
+                    ("rendition", "distorted", y.format),
+                )
+                if own.matrix not in MATRICES
+            )
+
     def _describe(self, request: Request) -> None:
         needed, remarks = request.conversion, self._remarks
         for kind, detail in needed.adjustments:
@@ -130,6 +143,7 @@ class Treatments:
                 remarks.adjust(kind, detail)
         remarks.warn(needed.warnings)
         remarks.note(needed.notes)
+        self._warn_of_a_guessed_matrix(needed)
         for selection in self._selections:
             if needed.ignored and selection.metric.reads == "bitstream":
                 remarks.warn([f"{selection.name} cannot ignore a box, and is of the whole picture"])
