@@ -18,6 +18,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from vqmon.metrics.registry import metric_of
+from vqmon.model.labels import prefixed
 from vqmon.model.records import EventKind
 from vqmon.supervisor.monitors.gauges import Gauges
 from vqmon.supervisor.service import Service
@@ -83,18 +84,30 @@ class _Collector(Collector):
 
     def _alarms(self) -> Iterator[Metric]:
         service = self._service
-        alarms = GaugeMetricFamily(
-            "vqmon_alarm", "1 while an alarm lasts", labels=[*_LABELS, "kind", "severity"]
+        of_alarms = [*_LABELS, "kind", "severity"]
+        alarms = GaugeMetricFamily("vqmon_alarm", "1 while an alarm lasts", labels=of_alarms)
+        silenced = GaugeMetricFamily(
+            "vqmon_alarm_silenced", "1 while a silence covers an alarm", labels=of_alarms
         )
-        for run in service.monitors.runs.values():
+        silences = GaugeMetricFamily(
+            "vqmon_monitor_silenced",
+            "1 while a silence covers a monitor: one kind of alarm, or with no kind all",
+            labels=["monitor", "kind"],
+        )
+        info = GaugeMetricFamily("vqmon_monitor_info", "A monitor's labels")
+        for name, run in service.monitors.runs.items():
+            info.add_sample(info.name, {"monitor": name} | prefixed(run.labels), 1)
+            for kind in {kind for own in run.announcer.silences for kind in own.kinds or (None,)}:
+                silences.add_metric([name, kind or ""], 1)
             for a in run.board.alarms:
-                alarms.add_metric([a.monitor, a.rendition or "", a.kind, a.severity], 1)
+                for family in (alarms, silenced) if a.silenced else (alarms,):
+                    family.add_metric([name, a.rendition or "", a.kind, a.severity], 1)
         messages = CounterMetricFamily(
             "vqmon_webhooks", "Attempts delivered or failed; messages dropped", labels=["result"]
         )
         for result in ("delivered", "failed", "dropped"):
             messages.add_metric([result], service.courier.totals[result])
-        yield from (alarms, messages)
+        yield from (alarms, silenced, silences, info, messages)
         yield GaugeMetricFamily(
             "vqmon_webhooks_failing",
             "Receivers whose last delivery failed",

@@ -15,7 +15,8 @@ import uvicorn
 
 from vqmon.api.app import create_app
 from vqmon.base import logs
-from vqmon.errors import UsageError
+from vqmon.errors import UsageError, VqmonError
+from vqmon.supervisor.refusals import RefusalError
 from vqmon.supervisor.service import Service, running
 from vqmon.supervisor.settings import Settings
 from vqmon.workers.local import LocalWorkers
@@ -45,7 +46,12 @@ def workers_of(settings: Settings) -> Workers:
     return RayWorkers(settings.ray, settings.backend, settings.hang_seconds)
 
 
-def serve(settings: Settings, companion: Companion | None = None) -> None:
+def serve(
+    settings: Settings,
+    companion: Companion | None = None,
+    read_settings: Callable[[], Settings] | None = None,
+) -> None:
+    """`read_settings` reads the config file again."""
     logs.configure(settings.log_level)
     # Switch threads more often, or a busy event loop would starve the store's thread of the GIL.
     sys.setswitchinterval(0.0002)
@@ -54,7 +60,7 @@ def serve(settings: Settings, companion: Companion | None = None) -> None:
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
     with _listen(settings) as listener, contextlib.suppress(asyncio.CancelledError):
-        asyncio.run(_serve(settings, listener, workers_of(settings), companion))
+        asyncio.run(_serve(settings, listener, workers_of(settings), companion, read_settings))
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -83,13 +89,33 @@ def _on_signals(action: Callable[[], object]) -> None:
         asyncio.get_running_loop().add_signal_handler(number, action)
 
 
+async def _keep_reloading(service: Service, hung_up: asyncio.Event) -> None:
+    while await hung_up.wait():
+        hung_up.clear()
+        try:
+            await service.reload()
+        except (VqmonError, RefusalError) as error:
+            _log.error(
+                "The config file was not taken, and nothing has changed",
+                extra={"cause": str(error)},
+            )
+        except Exception:
+            _log.exception("The config file could not be read again")
+
+
 async def _serve(
-    settings: Settings, listener: socket.socket, workers: Workers, companion: Companion | None
+    settings: Settings,
+    listener: socket.socket,
+    workers: Workers,
+    companion: Companion | None,
+    read_settings: Callable[[], Settings] | None,
 ) -> None:
     stop, starting = asyncio.Event(), asyncio.current_task()
     assert starting is not None
     _on_signals(starting.cancel)
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, (hung_up := asyncio.Event()).set)
     async with running(settings, workers) as service:
+        service.read_settings = read_settings
         _on_signals(stop.set)
         server = _Server(
             uvicorn.Config(
@@ -115,7 +141,11 @@ async def _serve(
         serving = asyncio.create_task(server.serve([listener]))
         others = [
             asyncio.ensure_future(wait)
-            for wait in (stop.wait(), *([companion(service, url)] if companion else []))
+            for wait in (
+                stop.wait(),
+                _keep_reloading(service, hung_up),
+                *([companion(service, url)] if companion else []),
+            )
         ]
         done, _ = await asyncio.wait([serving, *others], return_when=asyncio.FIRST_COMPLETED)
         server.should_exit = True

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import functools
 import gc
 import io
 import logging
@@ -318,7 +319,8 @@ def serve(
     from vqmon.api import server
     from vqmon.supervisor.settings import load_settings
 
-    server.serve(load_settings(config, flags))
+    read = functools.partial(load_settings, config, flags)
+    server.serve(read(), read_settings=read if config else None)
 
 
 @app.command()

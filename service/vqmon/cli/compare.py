@@ -19,12 +19,12 @@ from vqmon.cli.progress import progress
 from vqmon.cli.signals import Interruption, interruptible
 from vqmon.errors import SourceError, UsageError
 from vqmon.library.comparing import run_here, spec_of
-from vqmon.model.frame_csv import frames_as_csv
 from vqmon.model.records import PICTURE_TYPES, EvidenceRecord, Status
 from vqmon.model.report import Report, error_of
 from vqmon.model.sound import AudioRecord
 from vqmon.model.source import RAW_SUFFIXES, Source
 from vqmon.model.spec import Spec, explain
+from vqmon.model.tables import frames_as_csv
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.report.builder import ReportBuilder
 

@@ -27,6 +27,18 @@ class AlertDetector:
         self.turn: FrameRecord | None = None
         self._turn_score = 0.0
 
+    def in_words(self) -> str:
+        """While it is low."""
+        alert, score = self.alert, self.score or 0
+        said = f"{alert.metric} is {score:.4g}"
+        if self._sign * (score - alert.threshold) < 0:
+            return f"{said}, against a threshold of {alert.threshold:g}"
+        enough = alert.threshold + self._sign * alert.hysteresis
+        way = "above" if self._sign > 0 else "below"
+        return (
+            f"{said} again. It was past {alert.threshold:g}, and must stay at {enough:g} or {way}"
+        )
+
     def see(
         self, frame: FrameRecord, advise: Callable[[float], str] | None = None
     ) -> list[EventRecord]:

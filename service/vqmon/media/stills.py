@@ -8,8 +8,9 @@ import numpy as np
 from av.video.reformatter import ColorRange, Colorspace
 from numpy.typing import NDArray
 
+from vqmon.base.arrays import Plane
 from vqmon.media.picture import Format, planes_of, reformat
-from vqmon.media.treatment import Treatment, converting_shared_frame
+from vqmon.media.treatment import Size, Treatment, converting_shared_frame
 
 _PREVIEW_SIDE = 384
 
@@ -28,24 +29,31 @@ def _in_jpeg_colours(frame: av.VideoFrame, format_: Format, **scaling: Any) -> a
         )
 
 
-def preview_of(frame: av.VideoFrame, format_: Format) -> bytes:
-    """A small JPEG, upright and in the shape that a player shows. It is made for speed."""
+def as_shown(frame: av.VideoFrame, format_: Format, box: Size, interpolation: str) -> list[Plane]:
+    """In JPEG's colours, upright, and as large as fits the box in the shape that a player shows."""
     aspect = format_.display_aspect
-    shown = _PREVIEW_SIDE * min(aspect, 1), _PREVIEW_SIDE / max(aspect, 1)
+    shown = min(box[0], box[1] * aspect), min(box[1], box[0] / aspect)
     across, down = (side / own for side, own in zip(shown, format_.visible_size, strict=True))
     factors = (down, across) if format_.orientation.transpose else (across, down)
     width, height = (
         max(round(side * factor), 2)
         for side, factor in zip((frame.width, frame.height), factors, strict=True)
     )
-    small = _in_jpeg_colours(frame, format_, interpolation="POINT", width=width, height=height)
+    small = _in_jpeg_colours(
+        frame, format_, interpolation=interpolation, width=width, height=height
+    )
     left, top = format_.crop[2:] if format_.crop else (0, 0)
-    planes = [
+    return [
         format_.orientation.apply(plane)[int(top * down) :, int(left * across) :][
             : max(round(shown[1]), 1), : max(round(shown[0]), 1)
         ]
         for plane in planes_of(small)
     ]
+
+
+def preview_of(frame: av.VideoFrame, format_: Format) -> bytes:
+    """A small JPEG, which is made for speed."""
+    planes = as_shown(frame, format_, (_PREVIEW_SIDE, _PREVIEW_SIDE), "POINT")
     still = av.VideoFrame(planes[0].shape[1], len(planes[0]), "yuvj444p")
     for out, plane in zip(planes_of(still, writeable=True), planes, strict=True):
         out[:] = plane

@@ -28,6 +28,13 @@ AlarmKind = Literal[
     "loudness",
     "test_pattern",
 ]
+# No recording would show these.
+UNRECORDED: tuple[AlarmKind, ...] = (
+    "slow_delivery",
+    "ladder_changed",
+    "not_measured",
+    "overloaded",
+)
 Severity = Literal["warning", "critical"]
 Health = Literal["ok", "warning", "critical"]
 # Stands for the reference wherever a rendition's name does.
@@ -45,6 +52,19 @@ class Symptom(NamedTuple):
     detail: str
     # No reference shows that it is a fault, so it is given as long as a reference's.
     may_be_content: bool = False
+    # It will not pass by itself, and nothing is watched meanwhile. It is critical at once.
+    is_fatal: bool = False
+
+
+class Remark(Strict):
+    by: str | None = Field(None, max_length=128, pattern=r"^[^\x00-\x1f\x7f]*$")
+    note: str | None = Field(None, max_length=1000, pattern=r"^[^\x00]*$")
+
+
+class Acknowledgement(BaseModel):
+    by: str | None
+    note: str | None
+    at: datetime
 
 
 class Alarm(BaseModel):
@@ -57,6 +77,12 @@ class Alarm(BaseModel):
     since: datetime = Field(description="When the fault began")
     detail: str
     until: datetime | None = optional("When the fault ended, once the alarm has cleared")
+    labels: dict[str, str] = Field({}, description="Its monitor's")
+    silenced: bool = Field(False, description="A silence covers it, or did when it cleared")
+    acknowledged: Acknowledgement | None = None
+    recordings: list[str] | None = optional("Under /v1/alarms: the streams that have one")
+    # Whether its raising has been announced.
+    told: bool = Field(False, exclude=True)
 
 
 class AlarmRule(Strict):

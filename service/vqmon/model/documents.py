@@ -18,6 +18,8 @@ from vqmon.errors import UsageError
 from vqmon.model import defaults
 from vqmon.model.alarms import Alarm, AlarmRules, Severity
 from vqmon.model.fields import Strict, optional
+from vqmon.model.labels import Labels
+from vqmon.model.operations import Silence
 from vqmon.model.records import (
     Decoding,
     EventKind,
@@ -33,16 +35,14 @@ from vqmon.model.source import Source
 from vqmon.model.spec import Spec
 
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-MonitorName = Annotated[
-    str, StringConstraints(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f/]+$")
-]
 _Url = Annotated[str, StringConstraints(pattern=r"^https?://[!-~]+$", max_length=2048)]
 _Node = Annotated[str | None, Field(description="The Ray node that runs it just now")]
 _Waiting = Annotated[str | None, Field(description="Why it has not started, where that is known")]
 _Item = TypeVar("_Item")
 _JOB_TYPES = ("job.succeeded", "job.failed", "job.cancelled")
 _ALARM_TYPES = ("monitor.alarm_raised", "monitor.alarm_cleared")
-_TYPES = (*_JOB_TYPES, *_ALARM_TYPES, *(f"monitor.{kind}" for kind in get_args(EventKind)))
+_FOR_PEOPLE = (*_ALARM_TYPES, "monitor.alarm_acknowledged")
+_TYPES = (*_JOB_TYPES, *_FOR_PEOPLE, *(f"monitor.{kind}" for kind in get_args(EventKind)))
 # The series of a monitor's sound, in its history and in Prometheus. Each is a field of AudioRecord.
 AUDIO_SERIES = ("audio_loudness_lufs", "audio_true_peak_dbtp", "audio_offset_seconds")
 
@@ -96,7 +96,9 @@ class Webhook(Strict):
     def wants(self, type_: str) -> bool:
         if self.types:
             return type_ in self.types
-        return type_ in _JOB_TYPES or (type_ in _ALARM_TYPES) == (self.format != "standard")
+        if self.format == "standard":
+            return type_ not in _FOR_PEOPLE
+        return type_ in (*_JOB_TYPES, *(_FOR_PEOPLE if self.format == "slack" else _ALARM_TYPES))
 
     @property
     def shown_url(self) -> str:
@@ -156,6 +158,8 @@ class ServiceSpec(Spec):
     decode: Decoding = Field(
         "all", description="A monitor with no reference may decode only keyframes while all is well"
     )
+    labels: Labels = Field({}, description="For finding it. Changing them restarts nothing")
+    recordings: bool = Field(True, description="False keeps no pictures or packets of a monitor")
 
     @model_validator(mode="after")
     def _check_decode(self) -> Self:
@@ -188,6 +192,7 @@ class Job(BaseModel):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    labels: dict[str, str] = {}
     spec: dict[str, Any]
     report: Report | None
     error: str | None
@@ -220,18 +225,27 @@ class MonitoredRendition(RenditionStatus):
     scores: dict[str, float] = Field(description="The latest; empty while the stream is down")
 
 
+class Level(BaseModel):
+    loudness_lufs: float
+    true_peak_dbtp: float
+
+
 class Monitor(BaseModel):
     name: str
     state: State
     health: Literal["ok", Severity] = Field(description="The severity of its worst alarm")
     alarms: list[Alarm]
+    silences: list[Silence] = Field([], description="Those that cover it just now")
+    from_config: bool = Field(False, description="Then only the config file can change it")
     created_at: datetime
+    labels: dict[str, str] = {}
     spec: dict[str, Any]
     backend: str | None
     error: str | None
     warnings: list[str]
     reference: ReferenceStatus | None
     renditions: list[MonitoredRendition]
+    levels: dict[str, Level] = Field({}, description="The latest second of each stream's sound")
     last_event: StoredEvent | None
     node: _Node
     waiting: _Waiting

@@ -1,11 +1,14 @@
 """What the models are built from."""
 
 import functools
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 Side = Literal["reference", "rendition"]
+MonitorName = Annotated[
+    str, StringConstraints(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f/]+$")
+]
 _Model = TypeVar("_Model", bound=BaseModel)
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, Field, InstanceOf
 
 from vqmon.errors import VqmonError
-from vqmon.model.alarms import Symptom
+from vqmon.model.alarms import AlarmKind, Symptom
 from vqmon.model.defects import Defect
 from vqmon.model.fields import Side, optional
 from vqmon.model.sound import Audio, AudioRecord, RenditionAudio
@@ -42,6 +42,8 @@ EventKind = Literal[
     "audio_fault",
     "overlay",
     "test_pattern",
+    "reference_black",
+    "reference_freeze",
 ]
 Decoding = Literal["all", "keyframes"]
 State = Literal["connecting", "aligning", "scoring", "reconnecting"]
@@ -237,4 +239,37 @@ class Preview(NamedTuple):
     jpeg: bytes
 
 
-Record = FrameRecord | EventRecord | AudioRecord | EvidenceRecord | Preview | Status
+class Still(NamedTuple):
+    """Such a picture, to be kept."""
+
+    stream: str
+    # When its frame arrived, in seconds since 1970.
+    at: float
+    jpeg: bytes
+
+
+class Raised(NamedTuple):
+    """Tells a worker of an alarm. It answers with stills, and perhaps with `Recordings`."""
+
+    alarm: str
+    kind: AlarmKind
+    rendition: str | None
+    is_recorded: bool
+
+
+class Recordings(NamedTuple):
+    """The files share a timeline, on which the fault begins at a fixed time."""
+
+    alarm: str
+    # Each one's stream, suffix and data.
+    files: tuple[tuple[str, str, bytes], ...]
+
+    @property
+    def size(self) -> int:
+        return sum(len(data) for _, _, data in self.files)
+
+
+# A stream's name asks a monitor for a `Preview` of it.
+Ask = str | Raised
+Media = EvidenceRecord | Preview | Still | Recordings
+Record = FrameRecord | EventRecord | AudioRecord | Media | Status

@@ -98,6 +98,10 @@ class Lane:
         return self.ledger.defects + (sound.defects if sound and self._finished else [])
 
     @property
+    def is_in_step(self) -> bool:
+        return self.detectors.lock.locked and not self.pairing.is_searching
+
+    @property
     def failure(self) -> VqmonError | None:
         """Why the rendition cannot be read, or cannot be scored as the spec asks."""
         return self._refusal or self.stream.broken
@@ -208,10 +212,9 @@ class Lane:
         return [Found(self.name, event) for event in events]
 
     def status(self) -> RenditionStatus:
-        in_step = self.detectors.lock.locked and not self.pairing.is_searching
         keyframes = self.stream.keyframes
         now = {
-            "aligned": in_step or self._reference is None,
+            "aligned": self.is_in_step or self._reference is None,
             "decoding": "keyframes" if keyframes and keyframes.is_sparse else "all",
             "decode_errors": sum(self.detectors.damage[side].total for side in SIDES),
         }

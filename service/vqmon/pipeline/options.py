@@ -8,7 +8,7 @@ from typing import Literal
 
 from vqmon.base.clock import Clock
 from vqmon.detect.coverage import Span
-from vqmon.model.records import Handover
+from vqmon.model.records import Ask, Handover
 from vqmon.pipeline.entry import Entry
 from vqmon.sources.access import Access
 
@@ -47,5 +47,7 @@ class RunOptions:
     on_work: Callable[[], None] = lambda: None
     clock: Clock = field(default_factory=Clock)
     stop: Stop = field(default_factory=Stop)
-    # Any thread may put a stream's name here, to ask a monitor for a `Preview` of it.
-    preview_requests: SimpleQueue[str] = field(default_factory=SimpleQueue)
+    # A monitor gives the pictures of its quality events, stills, and recordings of its alarms.
+    keeps_media: bool = False
+    # Any thread may put what it asks of a monitor here.
+    requests: SimpleQueue[Ask] = field(default_factory=SimpleQueue)

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections import deque
+from itertools import islice
 
 from vqmon.sources.packets import Packet
 
@@ -43,3 +44,8 @@ class PacketLog:
             if number >= self.end or not self._packets:
                 return None
             return self._packets[max(number - self._packets[0].number, 0)]
+
+    def since(self, number: int) -> list[Packet]:
+        """Those that it still has, from that one on."""
+        with self._changed:
+            return list(islice(reversed(self._packets), max(self.end - number, 0)))[::-1]

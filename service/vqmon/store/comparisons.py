@@ -4,7 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -31,6 +31,12 @@ class Comparison:
     last_seq: int = 0
     last_audio: int = 0
     checkpoint: Json = field(default_factory=dict)
+
+
+class Labelled(NamedTuple):
+    id: int
+    name: str
+    labels: dict[str, str]
 
 
 def _all(connection: sa.Connection, query: sa.Select[Any]) -> list[Comparison]:
@@ -75,11 +81,26 @@ def unfinished(connection: sa.Connection, kind: Kind) -> list[Comparison]:
     return _all(connection, query.order_by(comparisons.c.id))
 
 
+def monitors(connection: sa.Connection) -> list[Labelled]:
+    """By name."""
+    query = sa.select(*comparisons.c["id", "name", "spec"]).filter_by(kind="monitor")
+    found = (
+        Labelled(id_, name, spec.get("labels", {})) for id_, name, spec in connection.execute(query)
+    )
+    return sorted(found, key=lambda monitor: monitor.name)
+
+
 def jobs(
-    connection: sa.Connection, before: int | None, limit: int, state: str | None
+    connection: sa.Connection,
+    before: int | None,
+    limit: int,
+    state: str | None,
+    labels: Mapping[str, str],
 ) -> list[Comparison]:
     """Newest first."""
     query = comparisons.select().filter_by(kind="job", **({"state": state} if state else {}))
+    for name, value in labels.items():
+        query = query.where(comparisons.c.spec["labels", name].as_string() == value)
     if before is not None:
         query = query.where(comparisons.c.id < sa.literal(before, sa.BigInteger))
     return _all(connection, query.order_by(comparisons.c.id.desc()).limit(limit))

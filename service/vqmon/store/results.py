@@ -17,7 +17,8 @@ from pydantic_core import from_json
 from sqlalchemy.dialects import postgresql, sqlite
 
 from vqmon.model.alarms import Alarm
-from vqmon.store import alarms, comparisons, deliveries, pictures, tables
+from vqmon.model.records import Still
+from vqmon.store import alarms, availability, comparisons, deliveries, pictures, recordings, tables
 from vqmon.store.comparisons import Json
 from vqmon.store.deliveries import Delivery
 from vqmon.store.pictures import Item
@@ -84,6 +85,9 @@ class Increment:
     evidence: list[Item] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
     alarms: dict[str, Alarm] = field(default_factory=dict)
+    stills: list[Still] = field(default_factory=list)
+    # The spans in which it was watched, by their ids.
+    watches: dict[int, tuple[float, float]] = field(default_factory=dict)
     # New values for the comparison's own row.
     changes: Json = field(default_factory=dict)
 
@@ -152,6 +156,8 @@ def insert(connection: sa.Connection, increments: Sequence[Increment]) -> None:
         deliveries.add(connection, increment.deliveries)
         alarms.put(connection, owner, increment.alarms.values())
         pictures.add(connection, owner, increment.evidence)
+        recordings.add_stills(connection, owner, increment.stills)
+    availability.note_watches(connection, {new.comparison: new.watches for new in increments})
     for table, rows in ((batches, frame_rows), (tables.audio, audio_rows), (events, event_rows)):
         if rows:
             connection.execute(table.insert(), rows)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
+from vqmon.store import recordings, tables
 from vqmon.store.tables import (
     alarms,
     audio,
@@ -13,6 +14,9 @@ from vqmon.store.tables import (
     evidence,
     metadata,
     minutes,
+    silences,
+    stills,
+    watches,
 )
 
 # By the column that orders a table's rows.
@@ -22,6 +26,8 @@ _REMOVED_AT_ONCE = (
     (events.c.seq, 1000),
     (minutes.c.minute, 5000),
     (evidence.c.id, 1),
+    (stills.c.at, 100),
+    (tables.recordings.c.stored_at, 1),
 )
 
 
@@ -33,7 +39,8 @@ def _endless(live_jobs: Collection[int]) -> sa.Select[int]:
 
 def oldest(connection: sa.Connection, live_jobs: Collection[int] = ()) -> float | None:
     """The time of the oldest thing that could be removed."""
-    times = [connection.scalar(sa.select(sa.func.min(comparisons.c.finished_at)))]
+    columns = comparisons.c.finished_at, stills.c.at, tables.recordings.c.stored_at
+    times = [connection.scalar(sa.select(sa.func.min(column))) for column in columns]
     for owner in connection.scalars(_endless(live_jobs)).all():
         for table in (batches, audio, events):
             first = sa.select(table.c.stored_at).where(table.c.comparison == owner)
@@ -48,12 +55,20 @@ def remove_until(connection: sa.Connection, time: float, live_jobs: Collection[i
         (audio, audio.c.stored_at <= time),
         (events, events.c.stored_at <= time),
         (evidence, evidence.c.stored_at <= time),
-        (alarms, alarms.c.until <= time),
         (minutes, minutes.c.minute < int(time // 60)),
     ):
         connection.execute(
             table.delete().where(table.c.comparison.in_(_endless(live_jobs)), is_old)
         )
+    connection.execute(stills.delete().where(stills.c.at <= time))
+    recordings.remove_until(connection, time)
+
+
+def close_accounts_until(connection: sa.Connection, time: float) -> None:
+    """What availability is made of goes only with age, and all together, or it would flatter."""
+    for table in (alarms, silences, watches):
+        connection.execute(table.delete().where(table.c.until <= time))
+    connection.execute(watches.update().where(watches.c.since < time).values(since=time))
 
 
 def remove_some(connection: sa.Connection, comparison: int) -> bool:

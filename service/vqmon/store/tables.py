@@ -126,6 +126,58 @@ alarms = sa.Table(
     # Null while it lasts.
     sa.Column("until", sa.Double),
     sa.Column("record", sa.Text, nullable=False),
+    sa.Column("told", sa.Boolean, nullable=False, server_default=sa.true()),
+    # As in the record, which availability has no time to read.
+    sa.Column("kind", sa.Text),
+    sa.Column("severity", sa.Text),
+    sa.Index("ix_alarms_id", "id"),
+    sa.Index("ix_alarms_time", "since"),
+)
+
+silences = sa.Table(
+    "silences",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("since", sa.Double, nullable=False),
+    sa.Column("until", sa.Double, nullable=False),
+    sa.Column("record", sa.Text, nullable=False),
+)
+
+# The spans in which a worker has watched a monitor.
+watches = sa.Table(
+    "watches",
+    metadata,
+    _comparison(),
+    # Its first `since`, in milliseconds. Retention moves `since` itself on.
+    sa.Column("id", sa.BigInteger, primary_key=True),
+    sa.Column("since", sa.Double, nullable=False),
+    sa.Column("until", sa.Double, nullable=False),
+)
+
+stills = sa.Table(
+    "stills",
+    metadata,
+    _comparison(),
+    sa.Column("stream", sa.Text, primary_key=True),
+    sa.Column("at", sa.Double, primary_key=True),
+    sa.Column("jpeg", sa.LargeBinary, nullable=False),
+    sa.Index("ix_stills_time", "at"),
+)
+
+# The files of alarms, in parts. The data comes last, so that SQLite can read the rest without it.
+recordings = sa.Table(
+    "recordings",
+    metadata,
+    _comparison(),
+    sa.Column("alarm", sa.Text, primary_key=True),
+    sa.Column("stream", sa.Text, primary_key=True),
+    sa.Column("part", sa.Integer, primary_key=True),
+    sa.Column("stored_at", sa.Double, nullable=False),
+    sa.Column("size", sa.Integer, nullable=False),
+    sa.Column("suffix", sa.Text),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+    sa.Index("ix_recordings_alarm", "alarm"),
+    sa.Index("ix_recordings_time", "stored_at"),
 )
 
 # In PostgreSQL, the id of the server that started last. Only that one may reconnect and write.

@@ -3,11 +3,13 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from vqmon.errors import SourceError, UsageError
 from vqmon.model.documents import Resources, ServiceSpec
+from vqmon.model.records import Handover
 from vqmon.model.source import Source
 from vqmon.model.spec import Spec
 from vqmon.sources.access import RefusedError
@@ -16,8 +18,15 @@ from vqmon.sources.srt import relay_program
 from vqmon.supervisor.journal.journal import Journal
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.uploads import PREFIX, Uploads
-from vqmon.workers.messages import InternalError, LogLine, Message, TaskFailedError, WorkerLostError
-from vqmon.workers.task import Needs, Task, Workers
+from vqmon.workers.messages import (
+    Clip,
+    InternalError,
+    LogLine,
+    Message,
+    TaskFailedError,
+    WorkerLostError,
+)
+from vqmon.workers.task import ClipOrder, Needs, Task, Workers
 
 _log = logging.getLogger(__name__)
 
@@ -84,14 +93,43 @@ class Launcher:
             _log.getEffectiveLevel(),
             journal.handover,
             keyframes=spec.decode == "keyframes",
+            keeps_media=monitor and self.keeps_media(spec),
         )
+        run = self._messages(task, {journal.row.kind: journal.row.name}, cancelled)
+        async with contextlib.aclosing(run) as messages:
+            async for message in messages:
+                yield message
+
+    def keeps_media(self, spec: ServiceSpec) -> bool:
+        return self.settings.recordings and spec.recordings
+
+    async def make_clip(self, files: Mapping[str, Path], sides: Sequence[str], heard: str) -> bytes:
+        """`files` has the recordings of the sides that have one."""
+        task = Task(
+            Spec(reference=None, distorted=PREFIX),
+            "cpu",
+            False,
+            self.settings.access,
+            {PREFIX + stream: path for stream, path in files.items()},
+            0,
+            Needs(1, 0, None),
+            _log.getEffectiveLevel(),
+            Handover(),
+            clip=ClipOrder(tuple(PREFIX + side for side in sides), PREFIX + heard),
+        )
+        async with contextlib.aclosing(self._messages(task, {}, None)) as messages:
+            (clip,) = [message async for message in messages if isinstance(message, Clip)]
+        return clip.mp4
+
+    async def _messages(
+        self, task: Task, about: dict[str, str], cancelled: asyncio.Event | None
+    ) -> AsyncGenerator[Message]:
         run = self.workers.run(task, cancelled or asyncio.Event())
         async with contextlib.aclosing(run) as messages:
             async for message in messages:
                 match message:
                     case LogLine(level, text, traceback):
-                        fields = {journal.row.kind: journal.row.name, "traceback": traceback}
-                        _log.log(level, "%s", text, extra=fields)
+                        _log.log(level, "%s", text, extra=about | {"traceback": traceback})
                     case _:
                         yield message
 

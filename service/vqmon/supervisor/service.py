@@ -8,12 +8,16 @@ from dataclasses import dataclass
 
 from vqmon.model.capabilities import Capabilities
 from vqmon.model.documents import Monitor
+from vqmon.model.operations import Reloaded
 from vqmon.store.database import Database
 from vqmon.supervisor.jobs.queue import Jobs
 from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.launcher import Launcher, uploads_of
 from vqmon.supervisor.monitors.fleet import Monitors
+from vqmon.supervisor.monitors.log import Log
+from vqmon.supervisor.monitors.replays import Replays
 from vqmon.supervisor.monitors.run import MonitorRun
+from vqmon.supervisor.refusals import ConflictError
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.sweeper import Sweeper
 from vqmon.supervisor.uploads import Uploads
@@ -33,13 +37,31 @@ class Service:
     uploads: Uploads
     jobs: Jobs
     monitors: Monitors
+    replays: Replays
     courier: Courier
+    # Gives the settings as they would be now, if there is a config file.
+    read_settings: Callable[[], Settings] | None = None
     feed_clients: int = 0
 
     def __post_init__(self) -> None:
         self.sweeper = Sweeper(
             self.database, self.uploads, self.settings, self.uploads_in_use, self.jobs.live_ids
         )
+        self.log = Log(self.database, self.recorder, self.monitors.runs)
+
+    async def reload(self) -> Reloaded:
+        if self.read_settings is None:
+            raise ConflictError("The server has no config file. Start it with --config")
+        new = await asyncio.to_thread(self.read_settings)
+        done = await self.monitors.reload(new.monitors)
+        for name in (*done.added, *done.restarted):
+            self.courier.welcome(new.monitors[name])
+        fixed = [
+            name for name in Settings.model_fields if name not in ("monitors", "monitor_defaults")
+        ]
+        done.needs_restart = [n for n in fixed if getattr(new, n) != getattr(self.settings, n)]
+        _log.info("The config file was read again", extra=done.model_dump(exclude={"kept"}))
+        return done
 
     def describe(self, run: MonitorRun) -> Monitor:
         hook = run.journal.spec.hook
@@ -69,12 +91,14 @@ async def running(settings: Settings, workers: Workers) -> AsyncIterator[Service
         recorder, uploads = Recorder(database), Uploads(settings.data_dir / "uploads")
         launcher = Launcher(settings, workers, uploads)
         jobs = Jobs(database, recorder, launcher, backend)
-        monitors = Monitors(database, recorder, launcher, backend)
+        replays = Replays(database, launcher)
+        monitors = Monitors(database, recorder, launcher, replays, backend)
         courier = Courier(database, settings)
         service = Service(
-            settings, capabilities, database, recorder, uploads, jobs, monitors, courier
+            settings, capabilities, database, recorder, uploads, jobs, monitors, replays, courier
         )
         stack.push_async_callback(_flush_at_the_end, recorder)
+        stack.push_async_callback(replays.stop)
         for part in (monitors, jobs):
             stack.push_async_callback(part.stop)
             await part.resume()
@@ -82,6 +106,7 @@ async def running(settings: Settings, workers: Workers) -> AsyncIterator[Service
             monitors.keep_checking,
             monitors.keep_declaring,
             recorder.keep_flushing,
+            replays.keep_storing,
             courier.keep_delivering,
             service.sweeper.keep_sweeping,
         ):

@@ -7,18 +7,28 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic import (
+    ByteSize,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from vqmon.base.system import usable_cores
 from vqmon.base.text import read_text
 from vqmon.errors import UsageError
-from vqmon.model.documents import MonitorName, ServiceSpec, check_webhook_secret
+from vqmon.model.documents import ServiceSpec, check_webhook_secret
+from vqmon.model.fields import MonitorName
 from vqmon.model.spec import explain
 from vqmon.sources.access import Access
 
 _SHORTEST_TOKEN = 16
 _LISTS = ("media_roots", "allow_hosts", "tokens", "read_tokens", "server_names", "allow_origins")
+_MERGED = {"labels", "alarms"}
 _PATHS = ("data_dir", "tls_cert", "tls_key")
 
 
@@ -71,6 +81,9 @@ class Settings(BaseSettings):
     max_feed_clients: int = Field(1000, ge=0)
     hang_seconds: float = Field(30, gt=0)
 
+    recordings: bool = True
+
+    monitor_defaults: dict[str, Any] = {}
     monitors: dict[MonitorName, ServiceSpec] = {}
 
     @property
@@ -85,6 +98,22 @@ class Settings(BaseSettings):
             if isinstance(value, str)
             else value
         )
+
+    @field_validator("monitor_defaults")
+    @classmethod
+    def _check_defaults(cls, defaults: dict[str, Any]) -> dict[str, Any]:
+        for name in defaults.keys() - ServiceSpec.model_fields.keys():
+            raise ValueError(f"a spec has no field {name!r}")
+        return defaults
+
+    @field_validator("monitors", mode="before")
+    @classmethod
+    def _add_defaults(cls, monitors: object, info: ValidationInfo) -> object:
+        if not isinstance(monitors, dict):
+            return monitors
+        # TOML has no null.
+        defaults = {"reference": None} | info.data.get("monitor_defaults", {})
+        return {name: _with_defaults(spec, defaults) for name, spec in monitors.items()}
 
     @field_validator("ray")
     @classmethod
@@ -111,6 +140,23 @@ class Settings(BaseSettings):
         if self.webhook_secret:
             check_webhook_secret(self.webhook_secret.get_secret_value())
         return self
+
+
+def _with_defaults(spec: object, defaults: dict[str, Any]) -> object:
+    """A monitor's own field replaces the default, except that labels and alarms are merged."""
+    if not isinstance(spec, dict):
+        return spec
+    merged = {
+        name: _merged(defaults[name], spec[name])
+        for name in _MERGED & spec.keys() & defaults.keys()
+    }
+    return defaults | spec | merged
+
+
+def _merged(default: object, own: object) -> object:
+    if isinstance(default, dict) and isinstance(own, dict):
+        return default | {name: _merged(default.get(name), value) for name, value in own.items()}
+    return own
 
 
 def load_settings(config: Path | None, flags: dict[str, Any]) -> Settings:
@@ -150,9 +196,4 @@ def _read_config(path: Path) -> dict[str, Any]:
         values["media_roots"] = [
             beside(root) for root in (roots if isinstance(roots, list) else [roots])
         ]
-    monitors = values.get("monitors")
-    for spec in monitors.values() if isinstance(monitors, dict) else ():
-        # TOML has no null.
-        if isinstance(spec, dict):
-            spec.setdefault("reference", None)
     return values

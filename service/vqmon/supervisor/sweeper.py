@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable
 
 from sqlalchemy.exc import DBAPIError
 
-from vqmon.store import retention
+from vqmon.store import recordings, retention
 from vqmon.store.database import Database
 from vqmon.supervisor.settings import Settings
 from vqmon.supervisor.uploads import Uploads
@@ -18,6 +19,8 @@ _SWEEP_SECONDS = 2
 _UPLOAD_GRACE_SECONDS = 3600
 # Records keep this part of the quota, however much is uploaded.
 RECORDS_SHARE = 0.1
+# Recordings of alarms take at most this part, so that a storm does not cost the scores.
+_RECORDINGS_SHARE = 0.25
 
 
 class Sweeper:
@@ -63,9 +66,13 @@ class Sweeper:
         keep_seconds = self._settings.retention_days * 86_400
         if time.monotonic() >= self._next_by_age:
             self._next_by_age = time.monotonic() + min(keep_seconds / 10, 600)
+            await self._database.free(retention.close_accounts_until, time.time() - keep_seconds)
             await self._remove_until(time.time() - keep_seconds)
             for source, _ in self._spare_uploads(keep_seconds):
                 self._uploads.remove(source)
+        most = int(self._settings.max_data_size * _RECORDINGS_SHARE)
+        while await self._database.read(recordings.used_bytes) > most:
+            await self._database.free(recordings.remove_until, math.inf, 1)
         while await self._is_over_quota():
             oldest = await self._database.read(retention.oldest, self._live_jobs())
             spare = self._spare_uploads()

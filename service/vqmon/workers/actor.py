@@ -14,6 +14,7 @@ import vqmon
 from vqmon.backends.choice import choose
 from vqmon.base.system import importing, path_of_descriptor, reuse_frame_memory
 from vqmon.errors import BackendError, SourceError
+from vqmon.model.records import Ask
 from vqmon.sources.images import first_file
 from vqmon.workers.messages import Sent, TaskFailedError, WorkerLostError
 from vqmon.workers.task import PART_HANG_SECONDS, Task, Workers
@@ -30,7 +31,7 @@ class Actor:
         self._stop: Stop | None = None
         self._uploads: dict[str, IO[bytes]] = {}
         self._outbox: queue.Queue[Sent] = queue.Queue(_MOST_WAITING)
-        self._preview_requests = queue.SimpleQueue[str]()
+        self._requests = queue.SimpleQueue[Ask]()
 
     def greet(self) -> tuple[str, str]:
         """The node's id, and its version of vqmon."""
@@ -65,15 +66,15 @@ class Actor:
             self._outbox.put(WorkerLostError(f"on the Ray node {node}: {error}"))
         else:
             self._stop = Stop()
-            arguments = task, self._outbox.put, self._stop, self._preview_requests, _hire
+            arguments = task, self._outbox.put, self._stop, self._requests, _hire
             threading.Thread(target=work, args=arguments, daemon=True).start()
 
     def cancel(self) -> None:
         if self._stop:
             self._stop.reason = "cancelled"
 
-    def ask_for_preview(self, stream: str) -> None:
-        self._preview_requests.put(stream)
+    def ask(self, request: Ask) -> None:
+        self._requests.put(request)
 
     def take(self) -> bytes:
         """All that the task has sent since the last call, once there is anything."""
@@ -89,7 +90,7 @@ def _hire() -> Workers:
 
 
 def _check_paths(task: Task, node: str) -> None:
-    for source in task.spec.sources:
+    for source in () if task.clip else task.spec.sources:
         is_path = not source.scheme and source.source not in task.uploads
         path = task.access.path(source.source) if is_path and task.access else None
         if path and not os.access(first_file(path), os.R_OK):

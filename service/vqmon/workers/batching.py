@@ -11,7 +11,18 @@ from typing import assert_never
 
 from vqmon.base.tracebacks import internal, traceback_of
 from vqmon.errors import BackendError, VqmonError
-from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Record, Status
+from vqmon.media.clip import clip_of
+from vqmon.model.records import (
+    Ask,
+    EventRecord,
+    EvidenceRecord,
+    FrameRecord,
+    Preview,
+    Record,
+    Recordings,
+    Status,
+    Still,
+)
 from vqmon.model.sound import AudioRecord
 from vqmon.pipeline.options import RunOptions, Stop
 from vqmon.pipeline.parts.part import Delivery, Order, carry_out
@@ -19,6 +30,7 @@ from vqmon.pipeline.report.builder import ReportBuilder
 from vqmon.pipeline.run import run
 from vqmon.workers.crew import WorkerCrew
 from vqmon.workers.messages import (
+    Clip,
     Delivered,
     Finished,
     Heartbeat,
@@ -59,7 +71,7 @@ class _Outbox:
                     self._records.append(record)
                 case Status():
                     self._status = record
-                case EvidenceRecord() | Preview():
+                case EvidenceRecord() | Preview() | Still() | Recordings():
                     self._send(record)
                 case _:
                     assert_never(record)
@@ -155,7 +167,7 @@ def work(
     task: Task,
     send: Send,
     stop: Stop,
-    preview_requests: SimpleQueue[str],
+    requests: SimpleQueue[Ask],
     hire: Callable[[], Workers],
 ) -> bool:
     """Whether the process is fit for another task. `hire` gives workers for its parts."""
@@ -169,13 +181,17 @@ def work(
         worst_frames=task.worst_frames,
         handover=task.handover,
         stop=stop,
-        preview_requests=preview_requests,
+        keeps_media=task.keeps_media,
+        requests=requests,
     )
     try:
         with _outbox_with_log(send, task) as outbox:
             options = replace(options, on_work=outbox.note_work)
-            if task.order:
-                last: Sent = _deliver(task, task.order, options, outbox)
+            if task.clip:
+                sides = list(map(task.uploads.get, task.clip.sides))
+                last: Sent = Clip(clip_of(sides, task.uploads.get(task.clip.heard)))
+            elif task.order:
+                last = _deliver(task, task.order, options, outbox)
             else:
                 last = _compare(task, options, outbox, hire)
         send(last)

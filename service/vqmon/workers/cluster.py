@@ -25,9 +25,9 @@ from vqmon.model.capabilities import Capabilities
 from vqmon.pipeline.installation import capabilities
 from vqmon.workers.actor import Actor
 from vqmon.workers.messages import (
+    Listening,
     Message,
     Place,
-    PreviewsOffered,
     Sent,
     TaskFailedError,
     WorkerLostError,
@@ -109,7 +109,7 @@ class RayWorkers:
             yield Place(node=node)
             await self._begin(actor, node, task, has_gpu="GPU" in request)
             if task.monitor:
-                yield PreviewsOffered(actor.ask_for_preview.remote)
+                yield Listening(actor.ask.remote)
             take = functools.partial(_take, actor)
             with once_set(cancelled, actor.cancel.remote):
                 async with contextlib.aclosing(self._rounds.messages(take)) as messages:

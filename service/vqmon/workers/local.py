@@ -14,13 +14,15 @@ from typing import Any
 from vqmon.base.system import usable_cores
 from vqmon.errors import BackendError
 from vqmon.model.capabilities import Capabilities
+from vqmon.model.records import Ask
 from vqmon.workers.channel import Inbox
 from vqmon.workers.forking import Birth, Parent
 from vqmon.workers.messages import (
+    Clip,
     Finished,
+    Listening,
     Message,
     Place,
-    PreviewsOffered,
     TaskFailedError,
     WorkerLostError,
 )
@@ -65,9 +67,9 @@ class _Worker:
             with contextlib.suppress(OSError):
                 os.setpriority(os.PRIO_PGRP, self._born.result(), niceness)
 
-    def ask_for_preview(self, stream: str) -> None:
+    def ask(self, request: Ask) -> None:
         with contextlib.suppress(OSError):
-            self._socket.send(pickle.dumps(stream))
+            self._socket.send(pickle.dumps(request))
 
     def cancel(self) -> None:
         """It holds for every later task too, so the worker is of no further use."""
@@ -145,11 +147,11 @@ class LocalWorkers:
             self._share_the_processor()
             await self._rounds.answer(worker.send(task))
             if task.monitor:
-                yield PreviewsOffered(worker.ask_for_preview)
+                yield Listening(worker.ask)
             with once_set(cancelled, worker.cancel):
                 async with contextlib.aclosing(self._rounds.messages(worker.take)) as messages:
                     async for message in messages:
-                        reusable = isinstance(message, Finished)
+                        reusable = isinstance(message, Finished | Clip)
                         yield message
         except TaskFailedError:
             reusable = True

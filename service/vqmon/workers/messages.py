@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Preview, Status
+from vqmon.model.records import Ask, EventRecord, FrameRecord, Media, Status
 from vqmon.model.report import Report
 from vqmon.model.sound import AudioRecord
 
@@ -27,10 +27,10 @@ class Place:
 
 
 @dataclass(frozen=True)
-class PreviewsOffered:
-    """A monitor has started. `ask` takes a stream's name, and the worker answers with a Preview."""
+class Listening:
+    """A monitor has started, and takes requests."""
 
-    ask: Callable[[str], object]
+    ask: Callable[[Ask], object]
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,13 @@ class Delivered:
 
 
 @dataclass(frozen=True)
+class Clip:
+    """The last message of a task that makes one."""
+
+    mp4: bytes
+
+
+@dataclass(frozen=True)
 class Heartbeat:
     """The worker has nothing to send, but is busy and has not hung."""
 
@@ -81,8 +88,8 @@ class InternalError(WorkerLostError):
     """A fault in vqmon's own code, which says nothing about the GPU."""
 
 
-_Output = Results | EvidenceRecord | Preview | LogLine | Finished | Delivered
+_Output = Results | Media | LogLine | Finished | Delivered | Clip
 # What a worker's process sends. `Rounds` takes the heartbeats, and raises the errors.
 Sent = _Output | Heartbeat | TaskFailedError | WorkerLostError
 # What `Workers.run` yields.
-Message = _Output | Place | PreviewsOffered
+Message = _Output | Place | Listening

@@ -73,6 +73,7 @@ def _fork(birth: Birth, channel: list[int], server: socket.socket) -> int | OSEr
 
 
 def _serve(birth: Birth, channel: socket.socket) -> None:
+    from vqmon.model.records import Ask
     from vqmon.pipeline.installation import capabilities
     from vqmon.pipeline.options import Stop
     from vqmon.workers.batching import work
@@ -99,20 +100,20 @@ def _serve(birth: Birth, channel: socket.socket) -> None:
     except VqmonError as error:
         send(TaskFailedError(str(error)))
         return
-    inbox, preview_requests = channel.makefile("rb"), SimpleQueue[str]()
+    inbox, requests = channel.makefile("rb"), SimpleQueue[Ask]()
 
     def take_requests() -> None:
         with contextlib.suppress(EOFError, OSError):
             while True:
-                preview_requests.put(pickle.load(inbox))
+                requests.put(pickle.load(inbox))
 
     while inbox.peek(1):
         task = pickle.load(inbox)
-        # A monitor is a worker's last task. What follows it are the names of streams to preview.
+        # A monitor is a worker's last task. What follows it are requests to it.
         if task.monitor:
             threading.Thread(target=take_requests, name="requests", daemon=True).start()
         hire = functools.partial(LocalWorkers, task.backend, PART_HANG_SECONDS)
-        if not work(task, send, stop, preview_requests, hire) or task.monitor:
+        if not work(task, send, stop, requests, hire) or task.monitor:
             return
         gc.collect()
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from vqmon.model.records import Status
 from vqmon.workers.messages import (
+    Clip,
     Delivered,
     Finished,
     Heartbeat,
@@ -39,7 +40,7 @@ class Rounds:
                             raise message
                         case Heartbeat():
                             pass
-                        case Finished() | Delivered():
+                        case Finished() | Delivered() | Clip():
                             yield message
                             return
                         case _:

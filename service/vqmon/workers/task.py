@@ -31,6 +31,13 @@ class Needs(NamedTuple):
     label: str | None
 
 
+class ClipOrder(NamedTuple):
+    """By the names of uploads. A side that is not among them has no recording."""
+
+    sides: tuple[str, ...]
+    heard: str
+
+
 @dataclass(frozen=True)
 class Task:
     spec: Spec
@@ -44,6 +51,9 @@ class Task:
     log_level: int
     handover: Handover
     keyframes: bool = False
+    keeps_media: bool = False
+    # It makes a clip of its uploads, and compares nothing.
+    clip: ClipOrder | None = None
     # It is only these stretches of its spec.
     order: "Order | None" = None
 

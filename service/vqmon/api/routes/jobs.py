@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from vqmon.api.images import BINARY
-from vqmon.api.routes import LARGEST_PAGE, After, TheService
+from vqmon.api.routes import LARGEST_PAGE, After, TheService, WantedLabels
 from vqmon.errors import SourceError
 from vqmon.model.documents import Job, JobState, Page, ServiceSpec, Upload
 from vqmon.store import comparisons
@@ -86,12 +86,13 @@ async def submit_job(
 @router.get("/jobs")
 async def list_jobs(
     service: TheService,
+    labels: WantedLabels,
     after: After = None,
     limit: Annotated[int, Query(ge=1, le=LARGEST_PAGE)] = 100,
     state: JobState | None = None,
 ) -> Page[Job]:
     """Newest first."""
-    journals = await service.jobs.page(after, limit + 1, state)
+    journals = await service.jobs.page(after, limit + 1, state, labels)
     more = journals[limit - 1].row.id if len(journals) > limit else None
     return Page(items=[service.jobs.describe(journal) for journal in journals[:limit]], next=more)
 

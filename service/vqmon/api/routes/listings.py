@@ -24,11 +24,12 @@ from starlette.exceptions import HTTPException
 from starlette.websockets import WebSocketState
 
 from vqmon.api import images
+from vqmon.api.lists import ALSO_CSV, Format
 from vqmon.api.problems import refused
 from vqmon.api.routes import LARGEST_PAGE, After, TheService
 from vqmon.model.documents import Page, StoredAudio, StoredEvent, StoredFrame
-from vqmon.model.frame_csv import frames_as_csv
 from vqmon.model.records import PICTURE_TYPES, Evidence
+from vqmon.model.tables import frames_as_csv
 from vqmon.store import pictures, results
 from vqmon.store.results import AudioEntry, Entry, Span
 from vqmon.supervisor.journal import feed
@@ -121,21 +122,18 @@ def _routes(
         "/frames",
         name=f"list_{tag}_frames",
         response_model=Page[StoredFrame],
-        responses={200: {"content": {"text/csv": {}}}},
+        responses=ALSO_CSV,
     )
     async def frames(
-        request: Request,
         service: TheService,
         journal: Annotated[Journal, Depends(find)],
         span: Annotated[Span, Depends(span_of)],
+        format: Format,
         after: After = None,
         limit: Limit = None,
-        format: Literal["json", "csv"] | None = None,
     ) -> Response:
         """Each frame's scores, oldest first."""
-        if format == "csv" or (
-            not format and request.headers.get("accept", "").startswith("text/csv")
-        ):
+        if format == "csv":
             return await frames_csv(service, journal, span, after, limit)
         limit = limit or _USUAL_PAGE
         return _page(

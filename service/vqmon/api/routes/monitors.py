@@ -4,17 +4,20 @@ import math
 import time
 from collections import defaultdict
 from datetime import UTC, datetime
+from email.utils import formatdate
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import AwareDatetime
 
 from vqmon.api import images
-from vqmon.api.routes import TheService
+from vqmon.api.routes import TheService, WantedLabels
 from vqmon.errors import UsageError
 from vqmon.model.alarms import REFERENCE
-from vqmon.model.documents import History, Monitor, MonitorName, Page, Point, Series, ServiceSpec
-from vqmon.store import alarms, history, results
+from vqmon.model.documents import History, Monitor, Page, Point, Series, ServiceSpec
+from vqmon.model.fields import MonitorName
+from vqmon.model.labels import has_all
+from vqmon.store import alarms, history, recordings, results
 from vqmon.supervisor.refusals import NotFoundError
 
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
@@ -37,10 +40,10 @@ async def put_monitor(
 
 
 @router.get("")
-async def list_monitors(service: TheService) -> Page[Monitor]:
+async def list_monitors(service: TheService, labels: WantedLabels) -> Page[Monitor]:
     """All of them, by name."""
-    runs = service.monitors.runs
-    return Page(items=[service.describe(runs[name]) for name in sorted(runs)], next=None)
+    runs = [run for _, run in sorted(service.monitors.runs.items()) if has_all(run.labels, labels)]
+    return Page(items=list(map(service.describe, runs)), next=None)
 
 
 @router.get("/{name}")
@@ -63,11 +66,26 @@ async def get_latest_picture(
     rendition: Annotated[
         str | None, Query(description="Or `reference`. By default, the first rendition")
     ] = None,
+    at: Annotated[AwareDatetime | None, Query(description="For the nearest that was kept")] = None,
 ) -> Response:
-    """A small JPEG of a stream's latest frame. A stream that is down has none."""
+    """A small JPEG of a stream's latest frame. A stream that is down has none.
+
+    With `at`, the header Last-Modified says when the picture is from.
+    """
     run = service.monitors.find(name)
     names = [*run.renditions, *([REFERENCE] if run.journal.spec.reference else [])]
     chosen = names[0] if rendition is None else rendition
+    # A rung that has left its ladder keeps its pictures.
+    if at and chosen.isprintable():
+        await service.recorder.try_flush()
+        kept = await service.database.read(
+            recordings.nearest_still, run.journal.row.id, chosen, at.timestamp()
+        )
+        if kept is None:
+            raise NotFoundError("No picture of that stream has been kept")
+        response = images.answer(request, kept.jpeg, "image/jpeg", cached=False)
+        response.headers["Last-Modified"] = formatdate(kept.at, usegmt=True)
+        return response
     if chosen not in names:
         raise NotFoundError(f"The monitor has no such stream. It has {', '.join(names)}")
     stream = run.gauges.streams().get(chosen)
@@ -114,5 +132,5 @@ async def get_history(
     series = [
         Series(rendition=name, metric=key, points=some) for (name, key), some in points.items()
     ]
-    past = await service.database.read(alarms.during, row.id, span.start, span.end, _MOST_POINTS)
-    return History(step_seconds=step, series=series, alarms=past)
+    past = await service.database.read(alarms.during, [row.id], *span, _MOST_POINTS)
+    return History(step_seconds=step, series=series, alarms=past[::-1])

@@ -1,4 +1,4 @@
-"""The page, health, capabilities and Prometheus."""
+"""The page, health, capabilities, the config file and Prometheus."""
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, PlainTextResponse
@@ -8,6 +8,7 @@ from vqmon.api.prometheus import exposition
 from vqmon.api.routes import TheService
 from vqmon.model.capabilities import Capabilities
 from vqmon.model.documents import Health
+from vqmon.model.operations import Reloaded
 from vqmon.web import STATIC
 
 router = APIRouter(tags=["system"])
@@ -15,7 +16,9 @@ router = APIRouter(tags=["system"])
 
 @router.get("/", include_in_schema=False)
 async def page() -> FileResponse:
-    policy = "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'"
+    policy = (
+        "default-src 'self'; img-src 'self' blob: data:; media-src blob:; frame-ancestors 'none'"
+    )
     return FileResponse(STATIC / "index.html", headers={"Content-Security-Policy": policy})
 
 
@@ -37,6 +40,12 @@ async def readiness(service: TheService) -> Health:
 async def capabilities(service: TheService) -> Capabilities:
     """The back end and why it was chosen, the metrics, and the URL schemes."""
     return service.capabilities
+
+
+@router.post("/v1/reload")
+async def reload_config(service: TheService) -> Reloaded:
+    """Reads the config file's monitors again, as SIGHUP does. A bad file changes nothing."""
+    return await service.reload()
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -22,6 +22,8 @@ from vqmon.sources.resolve import Opener
 _log = logging.getLogger(__name__)
 # Beyond the largest offset, packets are kept for this long: a search, and a group of pictures.
 _MARGIN_SECONDS = 15
+# A recording begins at a keyframe 10 s or more before its fault, which takes a while to show.
+_RECORDING_SECONDS = 15
 # How often a live ladder's manifest is looked at for variants that have come or gone.
 _LOOK_SECONDS = 2.0
 
@@ -143,6 +145,7 @@ class Roster:
         spec = self._spec
         offset = min(abs(spec.offset_seconds), MOST_LIVE_OFFSET_SECONDS)
         keep = spec.max_offset_seconds + offset + _MARGIN_SECONDS
+        keep += _RECORDING_SECONDS * self._options.keeps_media
         quantisers = any(selection.metric.reads == "bitstream" for selection in spec.selections)
         start = functools.partial(
             Stream,

@@ -1,4 +1,4 @@
-"""A comparison that never ends. This adds dates, outages, symptoms and pictures to it."""
+"""A comparison that never ends. This adds dates, outages, symptoms and media to it."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,13 +12,16 @@ from vqmon.detect.observation import event_at
 from vqmon.media.frame import Veil
 from vqmon.media.graphics import REGION_SIZE
 from vqmon.model.alarms import REFERENCE
-from vqmon.model.records import EvidenceRecord, Handover, Record, RenditionStatus, Status
+from vqmon.model.records import EvidenceRecord, Handover, Raised, Record, RenditionStatus, Status
 from vqmon.pipeline.background import Background
 from vqmon.pipeline.comparison import Comparison
+from vqmon.pipeline.input.stream import Stream
 from vqmon.pipeline.lane import Lane
 from vqmon.pipeline.monitor.ladders import Ladders
 from vqmon.pipeline.monitor.previews import Previews
+from vqmon.pipeline.monitor.stills import Stills
 from vqmon.pipeline.monitor.symptoms import Symptoms
+from vqmon.pipeline.monitor.takes import Takes
 from vqmon.pipeline.monitor.watch import Watch
 from vqmon.pipeline.options import RunOptions
 from vqmon.pipeline.outcomes import Found, Heard, Outcome, Turn
@@ -41,8 +44,11 @@ class Monitor:
         self._ladders = Ladders(
             comparison.spec, comparison.roster, self._watches, options.handover, options.clock
         )
-        self._previews = Previews(options.preview_requests, comparison.background, options.clock)
+        self._previews = Previews(comparison.background, options.clock)
         self._evidence_thread = Background(comparison.wake, 1, "evidence")
+        self._requests, self._keeps_media = options.requests, options.keeps_media
+        self._stills = Stills(comparison.background, options.clock)
+        self._takes = Takes(comparison, self._evidence_thread)
         self._evidence: deque[Future[EvidenceRecord]] = deque()
         # The renditions whose first lock has been told.
         self._locked: set[str] = set()
@@ -61,7 +67,9 @@ class Monitor:
                     yield outcome.record(self._clock.utc())
                 case Heard(record, arrived):
                     yield record.model_copy(update={"at": self._date_of(arrived)})
-                case Turn(frame, metric, reason) if len(self._evidence) < _MOST_WAITING_EVIDENCE:
+                case Turn(frame, metric, reason) if (
+                    self._keeps_media and len(self._evidence) < _MOST_WAITING_EVIDENCE
+                ):
                     make = partial(evidence_of, frame, metric, reason, self._arrival_of(frame))
                     self._evidence.append(self._evidence_thread.run(make))
         for name, lane in self._comparison.lanes.items():
@@ -69,7 +77,7 @@ class Monitor:
             yield from (found.record(self._clock.utc()) for found in lane.take_events())
         while self._evidence and self._evidence[0].done():
             yield self._evidence.popleft().result()
-        yield from self._previews.collect({n: watch.stream for n, watch in self._watches.items()})
+        yield from self._answers()
 
     def status(self) -> Status:
         self._watch_streams()
@@ -82,10 +90,14 @@ class Monitor:
         self._ladders.review()
         live, retired = self._comparison.roster.live_manifests, self._ladders.retired
         listed = [own for own in status.renditions if own.name not in retired]
+        symptoms = self._ladders.with_own(symptoms, status.error)
+        if self._keeps_media:
+            self._takes.see(symptoms, self._clock.now())
+            self._stills.make(self._streams, at_once=False)
         return status.model_copy(
             update={
                 "renditions": [_with(own, flags[own.name]._asdict()) for own in listed],
-                "symptoms": self._ladders.with_own(symptoms, status.error),
+                "symptoms": symptoms,
                 "handover": Handover(live, self._low_alerts(), tuple(retired.items()), sound.heard),
             }
         )
@@ -97,6 +109,20 @@ class Monitor:
 
     def close(self) -> None:
         self._evidence_thread.close()
+
+    @property
+    def _streams(self) -> dict[str, Stream]:
+        return {name: watch.stream for name, watch in self._watches.items()}
+
+    def _answers(self) -> Iterator[Record]:
+        asked = [self._requests.get() for _ in range(self._requests.qsize())]
+        for raised in (own for own in asked if isinstance(own, Raised)):
+            self._stills.make(self._streams, at_once=True)
+            if raised.is_recorded:
+                self._takes.order(raised, self._clock.now())
+        yield from self._previews.collect([n for n in asked if isinstance(n, str)], self._streams)
+        yield from self._stills.collect()
+        yield from self._takes.collect()
 
     def _watch_streams(self) -> None:
         reference, lanes = self._watches.get(REFERENCE), self._comparison.lanes

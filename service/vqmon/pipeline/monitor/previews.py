@@ -3,10 +3,9 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from functools import partial
-from queue import SimpleQueue
 from typing import NamedTuple
 
 from vqmon.base.clock import Clock
@@ -32,14 +31,14 @@ class _Made(NamedTuple):
 
 
 class Previews:
-    def __init__(self, requests: SimpleQueue[str], background: Background, clock: Clock) -> None:
-        self._requests, self._background, self._clock = requests, background, clock
+    def __init__(self, background: Background, clock: Clock) -> None:
+        self._background, self._clock = background, clock
         self._making: deque[tuple[str, Future[_Made]]] = deque()
         self._latest: dict[str, _Made] = {}
 
-    def collect(self, streams: Mapping[str, Stream]) -> Iterator[Preview]:
-        while not self._requests.empty():
-            stream = streams.get(name := self._requests.get())
+    def collect(self, asked: Iterable[str], streams: Mapping[str, Stream]) -> Iterator[Preview]:
+        for name in asked:
+            stream = streams.get(name)
             if not self._is_due(name):
                 yield Preview(name, self._latest[name].jpeg)
             elif stream and stream.latest and (picture := stream.pixels.newest):

@@ -90,13 +90,13 @@ class Symptoms:
         first, latest = self._scored[name]
         period = (latest.time - first.time) / max(latest.number - first.number, 1)
         for detector in self._lanes[name].detectors.alerts:
-            key, threshold = detector.alert.metric, detector.alert.threshold
+            key = detector.alert.metric
             waited = latest.time - max(detector.scored_at, first.time)
             if period and waited > _MISSED_TURNS * self._every[key] * period:
                 yield Symptom("not_measured", name, waited, f"{key} gets no scores")
             if detector.is_low and detector.score is not None:
                 seconds = detector.scored_at - (detector.low or first).time
-                said = f"{key} is {detector.score:.4g}, against a threshold of {threshold:g}"
+                said = detector.in_words()
                 said += self._lanes[name].detectors.pictures.overlays.advice(latest.time)
                 yield Symptom("quality_low", name, None if detector.turn else seconds, said)
 

@@ -50,7 +50,12 @@ class Desk:
             was_heard = name in self._options.handover.heard
             self._streams[name] = stream
             self._setups[name] = Setup(
-                stream.source, tap.subscription, bool(stream.live), stream.keep_seconds, was_heard
+                stream.source,
+                tap.subscription,
+                bool(stream.live),
+                stream.keep_seconds,
+                was_heard,
+                self._options.keeps_media,
             )
 
     def see(self, name: str, seen: Observation) -> None:

@@ -41,6 +41,7 @@ class Setup(NamedTuple):
     keep_seconds: float
     # An earlier worker of the monitor has heard it.
     was_heard: bool
+    is_recorded: bool = False
 
 
 class Ear:
@@ -168,13 +169,13 @@ class Ear:
         if key == self._key and self.soundtrack:
             return
         self._leave()
-        live = self.setup.live
+        live, keep = self.setup.live, self.setup.keep_seconds * self.setup.is_recorded
         self._key, self.placing, self._gaps = key, Placing(live=live), 0
         if listed and listed.open:
-            self.soundtrack = self._tracks.of(listed, live=live)
+            self.soundtrack = self._tracks.of(listed, live=live, keep_seconds=keep)
         else:
             feed = Muxed(self.setup.subscription, wish)
-            self.soundtrack = Soundtrack(feed, live=live, joined=self.joined)
+            self.soundtrack = Soundtrack(feed, live=live, joined=self.joined, keep_seconds=keep)
         self.soundtrack.queues.append(self._blocks)
 
     def _leave(self) -> None:

@@ -7,6 +7,7 @@ from vqmon.media.sound.decoding import Samples, SoundDecoder
 from vqmon.media.sound.joining import JoiningDecoder
 from vqmon.media.sound.metering import Block, Meter
 from vqmon.pipeline.sound.choosing import Wish, channel_tracks, chosen
+from vqmon.sources.log import PacketLog
 from vqmon.sources.packets import Connection, Packet
 from vqmon.sources.sounds import ListedSound, SoundFeed
 from vqmon.sources.subscriptions import Subscription
@@ -16,6 +17,7 @@ from vqmon.sources.tracks import Track, sound_tracks
 Blocks = deque[Block | None]
 # Packets with no timestamps are decoded so many at a time.
 _LARGEST_BATCH = 500
+_MOST_KEPT_BYTES = 32 << 20
 
 
 class Muxed:
@@ -53,9 +55,13 @@ class Muxed:
 
 
 class Soundtrack:
-    def __init__(self, feed: SoundFeed, *, live: bool, joined: Sequence[Track] = ()) -> None:
+    def __init__(
+        self, feed: SoundFeed, *, live: bool, joined: Sequence[Track] = (), keep_seconds: float = 0
+    ) -> None:
         """The feed's tracks that are `joined` are each one channel."""
         self.feed, self.live = feed, live
+        # What was heard lately, for the recordings of alarms.
+        self.log = PacketLog(keep_seconds, _MOST_KEPT_BYTES) if keep_seconds else None
         # The comparison was stopped, and so was the feed.
         self.is_cut_off = False
         self.decoder = JoiningDecoder(joined) if joined else SoundDecoder()
@@ -72,6 +78,9 @@ class Soundtrack:
             if not (packets := self.feed.take(wait=not self.live)):
                 return self.feed.ended and self.flush()
             self._packets += packets
+            if log := self.log:
+                for packet in packets:
+                    log.append(packet._replace(number=log.end))
         self._decode(batch)
         return True
 
@@ -133,10 +142,12 @@ class Soundtracks:
         self._open: dict[Hashable, Soundtrack] = {}
         self._is_cut_off = False
 
-    def of(self, sound: ListedSound, *, live: bool) -> Soundtrack:
+    def of(self, sound: ListedSound, *, live: bool, keep_seconds: float = 0) -> Soundtrack:
         assert sound.open is not None
         if sound.key not in self._open:
-            self._open = self._open | {sound.key: Soundtrack(sound.open(), live=live)}
+            self._open = self._open | {
+                sound.key: Soundtrack(sound.open(), live=live, keep_seconds=keep_seconds)
+            }
         if self._is_cut_off:
             self.cut_off(live_too=False)
         return self._open[sound.key]

@@ -17,6 +17,7 @@ from vqmon.pipeline.sound.ear import Ear, Setup
 from vqmon.pipeline.sound.rendition import RenditionSound, heard
 from vqmon.pipeline.sound.soundtrack import Soundtracks
 from vqmon.pipeline.sound.symptoms import symptoms_of
+from vqmon.sources.log import PacketLog
 
 # Behind what is being judged, sound is kept for a search, whose window may itself lie behind.
 _KEPT_SECONDS = 2 * REACH_SECONDS
@@ -42,6 +43,8 @@ class State(NamedTuple):
     accounts: Mapping[str, Account] = {}
     symptoms: tuple[Symptom, ...] = ()
     heard: tuple[str, ...] = ()
+    # By stream: the latest packets of its track, and whether a manifest lists that apart.
+    logs: Mapping[str, tuple[PacketLog, bool]] = {}
 
 
 class Studio:
@@ -122,6 +125,11 @@ class Studio:
             up = [sound for name, sound in self._sounds.items() if name not in round_.down]
             symptoms = symptoms_of(spec, reference, up)
         were_heard = tuple(sorted(name for name, ear in self._ears.items() if ear.was_heard))
+        logs = {
+            name: (ear.soundtrack.log, ear.is_separate)
+            for name, ear in self._ears.items()
+            if ear.soundtrack and ear.soundtrack.log
+        }
         return State(
-            audio_of(reference) if reference else None, accounts, tuple(symptoms), were_heard
+            audio_of(reference) if reference else None, accounts, tuple(symptoms), were_heard, logs
         )

@@ -62,6 +62,8 @@ class Jobs:
             )
         if spec.decode != "all":
             raise UsageError("Only a monitor decodes keyframes alone. For a job, give excerpts")
+        if not spec.recordings:
+            raise UsageError("Only a monitor has recordings. For a job, set worst_frames to 0")
         earlier = await self._with_key(spec, key)
         if earlier is None:
             await self._launcher.check(spec)
@@ -107,11 +109,14 @@ class Jobs:
             vars(row)
             | vars(journal.place)
             | {"id": row.name, "spec": journal.spec.shown(), "progress": progress}
+            | {"labels": journal.spec.labels}
             | {"eta_seconds": run.pace.eta_seconds if run and row.state == "running" else None}
         )
 
-    async def page(self, before: int | None, limit: int, state: JobState | None) -> list[Journal]:
-        rows = await self._database.read(comparisons.jobs, before, limit, state)
+    async def page(
+        self, before: int | None, limit: int, state: JobState | None, labels: dict[str, str]
+    ) -> list[Journal]:
+        rows = await self._database.read(comparisons.jobs, before, limit, state, labels)
         return [await self._settled(self._journal_of(row)) for row in rows]
 
     async def _settled(self, journal: Journal) -> Journal:

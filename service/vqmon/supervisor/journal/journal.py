@@ -12,7 +12,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from vqmon.model.alarms import Alarm
 from vqmon.model.documents import ServiceSpec, StateRecord, audio_figures
-from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Handover
+from vqmon.model.records import EventRecord, EvidenceRecord, FrameRecord, Handover, Still
 from vqmon.model.sound import AudioRecord
 from vqmon.store import pictures
 from vqmon.store.comparisons import Comparison, Json
@@ -135,11 +135,18 @@ class Journal:
             self._on_news(self)
 
     def keep_alarm(self, alarm: Alarm) -> None:
-        """It has been raised, or has cleared."""
         if self._has_room(self._increment.alarms, _MOST_UNSTORED):
-            self._increment.alarms[alarm.id] = alarm
+            self._increment.alarms[alarm.id] = alarm.model_copy()
             self._on_news(self)
-        self.notify("monitor.alarm_cleared" if alarm.until else "monitor.alarm_raised", alarm)
+
+    def keep_still(self, still: Still) -> None:
+        if self._has_room(self._increment.stills, _MOST_UNSTORED_EVIDENCE):
+            self._increment.stills.append(still)
+            self._on_news(self)
+
+    def note_watch(self, since: float, until: float) -> None:
+        self._increment.watches[int(1000 * since)] = since, until
+        self._on_news(self)
 
     def forget_records(self) -> None:
         """They have been removed from the store."""

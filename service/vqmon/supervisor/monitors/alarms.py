@@ -92,9 +92,15 @@ class AlarmBoard:
         self._ripe_since = {key: self._ripe_since.get(key, now) for key in ripe}
         changed = []
         for key, symptom in ripe.items():
-            if key in self._active:
-                self._active[key].detail = symptom.detail
-            elif self._is_due(symptom, ripe, now):
+            if (
+                (standing := self._active.get(key))
+                and symptom.is_fatal
+                and standing.severity != self._severity(symptom)
+            ):
+                changed += [self._clear(key, 0), self._raise(symptom, now)]
+            elif standing:
+                standing.detail = symptom.detail
+            elif symptom.is_fatal or self._is_due(symptom, ripe, now):
                 changed.append(self._raise(symptom, now))
         for key in list(self._active):
             if blind or key in present or self._cannot_tell(key, ripe):
@@ -104,9 +110,9 @@ class AlarmBoard:
                 changed.append(self._clear(key, now - self._gone_since[key]))
         return changed
 
-    def close(self) -> list[Alarm]:
-        """The monitor is changed or deleted."""
-        return [self._clear(key, 0) for key in list(self._active)]
+    def close(self, ago_seconds: float = 0) -> list[Alarm]:
+        """The monitor is changed, or is no longer watched."""
+        return [self._clear(key, ago_seconds) for key in list(self._active)]
 
     def after_seconds(
         self, kind: AlarmKind, rendition: str | None, *, may_be_content: bool = False
@@ -126,6 +132,10 @@ class AlarmBoard:
         rule: AlarmRule = getattr(self._spec.alarms, kind)
         return rule
 
+    def _severity(self, symptom: Symptom) -> Severity:
+        usual = "critical" if symptom.is_fatal else _KINDS[symptom.kind].severity
+        return self._rule(symptom.kind).severity or usual
+
     def _ladders_of(self, name: str | None) -> list[str]:
         """The one that a rendition is a rung of, if it is."""
         return [ladder for ladder in self._ladders if name and self._spec.is_variant(name, ladder)]
@@ -144,8 +154,10 @@ class AlarmBoard:
         return merged
 
     def _overdue_seconds(self, symptom: Symptom) -> float:
-        kind, name, seconds, _, may_be_content = symptom
+        kind, name, seconds, _, may_be_content, is_fatal = symptom
         after = self.after_seconds(kind, name, may_be_content=may_be_content)
+        if is_fatal:
+            return math.inf
         return -math.inf if seconds is None else seconds - after
 
     def _lasted(self, symptom: Symptom, now: float) -> float:
@@ -186,12 +198,12 @@ class AlarmBoard:
             monitor=self._monitor,
             rendition=name,
             kind=kind,
-            severity=self._rule(kind).severity or _KINDS[kind].severity,
+            severity=self._severity(symptom),
             stream=None if name is None else "reference" if name == REFERENCE else "rendition",
             since=_ago(self._lasted(symptom, now)),
             detail=symptom.detail,
         )
-        return alarm.model_copy()
+        return alarm
 
     def _clear(self, key: _Key, gone_seconds: float) -> Alarm:
         self._gone_since.pop(key, None)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from vqmon.model.alarms import REFERENCE
 from vqmon.model.records import Frame
@@ -42,6 +43,15 @@ class Numbering:
                 rate = max(reached[count] / max(reached["time"], 1), _LEAP_RATE)
                 base[count] = reached[count] + math.ceil(pause * rate)
             reached |= base | {"at": time.time()}
+
+    def place_before(self, rendition: str, seconds: float) -> dict[str, Any]:
+        """About the frame and the time that it had so long ago."""
+        reached = self._row.checkpoint.get(rendition, dict.fromkeys(_COUNTS, 0))
+        base = self.bases.get(rendition, dict.fromkeys(_COUNTS, 0))
+        run = reached["time"] - base["time"]
+        share = min(seconds / run, 1) if run > 0 else 0
+        frame, time_ = (reached[n] - share * (reached[n] - base[n]) for n in ("frame", "time"))
+        return {"frame": round(frame), "time": round(time_, 3)}
 
     def shift(self, record: Frame | Result, rendition: str) -> None:
         for count, base in self.bases.get(rendition, {}).items():

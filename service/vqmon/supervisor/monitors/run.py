@@ -5,25 +5,40 @@ import contextlib
 import logging
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
 
 from vqmon.base.backoff import Backoff
-from vqmon.model.alarms import REFERENCE, Alarm, Symptom
-from vqmon.model.documents import Monitor, ServiceSpec, StoredEvent
-from vqmon.model.records import EventRecord, EvidenceRecord, Preview, Status
+from vqmon.model.alarms import REFERENCE, UNRECORDED, Alarm, AlarmKind, Symptom
+from vqmon.model.documents import Level, Monitor, ServiceSpec, StoredEvent
+from vqmon.model.operations import Silence
+from vqmon.model.records import (
+    Ask,
+    EventKind,
+    EventRecord,
+    EvidenceRecord,
+    FrameRecord,
+    Preview,
+    Raised,
+    Recordings,
+    Status,
+    Still,
+)
 from vqmon.model.sound import AudioRecord
 from vqmon.store.deliveries import Delivery
 from vqmon.supervisor.journal.journal import Journal, restarted
 from vqmon.supervisor.launcher import Faults, Launcher
 from vqmon.supervisor.monitors.alarms import AlarmBoard
+from vqmon.supervisor.monitors.announcer import Announcer
 from vqmon.supervisor.monitors.gauges import Gauges
 from vqmon.supervisor.monitors.numbering import Numbering
 from vqmon.supervisor.monitors.previews import Previews
-from vqmon.supervisor.webhooks.messages import REPEAT_SECONDS
+from vqmon.supervisor.monitors.replays import Replays
+from vqmon.supervisor.monitors.vigil import UNWATCHED_SECONDS, Vigil
 from vqmon.workers.messages import (
+    Listening,
     Message,
     Place,
-    PreviewsOffered,
     Result,
     Results,
     TaskFailedError,
@@ -34,8 +49,11 @@ _log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 30
 # A worker that has run this long has outlived the troubles of those before it.
 _HEALTHY_SECONDS = 600
-# A worker gives a status every two seconds at least. With none for this long, nobody is watching.
-_UNWATCHED_SECONDS = 4
+# These alarms of the reference are events too, since its renditions then have none.
+_REFERENCE_EVENTS: dict[AlarmKind, EventKind] = {
+    "black": "reference_black",
+    "freeze": "reference_freeze",
+}
 
 
 class MonitorRun:
@@ -43,6 +61,7 @@ class MonitorRun:
         self,
         journal: Journal,
         launcher: Launcher,
+        replays: Replays,
         backend: str,
         last_event: StoredEvent | None,
         alarms: list[Alarm],
@@ -50,12 +69,23 @@ class MonitorRun:
         self.journal, self.last_event = journal, last_event
         self.gauges, self.previews = Gauges(), Previews()
         self.board = AlarmBoard(journal.row.name, journal.spec, alarms)
-        # When a worker last gave a status, and when the alarms are next sent again.
-        self._watched_at, self._next_repeat = time.monotonic(), 0.0
-        self._launcher, self._backend = launcher, backend
+        self.announcer, self.vigil = Announcer(journal), Vigil(journal)
+        # When a worker last gave a status.
+        self._watched_at = time.monotonic()
+        self._launcher, self._replays, self._backend = launcher, replays, backend
+        # Reaches the worker, while there is one.
+        self._ask: Callable[[Ask], object] | None = None
+        # Why the spec did not work, until a frame has been scored again.
+        self._fatal: list[Symptom] = []
+        # The starts of the reference's events, by alarm.
+        self._reference_events: dict[str, list[EventRecord]] = {}
         self._faults = Faults()
         self._numbering = Numbering(journal.row)
         self._task: asyncio.Task[None] | None = None
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return self.journal.spec.labels
 
     @property
     def renditions(self) -> list[str]:
@@ -81,34 +111,41 @@ class MonitorRun:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
+        self.vigil.stop()
         self._lose_worker()
 
     def change(self, spec: ServiceSpec) -> None:
         """While it is stopped. Its alarms end, as they were about the old sources and rules."""
         journal = self.journal
         self._tell(self.board.close())
+        self._fatal = []
         journal.note_handover(journal.handover._replace(low_alerts=(), retired=(), heard=()))
         journal.spec, self.gauges, self.board = spec, Gauges(), AlarmBoard(journal.row.name, spec)
 
+    def retire(self, watched_until: float | None = None) -> None:
+        """It is stopped for good. Its alarms end now, or when it was last watched."""
+        self._tell(self.board.close(time.time() - watched_until if watched_until else 0))
+        self.journal.close()
+
     def end(self) -> list[Delivery]:
         """It has been deleted. Gives the messages that its receiver is still owed."""
-        self._tell(self.board.close())
-        self.journal.close()
+        self.retire()
         return self.journal.take().deliveries
 
     def check(self, late_seconds: float) -> None:
         """Does what no status from a worker would prompt. The server may itself be late for it."""
         journal, now = self.journal, time.monotonic()
         self._watched_at = min(self._watched_at + late_seconds, now)
-        if now - self._watched_at > _UNWATCHED_SECONDS:
+        self.vigil.go_on()
+        if now - self._watched_at > UNWATCHED_SECONDS:
             why = journal.row.error or journal.place.waiting or "its worker gives no news"
             symptom = Symptom("not_measured", None, now - self._watched_at, f"not running: {why}")
-            self._tell(self.board.see([symptom], now, blind=True))
-        hook = journal.spec.hook
-        if hook and hook.format == "alertmanager" and now >= self._next_repeat:
-            self._next_repeat = now + REPEAT_SECONDS
-            for alarm in self.board.alarms:
-                journal.notify("monitor.alarm_raised", alarm)
+            self._tell(self.board.see(self._fatal or [symptom], now, blind=True))
+
+    def see_silences(self, standing: Sequence[Silence]) -> None:
+        name = self.journal.row.name
+        self.announcer.silences = [own for own in standing if own.is_for(name, self.labels)]
+        self.announcer.review(self.board.alarms, time.monotonic())
 
     def describe(self, webhook_error: str | None) -> Monitor:
         row, status = self.journal.row, self.gauges.status
@@ -122,6 +159,15 @@ class MonitorRun:
                 "error": row.error or (status and status.error) or next(iter(errors), None),
                 "health": self.board.health,
                 "alarms": self.board.alarms,
+                "labels": self.labels,
+                "silences": self.announcer.silences,
+                "levels": {
+                    name: Level(
+                        loudness_lufs=own["audio_loudness_lufs"],
+                        true_peak_dbtp=own["audio_true_peak_dbtp"],
+                    )
+                    for name, own in self.gauges.audio().items()
+                },
                 "warnings": [
                     *self.journal.spec.warnings,
                     *self._faults.warnings,
@@ -151,7 +197,12 @@ class MonitorRun:
                 self.journal.keep(message.model_copy(update={"id": uuid.uuid4().hex[:16]}))
             case Preview():
                 self.previews.see(message)
-            case PreviewsOffered(ask):
+            case Still():
+                self.journal.keep_still(message)
+            case Recordings():
+                self._replays.keep(self.journal.row.id, message)
+            case Listening(ask):
+                self._ask = ask
                 self.previews.connect(ask)
             case Place():
                 self.journal.move(message)
@@ -161,7 +212,8 @@ class MonitorRun:
         self.gauges.see_status(status)
         journal.note_handover(status.handover)
         self._watched_at = time.monotonic()
-        self._tell(self.board.see(status.symptoms, self._watched_at))
+        self.vigil.hear()
+        self._tell(self.board.see([*status.symptoms, *self._fatal], self._watched_at))
         recovered = journal.row.error is None or status.state == "scoring"
         if status.state != journal.row.state and recovered:
             journal.update(state=status.state, error=None)
@@ -175,24 +227,46 @@ class MonitorRun:
             self.gauges.see_record(record)
             seq = self.journal.add(record)
             if isinstance(record, EventRecord):
-                self._announce(StoredEvent(**dict(record), seq=seq))
+                self.last_event = StoredEvent(**dict(record), seq=seq)
+                self.announcer.tell(self.last_event)
+            elif isinstance(record, FrameRecord):
+                self._fatal = []
         self._numbering.note(records)
-
-    def _announce(self, event: StoredEvent) -> None:
-        self.last_event, name, fields = event, self.journal.row.name, event.model_dump(mode="json")
-        self.journal.notify(f"monitor.{event.kind}", fields | {"monitor": name})
-        _log.info("A monitor has an event", extra={"monitor": name, "event": fields})
 
     def _tell(self, alarms: list[Alarm]) -> None:
         for alarm in alarms:
-            self.journal.keep_alarm(alarm)
-            what = "An alarm has cleared" if alarm.until else "An alarm was raised"
-            _log.info(
-                what, extra={"monitor": alarm.monitor, "alarm": alarm.model_dump(mode="json")}
+            self.announcer.see(alarm)
+            if alarm.rendition == REFERENCE and alarm.kind in _REFERENCE_EVENTS:
+                self._add(self._events_of(alarm))
+            if self._ask and not alarm.until and self._launcher.keeps_media(self.journal.spec):
+                shows = alarm.kind not in UNRECORDED
+                is_recorded = shows and self._replays.expect(self.journal.row.id, alarm)
+                self._ask(Raised(alarm.id, alarm.kind, alarm.rendition, is_recorded))
+
+    def _events_of(self, alarm: Alarm) -> list[EventRecord]:
+        """One for each rendition, as with the reference's other events."""
+        now, kind = datetime.now(UTC), _REFERENCE_EVENTS[alarm.kind]
+        starts = self._reference_events.pop(alarm.id, None) or [
+            EventRecord(
+                kind=kind,
+                rendition=name,
+                **self._numbering.place_before(name, (now - alarm.since).total_seconds()),
+                stream="reference",
+                detail=alarm.detail,
+                at=now,
             )
+            for name in self.renditions
+        ]
+        if alarm.until is None:
+            self._reference_events[alarm.id] = starts
+            return starts
+        end = {"duration_seconds": (alarm.until - alarm.since).total_seconds(), "at": now}
+        return [start.model_copy(update=end) for start in starts]
 
     def _lose_worker(self) -> None:
         self.gauges.lose_worker()
+        self.vigil.lose()
+        self._ask = None
         self.previews.connect(None)
         self.journal.move(Place())
 
@@ -230,6 +304,9 @@ class MonitorRun:
             self._faults.add(error, self._backend)
             return str(error)
         except TaskFailedError as error:
+            self._fatal = [Symptom("not_measured", None, 0, f"not running: {error}", is_fatal=True)]
+            self._ask = None
+            self._tell(self.board.see(self._fatal, time.monotonic(), blind=True))
             return str(error)
         except Exception:
             _log.exception("A monitor could not be run", extra={"monitor": self.journal.row.name})

@@ -7,12 +7,14 @@ from pydantic_core import to_json
 
 from vqmon.model.alarms import Alarm, AlarmKind
 from vqmon.model.documents import Job, Webhook
+from vqmon.model.labels import in_words, prefixed
 from vqmon.store.comparisons import Json
 from vqmon.store.deliveries import Delivery
 
 # Alertmanager forgets an alert that is not sent again. If vqmon dies, its alerts end after a while.
 REPEAT_SECONDS = 30
 _ALERT_LIFE = timedelta(minutes=5)
+_ACKNOWLEDGED = "monitor.alarm_acknowledged"
 # As in deploy/prometheus/rules.yml.
 ALERT_NAMES: dict[AlarmKind, str] = {
     "quality_low": "VqmonLowQuality",
@@ -46,8 +48,9 @@ def delivery_of(hook: Webhook, type_: str, data: BaseModel | Json) -> Delivery:
     body: object = {"type": type_, "timestamp": now_text(), "data": data}
     topic = None
     if hook.format == "slack":
-        body = _for_slack(_sentence(type_, data))
-    if hook.format != "standard" and isinstance(data, Alarm):
+        labels = data["labels"] if isinstance(data, dict) else getattr(data, "labels", {})
+        body = _for_slack(_sentence(type_, data) + (f" [{in_words(labels)}]" if labels else ""))
+    if hook.format != "standard" and isinstance(data, Alarm) and type_ != _ACKNOWLEDGED:
         # People must not hear that an alarm was raised after they heard that it cleared.
         topic = data.id
         body = [_for_alertmanager(data)] if hook.format == "alertmanager" else body
@@ -63,6 +66,9 @@ def _subject(monitor: str, rendition: str | None) -> str:
 def _sentence(type_: str, data: BaseModel | Json) -> str:
     if isinstance(data, Alarm):
         what = f"{_subject(data.monitor, data.rendition)}: {data.kind}"
+        if type_ == _ACKNOWLEDGED and (own := data.acknowledged):
+            who = f"Acknowledged by {own.by}" if own.by else "Acknowledged"
+            return f"{who}. {what}" + (f": {own.note}" if own.note else "")
         if data.until:
             return f"Cleared. {what}, after {(data.until - data.since).total_seconds():.0f} s"
         return f"{data.severity.capitalize()}. {what}: {data.detail}"
@@ -90,6 +96,7 @@ def _for_slack(text: str) -> Json:
 
 def _for_alertmanager(alarm: Alarm) -> Json:
     labels = alarm.model_dump(include={"monitor", "rendition", "kind", "severity", "stream"})
+    labels |= prefixed(alarm.labels)
     return {
         "labels": {"alertname": ALERT_NAMES[alarm.kind]} | {k: v for k, v in labels.items() if v},
         "annotations": {"summary": f"{_subject(alarm.monitor, alarm.rendition)}: {alarm.detail}"},
