@@ -122,12 +122,14 @@ def main(folder: Path) -> None:
         _camera(flight("ice"), None, urls[4]),
         _camera(flight("forest"), music(3, FRAME_SAMPLES), urls[5]),
     ]
-    sources = {
+    sources: dict[str, dict[str, object]] = {
         "demo": {"reference": urls[0], "distorted": {"360p": urls[1], "216p": urls[2]}},
         "hls-ladder": {"reference": urls[3], "distorted": {"source": master, "track": "all"}},
         "glacier-camera": {"reference": None, "distorted": urls[4]},
         "valley-camera": {"reference": None, "distorted": urls[5]},
     }
+    for own in sources.values():
+        own["labels"] = {"site": "studio" if own["reference"] else "outdoors"}
     print(json.dumps(sources), flush=True)
     sys.stdin.readline()
     started = time.monotonic()

@@ -75,9 +75,11 @@ export function picturesOf(path, signal) {
   };
 }
 
+// With no name, it takes the server's.
 export async function download(path, name) {
-  const url = URL.createObjectURL(await (await request(path)).blob());
-  h("a", { href: url, download: name }).click();
+  const response = await request(path);
+  const url = URL.createObjectURL(await response.blob());
+  h("a", { href: url, download: name ?? response.headers.get("Content-Disposition").split('"')[1] }).click();
   setTimeout(URL.revokeObjectURL, 60000, url);
 }
 

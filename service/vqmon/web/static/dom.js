@@ -34,7 +34,7 @@ export function table(headings, rows) {
 const TONES = {
   good: ["OK", "succeeded", "passed", "intact"],
   bad: ["critical", "failed", "gate failed", "not intact", "unreadable", "not aligned", "no signal", "frozen", "black"],
-  dim: ["queued", "cancelled", "connecting", "aligning", "unknown"],
+  dim: ["queued", "cancelled", "connecting", "aligning", "unknown", "silenced"],
 };
 
 export function badge(state) {

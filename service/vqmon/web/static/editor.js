@@ -4,10 +4,9 @@ import { boxesIn, boxFields } from "./boxes.js";
 import { h, table } from "./dom.js";
 import { field, metricField, show } from "./forms.js";
 import { keyOf, metricIn, metricsOf, pathOf } from "./health.js";
-import { SOUND_KINDS } from "./sound.js";
-import { spaced } from "./words.js";
+import { labelsIn, labelsOf, quoted } from "./place.js";
+import { ALARM_KINDS, spaced } from "./words.js";
 
-const ALARMS = ["no_signal", "unstable", "black", "freeze", "test_pattern", "picture_fault", "colour_fault", ...SOUND_KINDS, "losing_video", "slow_delivery", "ladder_changed", "not_aligned", "quality_low", "not_measured", "overloaded"];
 const NEW_SPEC = { reference: null, distorted: {}, metrics: ["fast_ms_ssim"] };
 const USUAL_SYNC_LIMITS = [-0.04, 0.06];
 const MANIFEST = /\.(m3u8?|mpd)([?#]|$)/i;
@@ -52,7 +51,7 @@ function alarmFields({ alarms = {} }) {
       h("select", { name: `${kind}.severity`, "aria-label": `Severity of ${spaced(kind)}` }, ["", "warning", "critical"].map(option)),
     ];
   };
-  return h("details", {}, h("summary", {}, "Alarms"), table(["Raise", "After seconds", "Severity"], ALARMS.map(row)));
+  return h("details", {}, h("summary", {}, "Alarms"), table(["Raise", "After seconds", "Severity"], ALARM_KINDS.map(row)));
 }
 
 function soundFields({ audio, loudness_target_lufs, sync_limits_seconds }) {
@@ -99,23 +98,26 @@ function specOf(values, spec, known) {
     ...spec,
     reference: url ? edited(spec.reference, url) : null,
     distorted: renditionsOf(values, spec),
+    labels: labelsIn(values.get("labels")),
     metrics,
     alerts: [...(threshold == null ? [] : [{ ...(metric === first && own), metric, threshold }]), ...others],
     max_offset_seconds: number(values.get("range")),
     ignore: boxesIn(values.get("ignore")),
     decode: values.has("keyframes") && !url ? "keyframes" : "all",
     ...soundSettings(values),
-    alarms: Object.fromEntries(ALARMS.map((kind) => [kind, rule(kind)])),
+    alarms: Object.fromEntries(ALARM_KINDS.map((kind) => [kind, rule(kind)])),
   };
 }
 
 export async function editorView(main, signal, name) {
   const [{ metrics: known }, monitor] = await Promise.all([get("v1/capabilities"), name ? get(pathOf(name)) : { spec: NEW_SPEC }]);
+  if (monitor.from_config) throw new Error("This monitor comes from the config file. Change it there.");
   const { spec } = monitor;
   const metric = metricsOf(monitor)[0];
   const lines = Object.entries(ladderOf(spec)).map(([own, source]) => (isOne(spec.distorted) ? "" : `${own} = `) + asObject(source).source);
   const fields = [
     field("Name", "", h("input", { name: "name", value: name, readonly: Boolean(name), required: true, pattern: "[^\\/]+", placeholder: "news" })),
+    field("Labels", "Optional. The wall, silences and alerts can go by them.", h("input", { name: "labels", value: labelsOf(spec.labels ?? {}).map(quoted).join(" "), placeholder: "site:paris team:news" })),
     field("Reference", "Leave it empty to watch with no reference.", h("input", { name: "reference", value: asObject(spec.reference)?.source, placeholder: "udp://239.1.1.1:5000" })),
     field("Renditions", "One URL on each line, or: name = URL", h("textarea", { name: "distorted", required: true, rows: 3, placeholder: "720p = udp://239.1.1.2:5000" }, lines.join("\n"))),
     name && h("small", { class: "dim" }, "*** stands for a secret. It is kept if you leave that URL as it is."),

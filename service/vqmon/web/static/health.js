@@ -1,18 +1,15 @@
 // What the wall and a monitor's page both show of a monitor.
-import { now, request } from "./api.js";
+import { request } from "./api.js";
 import { h } from "./dom.js";
-import { age, alarmWords } from "./words.js";
 
 export const pathOf = (name) => `v1/monitors/${encodeURIComponent(name)}`;
-export const secondsOf = (at) => Date.parse(at) / 1000;
-export const iso = (time) => new Date(time * 1000).toISOString();
 // Of a text such as vmaf:model=phone,as=vmaf_phone: its metric, and its name in the results.
 export const metricIn = (text) => text.split(/[:,]/)[0].trim();
 export const keyOf = (text) => text.match(/[:,]\s*as\s*=\s*(\w+)/)?.[1] ?? metricIn(text);
 export const metricsOf = ({ spec }) => spec.metrics.map(keyOf);
 
 // Worst first.
-export const TONES = ["critical", "warning", "unknown", "ok"];
+export const TONES = ["critical", "warning", "unknown", "silenced", "ok"];
 
 export function trouble(rendition) {
   if (!rendition.up) return "no signal";
@@ -21,7 +18,8 @@ export function trouble(rendition) {
 
 // A monitor is green only while it has no alarm and scores every rendition.
 export function standingOf(monitor) {
-  if (monitor.health !== "ok") return { tone: monitor.health, word: monitor.health };
+  const loudest = monitor.alarms.find(({ silenced }) => !silenced)?.severity;
+  if (monitor.alarms.length) return { tone: loudest ?? "silenced", word: loudest ?? "silenced" };
   if (monitor.state !== "scoring") return { tone: "unknown", word: monitor.state };
   const word = monitor.renditions.map(trouble).find(Boolean);
   return word ? { tone: "unknown", word } : { tone: "ok", word: "OK" };
@@ -30,11 +28,6 @@ export function standingOf(monitor) {
 // Bars that stand still are a freeze too, which tells an operator nothing more.
 export const shownAlarms = ({ alarms }) =>
   alarms.filter(({ kind, rendition }) => kind !== "freeze" || !alarms.some((other) => other.kind === "test_pattern" && other.rendition === rendition));
-
-export const alarmLine = (alarm, detail) =>
-  h("li", { class: alarm.severity === "critical" ? "bad" : "warn", title: alarm.detail },
-    h("span", {}, h("b", {}, alarmWords(alarm)), detail && `: ${alarm.detail}`),
-    h("span", { class: "age" }, age(now() - secondsOf(alarm.since))));
 
 // A stream's latest picture. The server makes one only when `refresh` asks for it.
 export function screen(monitorName) {

@@ -2,7 +2,7 @@
 //
 // A segment's frames all arrive at once. So each frame is drawn as long before the next one as it is in
 // the video, unless it arrived well before that. An outage then stays a gap.
-import { secondsOf } from "./health.js";
+import { secondsOf } from "./place.js";
 
 // Media time leaps when a monitor restarts. A step this much longer than the wait for it is such a leap.
 const LEAP_SECONDS = 30;

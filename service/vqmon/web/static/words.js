@@ -44,9 +44,44 @@ export function age(seconds) {
   return `${Math.max(Math.floor(seconds / size), 0)} ${unit}`;
 }
 
-export const kindWords = (kind) => ({ out_of_sync: "sound out of sync", loudness: "loudness off target" })[kind] ?? spaced(kind);
+export function duration(seconds) {
+  const [hours, minutes, rest] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, Math.ceil(seconds % 60)];
+  return !seconds ? "–" : hours ? `${hours} h ${minutes} min` : minutes ? `${minutes} min ${rest} s` : `${rest} s`;
+}
 
-export const alarmWords = ({ kind, rendition }) => (rendition == null ? kindWords(kind) : `${kindWords(kind)} in ${rendition === "reference" ? "the reference" : rendition}`);
+// The date is left out for today.
+export function moment(at) {
+  const isToday = new Date(at).toDateString() === new Date().toDateString();
+  return isToday ? clock(at) : `${new Date(at).toLocaleDateString([], { month: "short", day: "numeric" })} ${clock(at)}`;
+}
+
+const KINDS = {
+  no_signal: "No signal",
+  unstable: "Signal keeps dropping",
+  black: "Black",
+  freeze: "Frozen",
+  test_pattern: "Test pattern",
+  picture_fault: "Picture damaged",
+  colour_fault: "Wrong colours",
+  audio_missing: "No sound track",
+  silence: "Silent",
+  out_of_sync: "Lip-sync out",
+  audio_fault: "Sound faulty",
+  loudness: "Loudness off target",
+  losing_video: "Losing video",
+  slow_delivery: "Segments late",
+  ladder_changed: "Rung missing",
+  not_aligned: "Wrong programme",
+  quality_low: "Poor quality",
+  not_measured: "Not being checked",
+  overloaded: "vqmon overloaded",
+};
+export const ALARM_KINDS = Object.keys(KINDS);
+export const kindWords = (kind) => KINDS[kind] ?? spaced(kind);
+
+// A monitor's only rendition is called main, which says nothing.
+export const streamWords = (name) => (name === "reference" ? " at the source" : name == null || name === "main" ? "" : ` on ${name}`);
+export const alarmWords = ({ kind, rendition }) => kindWords(kind) + streamWords(rendition);
 
 const NO_FAULTS = ["alignment_locked", "signal_restored", "quality_restored", "ad_break"];
 
