@@ -154,3 +154,24 @@ tests:
           - exp_labels: { severity: critical, job: vqmon }
             exp_annotations:
               summary: vqmon cannot be scraped, or cannot store its records
+
+  # Silenced alarms page no one, and the rest carry their monitor's labels.
+  - interval: 5s
+    input_series:
+      - { series: 'vqmon_alarm{monitor="news",rendition="a",kind="black",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_monitor_info{monitor="news",label_site="paris",label_other="x"}', values: 1x40 }
+      - { series: 'vqmon_alarm{monitor="works",rendition="a",kind="black",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_alarm_silenced{monitor="works",rendition="a",kind="black",severity="critical"}', values: 1x40 }
+      - { series: 'vqmon_monitor_info{monitor="works"}', values: 1x40 }
+      - { series: 'vqmon_monitor_silenced{monitor="works"}', values: 1x40 }
+      - { series: 'vqmon_fast_ms_ssim_distribution_bucket{le="0.96",monitor="works",rendition="b"}', values: 0+50x40 }
+      - { series: 'vqmon_fast_ms_ssim_distribution_count{monitor="works",rendition="b"}', values: 0+125x40 }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: VqmonBlack
+        exp_alerts:
+          - exp_labels: { severity: critical, monitor: news, rendition: a, kind: black, label_site: paris }
+            exp_annotations: { summary: "news/a is black" }
+      - eval_time: 3m
+        alertname: VqmonLowQuality
+        exp_alerts: []
