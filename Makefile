@@ -113,6 +113,7 @@ bench: install .venv/.group-test .venv/.group-bench
 	$(BIN)/python -m benchmarks.segments
 	$(BIN)/python -m benchmarks.sound_cost
 	$(BIN)/python -m benchmarks.checks_cost
+	$(BIN)/python -m benchmarks.availability
 	$(BIN)/python -m benchmarks.overhead
 	$(BIN)/python -m benchmarks.overload
 	$(BIN)/python -m benchmarks.fleet

@@ -16,7 +16,6 @@ _FRAME_TIMES = """seconds => new Promise(done => {
   const times = [];
   requestAnimationFrame(function next(now) {
     times.push(now);
-    scrollTo(0, (now - times[0]) / 10 % (document.body.scrollHeight - innerHeight));
     now - times[0] < 1000 * seconds ? requestAnimationFrame(next) : done(times);
   });
 })"""
@@ -41,7 +40,7 @@ def main() -> None:
     steps = [after - before for before, after in itertools.pairwise(times)]
     print(f"{machine()}, with the server on the same cores\n")
     print_table(
-        [f"{count} monitors, scrolling", "Median", "p95", "p99"],
+        [f"{count} monitors", "Median", "p95", "p99"],
         [["ms a frame", *(f"{percentile(steps, p):.0f}" for p in (50, 95, 99))]],
     )
 

@@ -14,8 +14,10 @@ import pytest
 import vqmon
 from tests.support import clips, live
 from tests.support import server as servers
+from tests.support.footage import encoded, spoilt
 from tests.support.live import Sender, wait_for
 from tests.support.nodes import ray_cluster
+from tests.support.replays import clip_of, first_alarm, is_black, seconds_where
 from tests.support.server import Server, is_event, of_type, records
 from tests.support.sharing import run_folder
 
@@ -271,3 +273,10 @@ def test_a_cluster_that_cannot_be_joined_is_named(tmp_path, address, said):
     address = address.format(live.free_tcp_port())
     done = servers.vqmon("serve", "--port", 0, "--data-dir", tmp_path, "--ray", address)
     assert (done.returncode, said in done.stderr, done.stderr.count("\n")) == (2, True, 1)
+
+
+def test_a_recording_comes_back_from_its_node_and_a_node_makes_its_clip(server, channel, tmp_path):
+    black = encoded(tmp_path / "black.ts", spoilt(channel.pictures[:750], "black", 6))
+    server.watch("recorded", None, str(black))
+    (only,), _ = clip_of(server, first_alarm(server, "recorded", "black"))
+    assert seconds_where(is_black(only)) == pytest.approx((10, 20), abs=0.3)

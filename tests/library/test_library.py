@@ -98,3 +98,15 @@ def test_an_alert_needs_its_duration_and_its_hysteresis(metric, sign):
         ("quality_low", 4, 6),
         ("quality_restored", 10, None),
     ]
+
+
+def test_a_score_inside_the_hysteresis_is_not_said_to_be_past_the_threshold():
+    watch, said = AlertDetector(Alert(metric="ssim", threshold=0.96, hysteresis=0.01)), []
+    for n, score in enumerate([0.9, 0.9, 0.9, 0.9676]):
+        frame = {"rendition": "a", "frame": n, "reference_frame": n, "time": n}
+        watch.see(FrameRecord(**frame, scores={"ssim": score}))
+        said.append(watch.in_words())
+    assert said[-2:] == [
+        "ssim is 0.9, against a threshold of 0.96",
+        "ssim is 0.9676 again. It was past 0.96, and must stay at 0.97 or above",
+    ]

@@ -1,6 +1,5 @@
 """The store's own tests, the same for both kinds of database."""
 
-import asyncio
 import contextlib
 import json
 import random
@@ -11,9 +10,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from tests.support.stores import Store
 from vqmon import UsageError
 from vqmon.store import comparisons, deliveries, history, pictures, results, retention
-from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
 from vqmon.store.deliveries import Delivery
 from vqmon.store.results import AudioEntry, Entry, Figures, Increment, Span
@@ -23,26 +22,6 @@ from vqmon.store.tables import metadata
 @pytest.fixture
 def minute():
     return int(time.time() // 60) - 3
-
-
-@pytest.fixture
-def store(tmp_path, database_url):
-    with contextlib.closing(Database(tmp_path, database_url)) as database:
-        yield Store(database)
-
-
-class Store:
-    def __init__(self, database):
-        self.database = database
-
-    def write(self, *call, **options):
-        return asyncio.run(self.database.write(*call, **options))
-
-    def read(self, *call, **options):
-        return asyncio.run(self.database.read(*call, **options))
-
-    def add(self, kind, name, **fields):
-        return self.write(comparisons.add, Comparison(kind, name, {"é": 1}, "queued", **fields))
 
 
 def increment(minute, owner, seqs):
@@ -83,8 +62,11 @@ def test_jobs_are_found_and_paged(store):
     done = {"state": "failed", "finished_at": 1.5, "report": {"a": [1e-300]}}
     store.write(comparisons.update, {ids[1]: done, ids[3]: done, ids[4]: {"state": "running"}})
     assert [job.id for job in store.read(comparisons.unfinished, "job")] == ids[::2]
-    assert [job.name for job in store.read(comparisons.jobs, ids[4], 2, None)] == ["j3", "j2"]
-    assert [job.name for job in store.read(comparisons.jobs, 2**52, 9, "failed")] == ["j3", "j1"]
+    assert [job.name for job in store.read(comparisons.jobs, ids[4], 2, None, {})] == ["j3", "j2"]
+    assert [job.name for job in store.read(comparisons.jobs, 2**52, 9, "failed", {})] == [
+        "j3",
+        "j1",
+    ]
     found = store.read(comparisons.find_job, idempotency_key="k1")
     assert (found.name, found.spec, found.report) == ("j1", {"é": 1}, {"a": [1e-300]})
 

@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from tests.support import needs
+from tests.support import needs, origins
 
 
 @pytest.fixture
@@ -13,3 +13,9 @@ def small_disk(tmp_path):
         pytest.skip("needs the right to mount a tmpfs")
     yield folder
     needs.run("umount", "--lazy", folder)
+
+
+@pytest.fixture
+def receiver(tmp_path):
+    with origins.Origin(tmp_path) as receiver:
+        yield receiver

@@ -11,7 +11,7 @@ import pytest
 from tests.support import channel as channels
 from tests.support import live, needs, origins
 from tests.support.footage import encoded, spoilt
-from tests.support.live import Sender, wait_for
+from tests.support.live import Sender, silent_port, wait_for
 
 QUICKLY = {"no_signal": {"after_seconds": 0}}
 HOSTILE = "<!channel> & *news*"
@@ -19,20 +19,6 @@ HOSTILE = "<!channel> & *news*"
 
 def kinds(server, path):
     return [(alarm["kind"], alarm["stream"]) for alarm in server.get(path)["alarms"]]
-
-
-def silent_port():
-    return f"udp://127.0.0.1:{live.free_udp_port()}"
-
-
-def bodies(receiver):
-    return [json.loads(body) for _, _, body in receiver.requests]
-
-
-@pytest.fixture
-def receiver(tmp_path):
-    with origins.Origin(tmp_path) as receiver:
-        yield receiver
 
 
 @pytest.mark.slow
@@ -53,7 +39,7 @@ def test_a_lost_reference_is_one_alarm_everywhere_and_survives_a_restart(
         assert server.get(path)["health"] == "critical"
         assert "secret" not in json.dumps(server.get(path))
         assert server.samples(rendition="reference", kind="no_signal")["vqmon_alarm"] == 1
-        (said,) = wait_for(lambda: bodies(receiver))
+        (said,) = wait_for(lambda: receiver.bodies())
         assert said["text"].startswith(
             "Critical. &lt;!channel&gt; &amp; *news*/reference: no_signal"
         )
@@ -67,7 +53,7 @@ def test_a_lost_reference_is_one_alarm_everywhere_and_survives_a_restart(
         assert (server.get(path)["health"], server.get("/v1/alarms")["items"]) == ("ok", [])
         (past,) = server.get(f"{path}/history")["alarms"]
         assert (past["id"], past["until"] > past["since"]) == (alarm["id"], True)
-        wait_for(lambda: bodies(receiver)[-1]["text"].startswith("Cleared. &lt;!channel"))
+        wait_for(lambda: receiver.bodies()[-1]["text"].startswith("Cleared. &lt;!channel"))
 
 
 def test_a_webhook_gets_the_types_that_it_asks_for_and_hears_of_a_deletion(
@@ -82,7 +68,7 @@ def test_a_webhook_gets_the_types_that_it_asks_for_and_hears_of_a_deletion(
     assert server.get(path)["health"] == "warning"
     server.http.delete(path)
     wait_for(lambda: len(receiver.requests) > 1)
-    assert [(m["type"], m["data"]["kind"]) for m in bodies(receiver)] == [
+    assert [(m["type"], m["data"]["kind"]) for m in receiver.bodies()] == [
         (t, "black") for t in types
     ]
 
@@ -113,7 +99,7 @@ def test_retry_after_and_gone_are_heeded_and_shown(own_server, clip, encode, rec
         (failing,) = wait_for(lambda: server.get("/v1/webhooks/failing")["items"])
         assert (failing["url"], failing["error"]) == (f"{receiver.url}/***", "it answered 429")
         assert server.samples()["vqmon_webhooks_failing"] == 1
-        assert "did not pass. main: fast_ms_ssim.min&gt;=1" in bodies(receiver)[0]["text"]
+        assert "did not pass. main: fast_ms_ssim.min&gt;=1" in receiver.bodies()[0]["text"]
         receiver.post_status, receiver.post_headers = 410, {}
         server.submit(clip, clip, webhook=hook)
         wait_for(lambda: len(receiver.requests) > 1)

@@ -2,7 +2,8 @@
 
 import contextlib
 
-from tests.support import needs
+from tests.support import clips, needs
+from tests.support.live import RATE
 
 MARKUP = "<img src=x onerror=alert(1)>"
 # No name resolves, so the browser can reach nothing but loopback.
@@ -24,3 +25,19 @@ def new_page(width, height, **options):
 def photograph(page, name):
     path = needs.ROOT / "build" / "screenshots" / f"{name}.png"
     page.screenshot(path=path, full_page=not page.get_by_role("dialog").count())
+
+
+def brightness(image):
+    return image.evaluate(
+        """image => {
+          const context = new OffscreenCanvas(1, 1).getContext("2d");
+          context.drawImage(image, 0, 0, 1, 1);
+          return context.getImageData(0, 0, 1, 1).data[1];
+        }"""
+    )
+
+
+def in_black(pictures, second):
+    """From then on. A frame's chroma follows its luma, which would leave black a dark green."""
+    black = clips.filtered([clips.as_frame(pictures[0])], "lutyuv=y=16:u=128:v=128")
+    return [*pictures[: second * RATE], *black * (len(pictures) - second * RATE)]

@@ -1,5 +1,6 @@
 """Live senders on loopback, and waiting for what they cause."""
 
+import contextlib
 import random
 import socket
 import threading
@@ -40,6 +41,10 @@ def free_tcp_port():
 
 def free_udp_port():
     return _free_port(socket.SOCK_DGRAM)
+
+
+def silent_port():
+    return f"udp://127.0.0.1:{free_udp_port()}"
 
 
 def transport_stream(path, pictures, crf, first_tick=0, ticks=None, **settings):
@@ -100,3 +105,12 @@ def is_listening(port, protocol="udp"):
         return any(
             row[1].endswith(f":{port:04X}") and row[3] == state for row in map(str.split, table)
         )
+
+
+@contextlib.contextmanager
+def sending(*senders):
+    wait_for(lambda: all(is_listening(sender.port) for sender in senders))
+    with contextlib.ExitStack() as stack:
+        for sender in senders:
+            stack.enter_context(sender)
+        yield

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import http.server
+import json
 import socket
 import ssl
 import subprocess
@@ -57,6 +58,9 @@ class Origin(http.server.ThreadingHTTPServer):
             context.load_cert_chain(*tls)
             self.socket = context.wrap_socket(self.socket, server_side=True)
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
+
+    def bodies(self):
+        return [json.loads(body) for _, _, body in self.requests]
 
     def handle_error(self, *_):
         """Readers hang up in the middle of a file whenever they seek."""

@@ -9,8 +9,8 @@ import pytest
 
 from tests.support import channel as channels
 from tests.support import clips, graphics, live
-from tests.support.browser import MARKUP, photograph
-from tests.support.live import RATE, Sender, wait_for
+from tests.support.browser import MARKUP, brightness, in_black, photograph
+from tests.support.live import RATE, Sender, sending, wait_for
 
 pytestmark = pytest.mark.slow
 RED, GREEN = "rgb(198, 33, 24)", "rgb(23, 120, 60)"
@@ -23,31 +23,11 @@ def colours(page):
     )
 
 
-def brightness(image):
-    return image.evaluate(
-        """image => {
-          const context = new OffscreenCanvas(1, 1).getContext("2d");
-          context.drawImage(image, 0, 0, 1, 1);
-          return context.getImageData(0, 0, 1, 1).data[1];
-        }"""
-    )
-
-
-@contextlib.contextmanager
-def sending(*senders):
-    wait_for(lambda: all(live.is_listening(sender.port) for sender in senders))
-    with contextlib.ExitStack() as stack:
-        for sender in senders:
-            stack.enter_context(sender)
-        yield
-
-
 def test_a_black_channel_turns_red_and_moves_to_the_top(page, own_server, channel, tmp_path):
-    # A frame's chroma follows its luma, which would leave black a dark green.
-    black = clips.filtered([clips.as_frame(channel.pictures[0])], "lutyuv=y=16:u=128:v=128")
-    pictures = [*channel.pictures[: 5 * RATE], *black * 50 * RATE]
     healthy = Sender(channel.reference)
-    failing = Sender(live.transport_stream(tmp_path / "black.ts", pictures, 26))
+    failing = Sender(
+        live.transport_stream(tmp_path / "black.ts", in_black(channel.pictures, 5), 26)
+    )
     name = f"z{MARKUP}"
     with own_server() as server:
         server.watch("a", None, healthy.url)
@@ -60,7 +40,7 @@ def test_a_black_channel_turns_red_and_moves_to_the_top(page, own_server, channe
             wait_for(lambda: colours(page) == [[name, RED], ["a", GREEN]])
             bad, good = page.locator(".tile").all()
             assert "CRITICAL" in bad.inner_text()
-            assert bad.locator(".alarms b").inner_text() == f"black in {MARKUP}"
+            assert bad.locator(".alarms b").inner_text() == f"Black on {MARKUP}"
             assert 2 <= int(bad.locator(".age").inner_text().removesuffix(" s")) < 50
             wait_for(lambda: brightness(bad.locator("img")) < 8 < brightness(good.locator("img")))
             photograph(page, "wall")
@@ -159,11 +139,11 @@ def test_bars_are_one_alarm_and_boxes_are_drawn_on_the_picture(page, own_server,
             wait_for(lambda: len(server.get("/v1/alarms")["items"]) == 2)
             for view, alarms in (
                 ("", ".tile .alarms b"),
-                ("monitors/m", ".card > div > .alarms b"),
+                ("monitors/m", ".present .entry b"),
             ):
                 page.goto(f"{server.url}/#/{view}")
                 page.locator(alarms).first.wait_for()
-                assert page.locator(alarms).all_inner_texts() == ["test pattern in main"]
+                assert page.locator(alarms).all_inner_texts() == ["Test pattern"]
             page.get_by_role("link", name="Edit").click()
             wait_for(lambda: page.locator(".board img").evaluate("image => image.naturalWidth"))
         page.get_by_label("Remove the box 0.4,0.7,0.1,0.1").click()
@@ -198,7 +178,7 @@ def test_an_edit_shows_no_secret_and_loses_none(page, own_server):
         page.goto(f"{server.url}/#/monitors/m")
         page.get_by_role("link", name="Edit").click()
         page.locator("[name=range]").fill("45")
-        page.get_by_text("Alarms", exact=True).click()
+        page.get_by_role("main").get_by_text("Alarms", exact=True).click()
         page.get_by_label("Delay of freeze").fill("60")
         page.get_by_label("Severity of silence").select_option("warning")
         page.get_by_text("Sound", exact=True).click()
