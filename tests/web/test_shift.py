@@ -13,7 +13,7 @@ pytestmark = pytest.mark.slow
 
 
 def names(page):
-    return page.locator(".tile h2").all_inner_texts()
+    return page.locator(".tile h2").all_text_contents()
 
 
 def test_a_channel_goes_black_is_acknowledged_and_its_clip_shows_it(

@@ -7,7 +7,7 @@ import { iso, linkTo, secondsOf } from "./place.js";
 import { age, alarmWords, score, streamWords } from "./words.js";
 
 const [SPARK_SECONDS, SPARK_STEP] = [120, 3];
-const MOST_ALARMS = 2;
+const [MOST_ALARMS, KEPT_END] = [2, 3];
 // The foot of a sound meter, and the peak from which it warns of clipping.
 const [QUIETEST_DB, LOUD_DB] = [-60, -1];
 // Each has the ends of its sparkline. Where a metric carries over from one programme to the next, it
@@ -43,12 +43,15 @@ function alarmLine(alarm) {
   return h("li", { title: alarm.detail }, h("span", {}, h("b", {}, alarmWords(alarm)), state), h("span", { class: "age" }, age(now() - secondsOf(alarm.since))));
 }
 
+// Names often differ only at their ends, so one that is too long loses its middle.
+const titleOf = (name) => h("h2", {}, [[...name].slice(0, -KEPT_END), [...name].slice(-KEPT_END)].map((part) => h("span", {}, part.join(""))));
+
 export function tileOf(name) {
   const [word, details, spark, picture] = [h("b", { class: "word" }), h("div", { class: "details" }), h("div", { class: "chart spark" }), screen(name)];
   const [bar, means] = [h("span"), new Map()];
   const meter = h("div", { class: "meter", role: "meter", "aria-label": "Sound level", "aria-valuemin": QUIETEST_DB, "aria-valuemax": 0, hidden: true }, bar);
   picture.element.append(meter);
-  const element = h("a", { href: linkTo(name), title: name }, h("div", { class: "head" }, h("h2", {}, name), word), picture.element, details, spark);
+  const element = h("a", { href: linkTo(name), title: name }, h("div", { class: "head" }, titleOf(name), word), picture.element, details, spark);
   const tile = { element, picture, monitor: null, inView: false };
   let said;
 

@@ -11,22 +11,27 @@ const PICTURE_REQUESTS = 4;
 const PICTURES_A_SECOND = 40;
 // From what width on a tile has each size, and how much of its height is then not picture.
 const SIZES = [["large", 300, 126], ["medium", 170, 56], ["small", 0, 20]];
-const [GAP, NARROWEST, WIDEST, PHONE] = [6, 84, 900, 520];
+const [GAP, NARROWEST, WIDEST, PHONE] = [6, 84, 960, 520];
+// So few tiles keep their sparklines.
+const FEW = 12;
 
 // The fewest columns with which all fit. A phone scrolls, and so does a wall that is too full.
 function layoutOf(count, width, height) {
-  const at = (columns) => {
+  const at = (columns, sizes = SIZES) => {
     const own = (width - GAP * (columns - 1)) / columns;
-    const [size, , around] = SIZES.find(([, least]) => own >= least);
+    const [size, , around] = sizes.find(([, least]) => own >= least);
     return { columns, size, width: own, height: Math.floor((own * 9) / 16 + around) };
   };
+  const fits = (own) => own.width <= WIDEST && Math.ceil(count / own.columns) * (own.height + GAP) - GAP <= height;
   if (width < PHONE) return at(count <= 3 ? 1 : count <= 24 ? 2 : 3);
   for (let columns = 1; ; columns++) {
-    const layout = at(columns);
-    const fits = layout.width <= WIDEST && Math.ceil(count / columns) * (layout.height + GAP) - GAP <= height;
-    if (fits || at(columns + 1).width < NARROWEST) return layout;
+    // Larger pictures are worth more than the sparklines of a large tile.
+    const layout = [at(columns), at(columns, SIZES.slice(count > FEW ? 1 : 0))].find(fits);
+    if (layout || at(columns + 1).width < NARROWEST) return layout ?? at(columns);
   }
 }
+
+const worstFirst = (a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone);
 
 function tally(tiles) {
   const words = { critical: "critical", warning: "warning", unknown: "not known", silenced: "silenced", ok: "OK" };
@@ -62,7 +67,7 @@ export async function wallView(main, signal) {
     const { takes } = filterOf(filter.value);
     const byName = (a, b) => a.monitor.name.localeCompare(b.monitor.name, undefined, { numeric: true });
     const shown = [...tiles.values()].filter(({ monitor }) => takes(monitor.name, monitor.labels)).sort(byName);
-    if (!fixed.checked) shown.sort((a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone));
+    if (!fixed.checked) shown.sort(worstFirst);
     if (shown.length !== wall.children.length || shown.some(({ element }, n) => element !== wall.children[n])) {
       const focused = document.activeElement;
       fill(wall, shown.map(({ element }) => element));
@@ -104,7 +109,7 @@ export async function wallView(main, signal) {
   });
 
   async function eachInView(requests, work) {
-    const waiting = document.hidden ? [] : [...tiles.values()].filter((tile) => tile.inView);
+    const waiting = document.hidden ? [] : [...tiles.values()].filter((tile) => tile.inView).sort(worstFirst);
     const pause = waiting.length > PICTURES_A_SECOND ? (1000 * requests) / PICTURES_A_SECOND : 0;
     const next = async () => {
       while (waiting.length && !signal.aborted) await Promise.all([work(waiting.shift()).catch(() => {}), new Promise((done) => setTimeout(done, pause))]);
