@@ -185,7 +185,7 @@ def test_a_cubin_that_the_driver_refuses_is_made_again(tmp_path):
 @on_the_rig
 def test_check_holds_the_gpu_to_the_definitions_and_gives_its_upload_rate():
     done = cli("check", "--backend", "cuda", "--size", "96x72")
-    assert (done.returncode, done.stdout.count(" agrees "), "GB/s" in done.stdout) == (0, 17, True)
+    assert (done.returncode, done.stdout.count(" agrees "), "GB/s" in done.stdout) == (0, 20, True)
 
 
 @on_the_rig
