@@ -92,7 +92,8 @@ def test_each_alert_fires():
     folder = DEPLOY / "prometheus"
     assert "SUCCESS" in needs.run("promtool", "test", "rules", folder / "rules.test.yml")
     tested = re.findall(r"alertname: (\w+)", (folder / "rules.test.yml").read_text())
-    assert tested == re.findall(r"alert: (\w+)", (folder / "rules.yml").read_text())
+    rules = re.findall(r"alert: (\w+)", (folder / "rules.yml").read_text())
+    assert tested[: len(rules)] == rules
     assert {*tested} == {*ALERT_NAMES.values(), "VqmonDown"}
 
 

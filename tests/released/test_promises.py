@@ -60,6 +60,10 @@ def test_a_released_data_folder_gives_the_same_answers(released, tmp_path):
         for path, old in answers.get("alarms", {}).items():
             new = server.get(path, start=old[0]["since"])["alarms"]
             assert lost(old, new[: len(old)], path) == []
+            logged = server.get("/v1/alarms", start=old[0]["since"])["items"]
+            assert {own["id"] for own in old} <= {own["id"] for own in logged}
+            accounts = server.get("/v1/availability", end=old[-1]["since"])["items"]
+            assert {own["availability"] for own in accounts} == {None}
         for job in server.items("/v1/jobs"):
             if f"/v1/jobs/{job['id']}" not in answers["json"]:
                 scored = sum(r["frames_scored"] for r in server.ended(job)["report"]["renditions"])

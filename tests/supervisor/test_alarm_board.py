@@ -1,9 +1,12 @@
 """From symptoms to alarms, on a clock of the test's own."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from vqmon.model.alarms import Symptom
 from vqmon.model.documents import ServiceSpec
+from vqmon.supervisor.monitors import alarms
 from vqmon.supervisor.monitors.alarms import AlarmBoard
 
 
@@ -65,3 +68,14 @@ def test_an_alarm_stands_while_a_new_worker_connects_and_aligns():
     assert changes([*faults, ("quality_low", "main", 20, 50)], standing=standing) == [
         (55, "cleared", "quality_low", "main")
     ]
+
+
+@pytest.mark.parametrize(("told", "seconds"), [([7], 7), ([5, 15], 15), ([5, 15, 17], 17)])
+def test_a_fault_in_segments_lasts_as_long_as_in_the_video(told, seconds, monkeypatch):
+    """Each segment of 10 s tells the fault's length so far, which stands until the next comes."""
+    board, start = AlarmBoard("m", ServiceSpec(reference=None, distorted="b")), datetime.now(UTC)
+    monkeypatch.setattr(alarms, "_ago", lambda ago: start + timedelta(seconds=now - ago))
+    for now in range(10 * len(told) + 6):
+        symptoms = [Symptom("black", "main", own, "") for own in told[now // 10 :][:1]]
+        changed = board.see(symptoms, now)
+    assert [(alarm.until - alarm.since).total_seconds() for alarm in changed] == [seconds]

@@ -8,8 +8,9 @@ from datetime import datetime
 
 import pytest
 
+from tests.support import sounds
 from tests.support.footage import encoded, spoilt
-from tests.support.live import silent_port, wait_for
+from tests.support.live import RATE, Sender, sending, silent_port, wait_for
 from tests.support.stores import dated
 
 QUICKLY = {"no_signal": {"after_seconds": 0}}
@@ -205,6 +206,7 @@ def test_the_config_is_read_again_and_only_what_changed_restarts(own_server, tmp
         for bad in ("metrics = [", 'metrics = ["none"]', 'reference = "/etc/passwd"'):
             write(other=e, same=f"{a}\n{bad}")
             assert server.http.post("/v1/reload").status_code in (403, 422)
+        config.write_text("")
         server.process.send_signal(signal.SIGHUP)
         wait_for(lambda: "The config file was not taken" in server.log_text())
         assert len(server.get("/v1/monitors")["items"]) == 3
@@ -219,3 +221,42 @@ def test_the_config_is_read_again_and_only_what_changed_restarts(own_server, tmp
         wait_for(lambda: "other" in cleared())
         past = server.get("/v1/alarms", start=same["created_at"])["items"]
         assert [own["id"] for own in past if "until" not in own] == [before["same"]]
+
+
+@pytest.mark.slow
+def test_an_edit_clears_no_alarm_whose_fault_goes_on(server, channel, tmp_path, receiver):
+    sound = sounds.babble(60)
+    sound[3 * sounds.RATE :] = 0
+    sender = Sender(sounds.muxed(tmp_path / "silent.ts", channel.rendition, sound))
+    spec = {"alarms": {"silence": {"after_seconds": 2, "reference_after_seconds": 2}}}
+    hooks = [{"url": f"{receiver.url}/{name}", "format": "slack"} for name in ("old", "new")]
+    path = server.watch("edited", None, sender.url, webhook=hooks[0], **spec)
+    with sending(sender):
+        (alarm,) = wait_for(lambda: standing(server, "edited"))
+        wait_for(lambda: receiver.requests)
+        server.watch("edited", None, sender.url, webhook=hooks[1], metrics=["qp"], **spec)
+        sent = len(sender.sent_at)
+        wait_for(lambda: len(sender.sent_at) > sent + 12 * RATE)
+        assert [own["id"] for own in standing(server, "edited")] == [alarm["id"]]
+    server.http.delete(path)
+    wait_for(lambda: receiver.requests[2:])
+    assert [request[0] for request in receiver.requests] == ["/old", "/new", "/new"]
+    said = [body["text"] for body in receiver.bodies()]
+    assert said[1].startswith("Critical. edited/main: silence")
+    assert said[2].endswith("by its monitor's removal. The fault may go on")
+
+
+@pytest.mark.slow
+def test_alertmanager_s_alert_is_replaced_when_its_labels_change(server, receiver):
+    url, hook = silent_port(), {"url": receiver.url, "format": "alertmanager"}
+    path = server.watch("moved", None, url, alarms=QUICKLY, webhook=hook, labels={"site": "a"})
+    wait_for(lambda: receiver.requests)
+    server.watch("moved", None, url, alarms=QUICKLY, webhook=hook, labels={"site": "b"})
+    wait_for(lambda: receiver.requests[2:])
+    alerts = [alert for (alert,) in receiver.bodies()[1:]]
+    firing = {a["labels"]["label_site"]: seconds_of(a["endsAt"]) > time.time() for a in alerts}
+    assert firing == {"a": False, "b": True}
+    # It never had a signal, so none of its time was good.
+    (row,) = server.get("/v1/availability", monitor="moved")["items"]
+    assert row["good_seconds"] < 0.5
+    server.http.delete(path)

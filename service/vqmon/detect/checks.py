@@ -99,13 +99,14 @@ class SignalCheck:
             outages.popleft()
         is_unstable = len(outages) >= _OUTAGES
         if heard is None:
-            waited = now - self._started - _CONNECTING_SECONDS
-            yield Symptom("no_signal", name, waited, "no video has come")
+            waited, said = now - self._started - _CONNECTING_SECONDS, "no video has come"
+            yield Symptom("no_signal", name, waited, said, grace_seconds=_CONNECTING_SECONDS)
         elif silent and (not is_unstable or now - heard > _LONG_OUTAGE_SECONDS):
             yield Symptom("no_signal", name, now - heard, "the video has stopped")
         elif self._blind_since and now - self._blind_since > _KEYFRAME_SECONDS:
             said = "packets come, but no picture can be decoded"
-            yield Symptom("no_signal", name, now - self._blind_since - _KEYFRAME_SECONDS, said)
+            waited = now - self._blind_since - _KEYFRAME_SECONDS
+            yield Symptom("no_signal", name, waited, said, grace_seconds=_KEYFRAME_SECONDS)
         elif len(outages) >= _OUTAGES - 1:
             said = f"the signal was lost {len(outages)} times in {_OUTAGE_WINDOW_SECONDS} s"
             yield Symptom("unstable", name, 0 if is_unstable else None, said)

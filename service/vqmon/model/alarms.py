@@ -36,6 +36,7 @@ UNRECORDED: tuple[AlarmKind, ...] = (
     "overloaded",
 )
 Severity = Literal["warning", "critical"]
+Ending = Literal["edit", "removal"]
 Health = Literal["ok", "warning", "critical"]
 # Stands for the reference wherever a rendition's name does.
 REFERENCE = "reference"
@@ -54,6 +55,8 @@ class Symptom(NamedTuple):
     may_be_content: bool = False
     # It will not pass by itself, and nothing is watched meanwhile. It is critical at once.
     is_fatal: bool = False
+    # It began this much earlier than `seconds` says, in a time that its delay does not count.
+    grace_seconds: float = 0
 
 
 class Remark(Strict):
@@ -77,6 +80,7 @@ class Alarm(BaseModel):
     since: datetime = Field(description="When the fault began")
     detail: str
     until: datetime | None = optional("When the fault ended, once the alarm has cleared")
+    ended_by: Ending | None = optional("What was done to its monitor, if that has cleared it")
     labels: dict[str, str] = Field({}, description="Its monitor's")
     silenced: bool = Field(False, description="A silence covers it, or did when it cleared")
     acknowledged: Acknowledgement | None = None

@@ -6,6 +6,7 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
 
+from vqmon.errors import UsageError
 from vqmon.model.capabilities import Capabilities
 from vqmon.model.documents import Monitor
 from vqmon.model.operations import Reloaded
@@ -53,6 +54,9 @@ class Service:
         if self.read_settings is None:
             raise ConflictError("The server has no config file. Start it with --config")
         new = await asyncio.to_thread(self.read_settings)
+        # A file that was cut short as it was written must not stop every monitor.
+        if "monitors" not in new.model_fields_set and self.monitors.declares_any:
+            raise UsageError("The file has no monitors. To stop them all, leave a line [monitors]")
         done = await self.monitors.reload(new.monitors)
         for name in (*done.added, *done.restarted):
             self.courier.welcome(new.monitors[name])

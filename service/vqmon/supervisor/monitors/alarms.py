@@ -12,6 +12,7 @@ from vqmon.model.alarms import (
     Alarm,
     AlarmKind,
     AlarmRule,
+    Ending,
     Health,
     PictureAlarmRule,
     Severity,
@@ -63,6 +64,10 @@ _KINDS: dict[AlarmKind, _Kind] = {
 # A rendition has a symptom of these kinds for each of its alerts.
 _OF_ALERTS: tuple[AlarmKind, ...] = ("quality_low", "not_measured")
 _NEED_SCORES: tuple[AlarmKind, ...] = (*_OF_ALERTS, "picture_fault", "colour_fault")
+# Their symptoms tell a fault's whole length in the video, even if it ends inside a segment.
+_OF_SPELLS: tuple[AlarmKind, ...] = ("black", "freeze", "test_pattern")
+# Such a fault is seen to have ended only when the next segment comes, which is at most this late.
+_LONGEST_SEGMENT_SECONDS = 20
 
 
 class AlarmBoard:
@@ -76,6 +81,8 @@ class AlarmBoard:
         self._ripe_since: dict[_Key, float] = {}
         self._gone_since: dict[_Key, float] = {}
         self._cleared_at: dict[_Key, float] = {}
+        # When each alarm's latest spell began, and how long it has lasted in the video.
+        self._spells: dict[_Key, tuple[float, float]] = {}
 
     @property
     def alarms(self) -> list[Alarm]:
@@ -103,16 +110,19 @@ class AlarmBoard:
             elif symptom.is_fatal or self._is_due(symptom, ripe, now):
                 changed.append(self._raise(symptom, now))
         for key in list(self._active):
+            if key in present and key[0] in _OF_SPELLS:
+                self._follow(key, present[key].seconds, now)
             if blind or key in present or self._cannot_tell(key, ripe):
                 self._gone_since.pop(key, None)
             elif now - self._gone_since.setdefault(key, now) >= _KINDS[key[0]].clear_seconds:
                 self._cleared_at[key] = now
-                changed.append(self._clear(key, now - self._gone_since[key]))
+                changed.append(self._clear(key, now - self._end_of(key)))
         return changed
 
-    def close(self, ago_seconds: float = 0) -> list[Alarm]:
-        """The monitor is changed, or is no longer watched."""
-        return [self._clear(key, ago_seconds) for key in list(self._active)]
+    def end(self, alarms: Sequence[Alarm], cause: Ending, ago_seconds: float = 0) -> list[Alarm]:
+        """Clears them, though their faults may go on."""
+        ended = (self._clear((own.kind, own.rendition), ago_seconds) for own in alarms)
+        return [own.model_copy(update={"ended_by": cause}) for own in ended]
 
     def after_seconds(
         self, kind: AlarmKind, rendition: str | None, *, may_be_content: bool = False
@@ -154,7 +164,7 @@ class AlarmBoard:
         return merged
 
     def _overdue_seconds(self, symptom: Symptom) -> float:
-        kind, name, seconds, _, may_be_content, is_fatal = symptom
+        kind, name, seconds, _, may_be_content, is_fatal, _ = symptom
         after = self.after_seconds(kind, name, may_be_content=may_be_content)
         if is_fatal:
             return math.inf
@@ -191,6 +201,15 @@ class AlarmBoard:
             (ripe[veil].seconds or 0) < self.after_seconds(*veil) for veil in veils if veil in ripe
         )
 
+    def _follow(self, key: _Key, seconds: float | None, now: float) -> None:
+        start, before = self._spells.pop(key, (now, math.inf))
+        if seconds:
+            self._spells[key] = now - seconds if seconds < before else start, seconds
+
+    def _end_of(self, key: _Key) -> float:
+        gone = self._gone_since[key]
+        return min(max(sum(self._spells.get(key, [gone])), gone - _LONGEST_SEGMENT_SECONDS), gone)
+
     def _raise(self, symptom: Symptom, now: float) -> Alarm:
         kind, name = symptom.kind, symptom.rendition
         alarm = self._active[kind, name] = Alarm(
@@ -200,13 +219,14 @@ class AlarmBoard:
             kind=kind,
             severity=self._severity(symptom),
             stream=None if name is None else "reference" if name == REFERENCE else "rendition",
-            since=_ago(self._lasted(symptom, now)),
+            since=_ago(self._lasted(symptom, now) + symptom.grace_seconds),
             detail=symptom.detail,
         )
         return alarm
 
     def _clear(self, key: _Key, gone_seconds: float) -> Alarm:
         self._gone_since.pop(key, None)
+        self._spells.pop(key, None)
         alarm = self._active.pop(key)
         return alarm.model_copy(update={"until": max(_ago(gone_seconds), alarm.since)})
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 
 from vqmon.model.alarms import Acknowledgement, Alarm
 from vqmon.model.documents import StoredEvent
@@ -33,14 +34,18 @@ class Announcer:
     def review(self, standing: Iterable[Alarm], now: float) -> None:
         """After silences or labels may have changed."""
         hook, repeats = self._journal.spec.hook, now >= self._next_repeat
+        is_alertmanager = hook is not None and hook.format == "alertmanager"
         self._next_repeat = now + REPEAT_SECONDS if repeats else self._next_repeat
         for alarm in standing:
             before = alarm.told, alarm.silenced, alarm.labels
+            if is_alertmanager and alarm.told and alarm.labels != self._journal.spec.labels:
+                replaced = alarm.model_copy(update={"until": datetime.now(UTC)})
+                self._journal.notify("monitor.alarm_cleared", replaced)
             self._update(alarm)
             if has_changed := before != (alarm.told, alarm.silenced, alarm.labels):
                 self._journal.keep_alarm(alarm)
             is_due = before[0] and not alarm.silenced and (repeats or has_changed)
-            if is_due and hook and hook.format == "alertmanager":
+            if is_due and is_alertmanager:
                 self._journal.notify("monitor.alarm_raised", alarm)
 
     def acknowledge(self, alarm: Alarm, acknowledgement: Acknowledgement) -> None:

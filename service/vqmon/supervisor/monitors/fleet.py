@@ -18,6 +18,7 @@ from vqmon.store.comparisons import Comparison
 from vqmon.store.database import Database
 from vqmon.supervisor.journal.recorder import Recorder
 from vqmon.supervisor.launcher import Launcher
+from vqmon.supervisor.monitors.edits import Edit
 from vqmon.supervisor.monitors.ports import unicast_ports
 from vqmon.supervisor.monitors.replays import Replays
 from vqmon.supervisor.monitors.run import MonitorRun
@@ -48,6 +49,10 @@ class Monitors:
         # Those of the config file, and those of them that have yet to be stored.
         self._declared = launcher.settings.monitors
         self._undeclared: dict[str, ServiceSpec] = {}
+
+    @property
+    def declares_any(self) -> bool:
+        return bool(self._declared)
 
     async def resume(self) -> None:
         """Starts the stored monitors, and makes those of the config file agree with it."""
@@ -136,7 +141,7 @@ class Monitors:
                 raise UsageError(f"That would be more than {limit} monitors. Raise max_monitors")
             for name, spec in declared.items():
                 is_new = name not in staying
-                if is_new or _needs_restart(staying[name], spec):
+                if is_new or Edit(staying[name], spec).needs_restart:
                     self._refuse_if_port_is_held(name, spec, staying | declared)
                     (done.added if is_new else done.restarted).append(name)
                 else:
@@ -250,7 +255,7 @@ class Monitors:
             await self._database.write(
                 comparisons.update, {run.journal.row.id: {"spec": spec.stored()}}
             )
-        if restarts := _needs_restart(run.journal.spec, spec):
+        if restarts := Edit(run.journal.spec, spec).needs_restart:
             await run.stop()
             run.change(spec)
         run.journal.spec = spec
@@ -273,7 +278,3 @@ class Monitors:
         while await self._database.free(retention.remove_some, id_):
             pass
         await self._database.free(comparisons.remove, id_)
-
-
-def _needs_restart(old: ServiceSpec, new: ServiceSpec) -> bool:
-    return old.stored() | {"labels": {}} != new.stored() | {"labels": {}}

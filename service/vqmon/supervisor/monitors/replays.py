@@ -108,8 +108,9 @@ class Replays:
         (marked,) = await self.mark([alarm])
         if not marked.recordings:
             raise NotFoundError(
-                "The alarm has no recording. It may have expired, or recordings may be off. Only "
-                "alarms about a picture, a sound or a signal that had come have one"
+                "The alarm has no recording. It may have expired, recordings may be off, or the "
+                "monitor may have restarted before it was made. Only alarms about a picture, a "
+                "sound or a signal that had come have one"
             )
         return marked.recordings
 

@@ -30,6 +30,7 @@ from vqmon.supervisor.journal.journal import Journal, restarted
 from vqmon.supervisor.launcher import Faults, Launcher
 from vqmon.supervisor.monitors.alarms import AlarmBoard
 from vqmon.supervisor.monitors.announcer import Announcer
+from vqmon.supervisor.monitors.edits import Edit
 from vqmon.supervisor.monitors.gauges import Gauges
 from vqmon.supervisor.monitors.numbering import Numbering
 from vqmon.supervisor.monitors.previews import Previews
@@ -115,16 +116,19 @@ class MonitorRun:
         self._lose_worker()
 
     def change(self, spec: ServiceSpec) -> None:
-        """While it is stopped. Its alarms end, as they were about the old sources and rules."""
-        journal = self.journal
-        self._tell(self.board.close())
-        self._fatal = []
-        journal.note_handover(journal.handover._replace(low_alerts=(), retired=(), heard=()))
-        journal.spec, self.gauges, self.board = spec, Gauges(), AlarmBoard(journal.row.name, spec)
+        """While it is stopped. Only the alarms about other sources or rules end."""
+        journal, edit = self.journal, Edit(self.journal.spec, spec)
+        self._tell(self.board.end([a for a in self.board.alarms if not edit.keeps(a)], "edit"))
+        for alarm in self.board.alarms if edit.has_new_receiver else ():
+            alarm.told = False
+        journal.note_handover(edit.left_of(journal.handover))
+        self.board = AlarmBoard(journal.row.name, spec, self.board.alarms)
+        journal.spec, self.gauges, self._fatal = spec, Gauges(), []
 
     def retire(self, watched_until: float | None = None) -> None:
         """It is stopped for good. Its alarms end now, or when it was last watched."""
-        self._tell(self.board.close(time.time() - watched_until if watched_until else 0))
+        ago = time.time() - watched_until if watched_until else 0
+        self._tell(self.board.end(self.board.alarms, "removal", ago))
         self.journal.close()
 
     def end(self) -> list[Delivery]:

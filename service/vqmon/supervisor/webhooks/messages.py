@@ -53,7 +53,9 @@ def delivery_of(hook: Webhook, type_: str, data: BaseModel | Json) -> Delivery:
     if hook.format != "standard" and isinstance(data, Alarm) and type_ != _ACKNOWLEDGED:
         # People must not hear that an alarm was raised after they heard that it cleared.
         topic = data.id
-        body = [_for_alertmanager(data)] if hook.format == "alertmanager" else body
+        if hook.format == "alertmanager":
+            # With other labels it is another alert there.
+            topic, body = topic + in_words(data.labels), [_for_alertmanager(data)]
     return Delivery(
         hook.url, hook.secret, to_json(body).decode(), of_job=isinstance(data, Job), topic=topic
     )
@@ -70,7 +72,11 @@ def _sentence(type_: str, data: BaseModel | Json) -> str:
             who = f"Acknowledged by {own.by}" if own.by else "Acknowledged"
             return f"{who}. {what}" + (f": {own.note}" if own.note else "")
         if data.until:
-            return f"Cleared. {what}, after {(data.until - data.since).total_seconds():.0f} s"
+            seconds = (data.until - data.since).total_seconds()
+            why = (
+                f", by its monitor's {data.ended_by}. The fault may go on" if data.ended_by else ""
+            )
+            return f"Cleared. {what}, after {seconds:.0f} s{why}"
         return f"{data.severity.capitalize()}. {what}: {data.detail}"
     if isinstance(data, Job):
         failed = [

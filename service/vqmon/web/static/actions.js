@@ -78,7 +78,7 @@ const toneOf = ({ silenced, severity }) => (silenced ? "silenced" : severity);
 
 function alarmRow(alarm, withMonitor) {
   const { id, monitor, since, until, acknowledged } = alarm;
-  const mayCome = !UNRECORDED.includes(alarm.kind) && (!until || now() < secondsOf(since) + RECORDING_SECONDS);
+  const mayCome = !UNRECORDED.includes(alarm.kind) && (!alarm.recordings || now() < secondsOf(since) + RECORDING_SECONDS);
   return h("li", { class: `entry ${toneOf(alarm)}${until ? " past" : ""}`, "data-alarm": id },
     h("div", { class: "what" },
       h("div", {}, withMonitor && [h("a", { href: linkTo(monitor) }, monitor), " "], h("b", {}, alarmWords(alarm)), ": ", h("span", { class: "dim" }, alarm.detail)),
@@ -87,6 +87,7 @@ function alarmRow(alarm, withMonitor) {
         until ? `, for ${age(secondsOf(until) - secondsOf(since))}` : [", for ", h("span", { class: "age", "data-since": since }), " so far"],
         `. ${alarm.severity === "critical" ? "Critical" : "Warning"}`,
         alarm.silenced && ", silenced",
+        alarm.ended_by && `. Ended by its monitor's ${alarm.ended_by}`,
         acknowledged && `. Acknowledged${remarkOf(acknowledged)}`)),
     h("div", { class: "row tools" },
       !acknowledged && h("button", { onclick: () => acknowledge(alarm) }, "Acknowledge"),

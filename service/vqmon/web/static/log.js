@@ -56,7 +56,7 @@ export async function logView(main, signal) {
   await repeat(1000, signal, update);
 }
 
-const STATES = { good: "ok", degraded: "warning", down: "critical", silenced: "silenced", unwatched: "unknown" };
+const STATES = { down: "critical", degraded: "warning", good: "ok", silenced: "silenced", unwatched: "unknown" };
 
 // Rounded down, so that only a channel that was never down reads 100%.
 const percent = (share) => (share == null ? "–" : `${(Math.floor(share * 1e5 + 1e-9) / 1e3).toFixed(3)}%`);
@@ -68,13 +68,13 @@ export async function availabilityView(main, signal) {
   const row = (own) => [
     h("a", { href: linkTo(own.monitor) }, own.monitor),
     h("b", {}, percent(own.availability)),
-    h("span", { class: "shares" }, Object.entries(STATES).map(([state, tone]) => own[`${state}_seconds`] > 0 && h("span", { class: tone, title: state, style: { flexGrow: own[`${state}_seconds`] } }))),
     ...Object.keys(STATES).map((state) => duration(own[`${state}_seconds`])),
+    h("span", { class: "shares" }, Object.entries(STATES).map(([state, tone]) => own[`${state}_seconds`] > 0 && h("span", { class: tone, title: state, style: { flexGrow: own[`${state}_seconds`] } }))),
     h("span", { class: "dim" }, labelsOf(own.labels).join(" ")),
   ];
   const update = loader(error, () => get("v1/availability", query()), ({ items }) => {
     const rows = items.filter((own) => filterOf(filter.value).takes(own.monitor, own.labels)).sort((a, b) => (a.availability ?? -1) - (b.availability ?? -1));
-    fill(card, table(["Channel", "Available", "", "Good", "Degraded", "Down", "Silenced", "Not watched", "Labels"], rows.map(row)));
+    fill(card, table(["Channel", "Available", "Down", "Degraded", "Good", "Silenced", "Not watched", "", "Labels"], rows.map(row)));
   });
   fill(main, h("div", { class: "row" }, h("h1", {}, "Availability"), filter, picker.element, csvButton("availability", query)), error, card);
   await repeat(60000, signal, update);

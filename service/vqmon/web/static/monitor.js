@@ -203,6 +203,8 @@ export async function monitorView(main, signal, name) {
     top.classList.remove("stale");
     fill(state, badge(standingOf(monitor).word));
     pictures.element.hidden = Boolean(at);
+    // These are of the present, and would pass for that moment's.
+    streamCard.hidden = soundFigures.hidden = Boolean(at);
     top.hidden = Boolean(at) && !monitor.alarms.length;
     fill(error, problem(monitor.waiting ?? monitor.error));
     alarms.draw(shownAlarms(monitor));

@@ -85,7 +85,7 @@ export function tileOf(name) {
     const metric = metricsOf(tile.monitor)[0];
     const values = renditions.filter((r) => metric in r.scores).map((r) => ({ name: r.name, value: meanOf(r.name, r.scores[metric]) }));
     const more = alarms.length > MOST_ALARMS && h("li", {}, `and ${alarms.length - MOST_ALARMS} more`);
-    const words = waiting ?? error ?? (tile.tone === "ok" ? qualityWords(metric, values) : word.textContent) + (silences.length ? ", silenced" : "");
+    const words = waiting ?? error ?? (tile.tone === "ok" ? qualityWords(metric, values) : word.textContent) + (silences.some(({ kinds }) => !kinds) ? ", silenced" : silences.length ? ", some alarms silenced" : "");
     const drawn = alarms.length ? h("ul", { class: "alarms" }, alarms.slice(0, MOST_ALARMS).map(alarmLine), more) : h("div", { class: "quiet" }, words);
     if (said !== (said = drawn.textContent)) fill(details, drawn);
     showLevel();
