@@ -50,6 +50,7 @@ test-newest:
 	$(NEWEST)/bin/python -m pytest -q -n 3 --dist worksteal -m "$(QUICK) and not real_time"
 	$(NEWEST)/bin/python -m pytest -q -n 3 -m "$(QUICK) and real_time" $(REAL_TIME)
 
+SLOW := slow and not cuda and not cluster
 # Slow tests that keep up with live streams, or mostly wait.
 SLOW_REAL_TIME := $(addprefix tests/,api pipeline sources supervisor web cli/test_cli.py \
 	cli/test_exits.py cli/test_remote.py detect/test_alarms.py detect/test_sound_alarms.py \
@@ -59,8 +60,8 @@ SLOW_REAL_TIME := $(addprefix tests/,api pipeline sources supervisor web cli/tes
 	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --override-channels -c conda-forge mediamtx
 
 test-slow: install .venv/.group-test .venv/.group-slow .venv/mediamtx
-	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(addprefix --ignore=,$(SLOW_REAL_TIME) tests/native)
-	$(PYTEST) -n 2 --dist worksteal -m "slow and not cuda" $(SLOW_REAL_TIME)
+	$(PYTEST) -n 2 --dist worksteal -m "$(SLOW)" $(addprefix --ignore=,$(SLOW_REAL_TIME) tests/native)
+	$(PYTEST) -n 2 --dist worksteal -m "$(SLOW)" $(SLOW_REAL_TIME)
 
 test-native: install .venv/.group-test
 	$(PYTEST) -m slow tests/native

@@ -10,7 +10,7 @@ import time
 import pytest
 
 from tests.support import origins
-from tests.support.live import free_udp_port, wait_for
+from tests.support.live import silent_port, wait_for
 from vqmon.base.system import cpu_limit, usable_cores
 from vqmon.sources.access import Access
 from vqmon.store.deliveries import Delivery
@@ -44,18 +44,15 @@ def test_a_cgroups_limit_is_read(tmp_path, cgroup, files, cores):
     assert cpu_limit(tmp_path) == cores
 
 
-def silent_url():
-    return f"udp://127.0.0.1:{free_udp_port()}"
-
-
 @slow
 def test_many_monitors_yield_to_the_server_and_outlive_the_parent_they_came_from(own_server):
     with own_server() as server:
         for n in range(count := 3 * usable_cores()):
-            server.watch(f"m{n}", None, silent_url())
+            server.watch(f"m{n}", None, silent_port())
         base = server.workers()[0].parent().nice()
         expected = [min(base + 5, 19)] * count
-        wait_for(lambda: [own.nice() for own in server.workers()[1:]] == expected)
+        # The idle worker for jobs is nicer still. Pids wrap, so they cannot tell it apart.
+        wait_for(lambda: sorted(own.nice() for own in server.workers())[:-1] == expected)
         first = set(server.workers())
         server.workers()[0].parent().kill()
         wait_for(lambda: len(set(server.workers()) - first) == count)
@@ -83,10 +80,10 @@ def fill(disk):
 @slow
 def test_on_a_full_disk_a_put_is_refused_and_a_delete_works(own_server, small_disk):
     with own_server(data_dir=small_disk / "data") as server:
-        path = server.watch("m", None, silent_url())
+        path = server.watch("m", None, silent_port())
         wait_for((small_disk / "data" / "reserve").exists)
         fill(small_disk)
-        spec = {"reference": None, "distorted": silent_url()}
+        spec = {"reference": None, "distorted": silent_port()}
         assert server.http.put(path, json=spec).status_code == 503
         assert server.get(path)["spec"]["distorted"] != spec["distorted"]
         assert server.http.delete(path).status_code == 204
@@ -98,7 +95,7 @@ def test_a_server_with_a_declared_monitor_starts_and_ends_on_a_full_disk(
     own_server, small_disk, tmp_path
 ):
     config = tmp_path / "vqmon.toml"
-    config.write_text(f'[monitors.m]\ndistorted = "{silent_url()}"\n')
+    config.write_text(f'[monitors.m]\ndistorted = "{silent_port()}"\n')
     with own_server(data_dir=small_disk / "data") as server:
         wait_for((small_disk / "data" / "reserve").exists)
     fill(small_disk)

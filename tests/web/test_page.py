@@ -101,7 +101,7 @@ def test_a_view_that_loses_the_server_while_it_opens_tries_again(page, tmp_path)
         page.goto(f"{server.url}/#/monitors/m")
         page.get_by_text("The server cannot be reached.").wait_for()
         page.unroute("**/evidence?*")
-        page.get_by_text("None in this time.").wait_for()
+        page.locator(".events").get_by_text("None in this time.").wait_for()
 
 
 def test_a_pair_is_uploaded_and_its_worst_frame_opened(page, damaged, tmp_path):
@@ -202,7 +202,7 @@ def test_a_job_its_file_and_a_monitor_chart_the_sound(page, server, tmp_path_fac
         assert_it_shows_late_sound()
     photograph(page, "job-sound")
     page.goto(f"{server.url}/#/monitors/sound")
-    page.locator(".alarms").get_by_text("sound out of sync in main").wait_for()
+    page.locator(".present").get_by_text("Lip-sync out").wait_for()
     assert_it_shows_late_sound()
     photograph(page, "monitor-sound")
     page.get_by_role("button", name="15 min").click()

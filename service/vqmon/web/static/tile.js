@@ -44,7 +44,7 @@ function alarmLine(alarm) {
 }
 
 // Names often differ only at their ends, so one that is too long loses its middle.
-const titleOf = (name) => h("h2", {}, [[...name].slice(0, -KEPT_END), [...name].slice(-KEPT_END)].map((part) => h("span", {}, part.join(""))));
+const titleOf = (name) => h("h2", { "aria-label": name }, [[...name].slice(0, -KEPT_END), [...name].slice(-KEPT_END)].map((part) => h("span", {}, part.join(""))));
 
 export function tileOf(name) {
   const [word, details, spark, picture] = [h("b", { class: "word" }), h("div", { class: "details" }), h("div", { class: "chart spark" }), screen(name)];
