@@ -55,7 +55,10 @@ def test_the_examples_run(tmp_path, pictures):
     [
         ("Gate an encode", [r"passed +intact", r"FAILED +intact", "Rejected, with status 1"]),
         ("Watch a first live channel", [r'rendition="main"\} 0\.9', '"kind":"no_signal"']),
-        ("Follow an incident", ['"by":"night shift"', r"black at frame \d+ \((9|1[01])\.", r"\nnews,site:paris,\d"]),
+        (
+            "Follow an incident",
+            ['"by":"night shift"', r"black at frame \d+ \((9|1[01])\.", r"\nnews,site:paris,\d"],
+        ),
         ("Compare two encoders", [r"vmaf_neg +-[1-9]\d\.", r"psnr +-[1-9]\d\."]),
     ],
 )

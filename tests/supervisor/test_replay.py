@@ -8,7 +8,7 @@ import pytest
 
 import vqmon
 from tests.support import channel as channels
-from tests.support import sounds
+from tests.support import clips, sounds
 from tests.support.footage import RATE, encoded, spoilt
 from tests.support.live import Sender, sending, silent_port, wait_for
 from tests.support.replays import clip_of, first_alarm, is_black, is_striped, seconds_where
@@ -84,6 +84,16 @@ def test_a_rung_is_recorded_with_the_sound_that_its_manifest_lists(server, chann
         server.http.delete(path)
     assert seconds_where(is_black(only)) == pytest.approx((10, 20), abs=0.3)
     assert np.abs(heard).reshape(20, -1).max(axis=1)[3:].min() > 0.01
+
+
+def test_uncompressed_video_is_recorded_with_its_layout(server, channel, tmp_path):
+    pictures = spoilt(channel.pictures[: 16 * RATE], "black", 2)
+    path = server.watch(
+        "raw", None, str(clips.write(tmp_path / "a.y4m", pictures, codec="rawvideo", rate=RATE))
+    )
+    (only,), _ = clip_of(server, first_alarm(server, "raw", "black"))
+    server.http.delete(path)
+    assert seconds_where(is_black(only)) == pytest.approx((10, 20), abs=0.3)
 
 
 def test_recordings_are_for_readers_too_and_yield_to_the_quota_and_the_switch(

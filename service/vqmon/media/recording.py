@@ -81,6 +81,9 @@ def _muxed(packets: Sequence[Placed], tracks: Sequence[Track], muxer: str) -> by
         streams = [
             output.add_stream_from_template(t.parameters.template, opaque=True) for t in tracks
         ]
+        # Only its tag tells the layout of uncompressed video.
+        if tracks[0].codec == "rawvideo":
+            streams[0].codec_context.codec_tag = tracks[0].parameters.tag
         output.start_encoding()
         places = {
             track: n

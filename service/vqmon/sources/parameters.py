@@ -18,14 +18,14 @@ class CodecParameters:
         # For `add_stream_from_template`, which needs a stream whose container is open.
         self.template = _scratch().add_stream_from_template(stream, opaque=True)
         # A copy drops the tag, by which some decoders know their format.
-        self._tag = stream.codec_context.codec_tag
+        self.tag = stream.codec_context.codec_tag
         self._tick = stream.time_base
 
     def new_context(self) -> av.CodecContext:
         """A decoder's context that is not open yet, and belongs to the caller."""
         with _scratch() as scratch:
             context = scratch.add_stream_from_template(self.template, opaque=True).codec_context
-        context.codec_tag = self._tag
+        context.codec_tag = self.tag
         if tick := self._tick:
             context.options = {"pkt_timebase": f"{tick.numerator}/{tick.denominator}"}
         return context
