@@ -74,7 +74,8 @@ SSIMULACRA2 = Metric(
     "SSIMULACRA 2.1, which sees colour; 90 looks lossless, 70 is high and 50 medium",
     _plan,
     smallest_side=_SMALLEST_SIDE,
-    buckets=(-50, -25, 0, 10, 20, 30, 40, 50, 55, 60, 65, 70, 75, 80, 85, 90, 95, 100),
+    # A histogram with a bucket under 0 would have no sum and no count in Prometheus.
+    buckets=(0, 10, 20, 30, 40, 50, 55, 60, 65, 70, 75, 80, 85, 90, 95, 100),
     # The definition has no floor. Noise against its negative comes to about -2,000.
     lowest=-10_000,
     highest=100,
