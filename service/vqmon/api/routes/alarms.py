@@ -11,7 +11,7 @@ from vqmon.api import images, lists
 from vqmon.api.lists import Format
 from vqmon.api.routes import LARGEST_PAGE, After, TheService, WantedLabels
 from vqmon.errors import UsageError
-from vqmon.model.alarms import Alarm, Remark
+from vqmon.model.alarms import REFERENCE, Alarm, Remark
 from vqmon.model.documents import Page, Receiver
 from vqmon.model.operations import Availability, NewSilence, Silence
 from vqmon.store import silences
@@ -117,9 +117,7 @@ async def get_alarm_recording(
     _, alarm = await service.log.find(id)
     suffix, data = await service.replays.recording(alarm, stream)
     response = images.answer(request, data, _RECORDING_TYPES[suffix])
-    name = (
-        f"{alarm.id}-reference" if "reference" in (stream, stream or alarm.rendition) else alarm.id
-    )
+    name = f"{alarm.id}-reference" if (stream or alarm.rendition) == REFERENCE else alarm.id
     response.headers["Content-Disposition"] = f'attachment; filename="{name}.{suffix}"'
     return response
 

@@ -164,11 +164,14 @@ class AlarmBoard:
         return merged
 
     def _overdue_seconds(self, symptom: Symptom) -> float:
-        kind, name, seconds, _, may_be_content, is_fatal, _ = symptom
-        after = self.after_seconds(kind, name, may_be_content=may_be_content)
-        if is_fatal:
+        if symptom.is_fatal:
             return math.inf
-        return -math.inf if seconds is None else seconds - after
+        return -math.inf if symptom.seconds is None else symptom.seconds - self._delay(symptom)
+
+    def _delay(self, symptom: Symptom) -> float:
+        return self.after_seconds(
+            symptom.kind, symptom.rendition, may_be_content=symptom.may_be_content
+        )
 
     def _lasted(self, symptom: Symptom, now: float) -> float:
         """A symptom with no age of its own is timed here."""
@@ -186,8 +189,7 @@ class AlarmBoard:
             return False
         # A delayed rendition still shows a cause after its alarm clears, so the delay starts again.
         ages = [now - self._cleared_at[cause] for cause in causes if cause in self._cleared_at]
-        after = self.after_seconds(symptom.kind, name, may_be_content=symptom.may_be_content)
-        return min([self._lasted(symptom, now), *ages]) >= after
+        return min([self._lasted(symptom, now), *ages]) >= self._delay(symptom)
 
     def _cannot_tell(self, key: _Key, ripe: dict[_Key, Symptom]) -> bool:
         """The fault cannot be seen just now, and no other alarm has taken this one's place yet."""

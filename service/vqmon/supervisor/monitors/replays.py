@@ -70,6 +70,8 @@ class Replays:
 
     async def mark(self, alarms: list[Alarm]) -> list[Alarm]:
         """Copies that say which streams have a recording."""
+        if not alarms:
+            return []
         streams = await self._database.read(recordings.streams_of, {own.id for own in alarms})
         return [own.model_copy(update={"recordings": streams.get(own.id, [])}) for own in alarms]
 
