@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import live
 from tests.support.live import wait_for
-from tests.support.server import Server, of_type, records, vqmon
+from tests.support.server import FROM_THE_START, Server, of_type, records, vqmon
 
 pytestmark = pytest.mark.cluster
 
@@ -13,7 +13,7 @@ def test_a_restart_of_the_database_loses_no_frame(postgres, channel, tmp_path):
     flags = "--database-url", postgres.new_database(), "--media-root", channel.reference.parent
     with Server(tmp_path, *flags) as server:
         path = server.watch("m", None, str(channel.rendition))
-        with server.feed(path) as feed:
+        with server.feed(path, FROM_THE_START) as feed:
             seen = records(feed, lambda record: record.get("frame") == 25)
             postgres.stop()
             try:

@@ -15,7 +15,7 @@ from tests.sources.test_protocols import ffmpeg
 from tests.support import clips, live, needs, origins
 from tests.support.checks import adjustments, assert_exact, compare
 from tests.support.live import Sender, wait_for
-from tests.support.server import is_event, of_type, records
+from tests.support.server import FROM_THE_START, is_event, of_type, records
 from tests.support.server import vqmon as cli
 from vqmon import Source
 
@@ -120,7 +120,7 @@ def test_an_endless_http_stream_is_live_at_its_own_pace(server, channel, tmp_pat
         ]
     with endless(content_type, chunks, 50) as url:
         path = server.watch(kind, None, url)
-        with server.feed(path) as feed:
+        with server.feed(path, FROM_THE_START) as feed:
             frames = of_type(records(feed, lambda record: record.get("frame") == 400), "frame")
         (rendition,) = server.get(path)["renditions"]
         server.http.delete(path)

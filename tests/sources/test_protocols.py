@@ -16,7 +16,7 @@ from tests.sources.hurrying import compare_at_once
 from tests.support import clips, live, needs, origins, sounds
 from tests.support.checks import adjustments, assert_exact, compare
 from tests.support.live import Sender, wait_for
-from tests.support.server import is_event, of_type, records
+from tests.support.server import FROM_THE_START, is_event, of_type, records
 from tests.support.server import vqmon as cli
 from vqmon import Source
 from vqmon.library.comparing import spec_of
@@ -229,7 +229,7 @@ def test_a_monitor_scores_the_protocol_and_notices_its_loss(server, channel, tmp
         with sending(protocol, channel.reference, tmp_path) as url:
             path = server.watch(protocol, reference.url, url, metrics=["psnr"])
             stack.callback(server.http.delete, path)
-            feed = stack.enter_context(server.feed(path))
+            feed = stack.enter_context(server.feed(path, FROM_THE_START))
             count = itertools.count()
             seen = records(feed, lambda record: record["type"] == "frame" and next(count) == 100)
         frames = of_type(seen, "frame")

@@ -14,7 +14,7 @@ from standardwebhooks import Webhook
 import vqmon
 from tests.support import live, origins
 from tests.support.live import Sender, wait_for
-from tests.support.server import is_event, is_gone, of_type, records
+from tests.support.server import FROM_THE_START, is_event, is_gone, of_type, records
 from vqmon.library.comparing import spec_of
 from vqmon.media.decoding import decode_packet
 from vqmon.model.records import EventRecord, FrameRecord, Status
@@ -75,7 +75,7 @@ def test_sigkill_at_random_moments_loses_no_job_and_stores_no_frame_twice(
 def test_a_crash_loses_at_most_the_last_second_of_a_monitor(own_server, channel):
     with own_server() as server:
         path = server.watch("m", None, str(channel.rendition))
-        with server.feed(path) as feed:
+        with server.feed(path, FROM_THE_START) as feed:
             seen = of_type(records(feed, lambda record: record.get("frame") == 60), "frame")
             server.kill()
         stored = server.start().items(f"{path}/frames")
@@ -115,7 +115,7 @@ def test_sigterm_ends_cleanly_and_the_work_goes_on_after_it(own_server, channel)
     with own_server() as server:
         path = server.watch("m", None, str(channel.rendition))
         job = server.submit(channel.reference, channel.rendition, metrics=["mad"], wait=False)
-        with server.feed(path) as feed:
+        with server.feed(path, FROM_THE_START) as feed:
             seen = of_type(records(feed, lambda record: record.get("frame") == 10), "frame")
             workers = server.workers()
             server.process.terminate()
@@ -175,7 +175,7 @@ def test_a_full_quota_removes_the_oldest_and_work_goes_on(own_server, channel):
 def test_a_full_disk_refuses_new_work_and_loses_no_score(own_server, small_disk, clip, channel):
     with own_server(data_dir=small_disk / "data") as server:
         path = server.watch("m", None, str(channel.rendition))
-        with server.feed(path) as feed:
+        with server.feed(path, FROM_THE_START) as feed:
             seen = records(feed, is_frame)
             with pytest.raises(OSError, match="No space left"):
                 (small_disk / "filler").write_bytes(bytes(8 << 20))
@@ -250,7 +250,7 @@ def test_a_restarted_encoder_is_lost_restored_and_paired_again(
 def test_under_overload_pairs_are_skipped_evenly_and_delay_does_not_build_up(own_server, channel):
     with own_server() as server, Sender(channel.reference) as x, Sender(channel.rendition) as y:
         path = server.watch("slow", x.url, y.url, metrics=["mad", "vif", "ms_ssim"])
-        with server.feed(path) as feed:
+        with server.feed(path, FROM_THE_START) as feed:
             seen = records(feed, lambda record: record.get("time", 0) > 12, seconds=60)
         (rendition,) = server.get(path)["renditions"]
     frames = [frame["frame"] for frame in of_type(seen, "frame")]

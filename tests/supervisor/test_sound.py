@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import clips, origins
 from tests.support.live import wait_for
-from tests.support.server import is_event, of_type, records
+from tests.support.server import FROM_THE_START, is_event, of_type, records
 
 LOUDNESS, PEAK, OFFSET = "audio_loudness_lufs", "audio_true_peak_dbtp", "audio_offset_seconds"
 
@@ -85,7 +85,7 @@ def test_a_monitors_sound_shows_everywhere_and_goes_on_after_its_worker(
         }
         others = server.workers()
         path = server.watch("m", files.pop("reference"), files, alarms=rules, webhook=hook)
-        with server.feed(path) as plain, server.feed(path, "?audio=true") as feed:
+        with server.feed(path) as plain, server.feed(path, f"{FROM_THE_START}&audio=true") as feed:
             fed = records(feed, lambda record: record.get("offset_seconds"))
             wait_for(lambda: len(server.get(path)["alarms"]) == 2)
             assert gauges(server, "m", "late")[OFFSET] == pytest.approx(0.2, abs=0.001)

@@ -15,6 +15,8 @@ from websockets.sync.client import connect
 from tests.support.live import wait_for
 
 VQMON = [sys.executable, "-m", "vqmon"]
+# A monitor may score before a test opens its feed, which would start after those records.
+FROM_THE_START = "?after=0"
 
 
 def vqmon(*arguments, **options):
