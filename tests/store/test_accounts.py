@@ -87,6 +87,9 @@ def test_a_recording_is_served_only_when_all_its_parts_are_there(store):
     assert store.read(recordings.streams_of, {"a"}) == {}
     store.write(recordings.add, monitor, last)
     assert store.read(recordings.read, "a", "main") == ("ts", data)
+    others = [str(n) for n in range(70_000)]
+    assert store.read(recordings.streams_of, others) == {}
+    assert store.read(recordings.streams_of, [*others, "a"]) == {"a": ["main"]}
     assert store.read(recordings.used_bytes) == len(data)
     store.write(recordings.remove_until, float("inf"), 1)
     assert store.read(recordings.used_bytes) == 0

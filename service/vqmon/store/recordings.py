@@ -15,6 +15,8 @@ from vqmon.store.tables import recordings, stills
 CLIP = ""
 # Each part has its own transaction, so that other records do not wait long for the store.
 _PART_BYTES = 1 << 20
+# An export can name more alarms than a query may have parameters, which is 999 in older SQLite.
+_IDS_PER_QUERY = 900
 
 
 class Part(NamedTuple):
@@ -45,8 +47,10 @@ def streams_of(connection: sa.Connection, alarms: Collection[str]) -> dict[str, 
     """Those that have a recording, by alarm."""
     c, found = recordings.c, defaultdict(list)
     query = sa.select(c.alarm, c.stream).where(c.suffix.is_not(None), c.stream != CLIP)
-    for alarm, stream in connection.execute(query.order_by(c.stream)):
-        if alarm in alarms:
+    ids = list(alarms)
+    for start in range(0, len(ids), _IDS_PER_QUERY):
+        own = query.where(c.alarm.in_(ids[start : start + _IDS_PER_QUERY]))
+        for alarm, stream in connection.execute(own.order_by(c.stream)):
             found[alarm].append(stream)
     return found
 
