@@ -1,10 +1,12 @@
 """The share of frames that are paired rightly, by content and by timestamp, over random edits."""
 
 import argparse
+import random
 import tempfile
 from pathlib import Path
 
 from benchmarks.timing import print_table
+from tests.support import repeats
 from tests.support.edits import RATES
 from tests.support.trials import CLIPS, ORDINARY_MOTION, Clip, accuracy
 
@@ -21,6 +23,24 @@ def larger_sample(first_seed: int, crf: int = 36, edits: int = 20) -> None:
             outcomes = [next(clip.trial(crf, seed)) for seed in range(first, first + edits)]
             rows.append([name, sum(o.frames for o in outcomes), f"{accuracy(outcomes):.2%}"])
     print_table([f"{edits} edits at CRF {crf}", "Frames", "Right"], rows)
+
+
+def near_repeats(seed: int, trials: int = 20) -> None:
+    luck, rows = random.Random(seed), []
+    with tempfile.TemporaryDirectory() as folder:
+        for edit in ("late", "early", "cut"):
+            shares = [
+                repeats.share_right(
+                    Path(folder),
+                    luck.choice(["testsrc", "testsrc2"]),
+                    edit,
+                    luck.randrange(10, 25 * repeats.RATE),
+                    luck.choice([23, 28, 35]),
+                )
+                for _ in range(trials)
+            ]
+            rows.append([edit, f"{sum(share > 0.95 for share in shares)} of {trials}"])
+    print_table(["Test patterns", "With over 95% of frames right"], rows)
 
 
 def main() -> None:
@@ -66,6 +86,7 @@ def main() -> None:
         [*(converted_row(n, [n]) for n in CLIPS), converted_row("all", CLIPS)],
     )
     larger_sample(arguments.seed)
+    near_repeats(arguments.seed)
 
 
 if __name__ == "__main__":

@@ -61,3 +61,12 @@ def test_flat_pictures_match_each_other():
     flat, times = [np.full_like(thumbnails(240)[0], 2000)] * 50, np.arange(50) / 25
     pairs, _ = align(frames_of(flat, times), frames_of(flat, times))
     assert {pair.lock for pair in pairs} == {Lock.HELD}
+
+
+def test_a_loops_first_turn_is_kept_though_its_second_is_coded_better():
+    turn, rng = thumbnails(240)[:60], np.random.default_rng(0)
+    poor = [own + rng.integers(-120, 121, own.shape, np.int16) for own in turn]
+    times = np.arange(120) / 25
+    reference = frames_of(turn * 2, times)
+    pairs, _ = align(reference, frames_of([*poor[10:], *noisy(range(60), 240)], times[10:]))
+    assert positions(pairs) == list(range(10, 120))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import vqmon
-from tests.support import clips, needs
+from tests.support import clips, needs, repeats
 from tests.support.checks import adjustments, assert_exact, compare, events, pairing, psnr
 from tests.support.matrix import matrix
 from vqmon.sources.pyav import open_input
@@ -302,3 +302,10 @@ def test_a_ladder_opens_and_decodes_its_reference_once(clip, edited, encode, mon
         list(range(60)),
     ]
     assert len(opened) == len(set(opened)) == 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edit", ["late", "early", "cut"])
+@pytest.mark.parametrize("frames", [124, 335])
+def test_a_near_repeat_is_not_taken_for_a_match_that_lies_further_on(tmp_path, edit, frames):
+    assert repeats.share_right(tmp_path, "testsrc2", edit, frames, crf=26) == 1

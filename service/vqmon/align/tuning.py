@@ -66,6 +66,12 @@ CLOSE_AGREEMENT = 0.8
 # Either of these makes a confirmed match sure, so that the search looks for no better one.
 SURELY_ALIKE = 0.95
 SURE_AGREEMENT = 0.7
+# In a file, a match that leaves the timestamps ends the search only under this error. With less,
+# good encodes pay for a search of the whole range; with more, a near repeat is taken for the match.
+CLOSE_ERROR = 5
+# Another offset replaces it if it has so many times less error. With less, the encoder's changing
+# quality decides; with more, a near repeat stands under heavy compression.
+CLOSER_RATIO = 2.0
 # Changes that agree less than this speak against a pairing.
 WEAK_AGREEMENT = 0.2
 # With less variance over time, changes are mostly coding noise, and cannot speak against it. With

@@ -9,7 +9,7 @@ from vqmon.align.temporal.detours import Detours
 from vqmon.align.temporal.follower import Follower
 from vqmon.align.temporal.search import Found, Match, find, judge, thinned
 from vqmon.align.temporal.veiling import Veiling
-from vqmon.align.window import distances
+from vqmon.align.window import FrameWindow, distances
 
 
 class ByContent:
@@ -35,6 +35,8 @@ class ByContent:
         self._probed = dict.fromkeys(self._demands, 0)
         # The first match that is not sure, which stands unless a sure one comes.
         self._rough: Match | None = None
+        # A sure match that waits until the files are read as far as a closer one could lie.
+        self._doubted: Found | None = None
         self._resuming: tuple[int, float] | None = None
         self._is_proven = False
 
@@ -50,6 +52,8 @@ class ByContent:
     def advance(self) -> list[Pair]:
         if self._resuming:
             self._resume(*self._resuming)
+        elif self._doubted:
+            self._settle(self._doubted)
         elif self._follower is None:
             self._search()
         while (follower := self._follower) and (pairs := follower.advance()):
@@ -60,7 +64,7 @@ class ByContent:
 
     def resume_at(self, position: int, offset: float) -> None:
         """Pairs the frames from `position` on anew, by an offset that was found elsewhere."""
-        self._follower, self._resuming = None, (position, offset)
+        self._follower, self._doubted, self._resuming = None, None, (position, offset)
         self._detours = Detours(self._reference)
 
     def _resume(self, position: int, offset: float) -> None:
@@ -88,6 +92,7 @@ class ByContent:
             live=False,
             max_offset_seconds=self._max_offset,
             log=self._log,
+            can_wait=self._can_wait,
         )
 
     def _search(self) -> None:
@@ -131,23 +136,21 @@ class ByContent:
             if not other.has_time(horizon):
                 return
             self._probed[window] = min(ends[window], window.end)
-            positions = range(self._probed[window])
             self._veiling.see_search(0, min(ends[distorted], distorted.end), ends[reference])
-            if found := find(
-                window,
-                positions,
-                reference,
-                distorted,
-                prior=prior,
-                reach=self._max_offset,
-                log=self._log,
-            ):
+            if found := self._find(window, self._probed[window]):
                 match = found.match
                 if self._may_be_lag(found):
                     self._log("An encoder's lag may account for that, so the search goes on")
                     continue
-                if match.likeness.sure or abs(match.offset - prior) < reference.period:
+                is_expected = abs(match.offset - prior) < reference.period
+                is_final = match.error < tuning.CLOSE_ERROR or not self._can_wait
+                if is_expected or (match.likeness.sure and is_final):
                     self._follow(match.offset, match.error)
+                    return
+                if match.likeness.sure:
+                    self._log("That may be a near repeat, so the whole range is searched")
+                    self._doubted = found
+                    self._settle(found)
                     return
                 self._log("That match is rough, so the search goes on for a closer one")
                 self._rough = self._rough or match
@@ -159,6 +162,42 @@ class ByContent:
         likeness = judge(whole, reference, prior)
         self._log(f"Nothing was found. By the timestamps: {likeness}")
         self._follow(prior, None, Lock.HELD if single or likeness.plausible else Lock.LOST)
+
+    def _find(self, window: FrameWindow, end: int) -> Found | None:
+        """Looks for the frames before `end` in the other window."""
+        return find(
+            window,
+            range(end),
+            self._reference,
+            self._distorted,
+            prior=self._given_offset,
+            reach=self._max_offset,
+            log=self._log,
+        )
+
+    def _settle(self, found: Found) -> None:
+        """Follows a doubted match, unless the frames of either side fit far better elsewhere."""
+        reference, distorted, match = self._reference, self._distorted, found.match
+        horizon = found.until + self._max_offset + tuning.SEARCH_SPARE_SECONDS
+        horizon += 2 * abs(match.offset - self._given_offset)
+        horizons = {distorted: horizon, reference: horizon + self._given_offset}
+        for window, time in horizons.items():
+            self._demands[window].want_time(time)
+        if not all(window.has_time(time) for window, time in horizons.items()):
+            return
+        # In a loop, the reference's frames may fit a later turn better, which is only coded
+        # better. So their twins are looked for in the reference again, where the turns tie.
+        twins = self._find(reference, reference.position_at(found.until + match.offset))
+        ends = [distorted.position_at(own.until) for own in (found, twins) if own]
+        rivals = [
+            own.match
+            for own in (self._find(distorted, end) for end in ends)
+            if own and own.match.beats(match)
+            if abs(own.match.offset - match.offset) > tuning.SAME_OFFSET_PERIODS * reference.period
+        ]
+        match = min(rivals, key=lambda own: own.error, default=match)
+        self._doubted = None
+        self._follow(match.offset, match.error)
 
     def _may_be_lag(self, found: Found) -> bool:
         """Whether the frames fit nearly as well by their timestamps, which are a little later."""

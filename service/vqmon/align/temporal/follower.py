@@ -40,8 +40,10 @@ class Follower:
         live: bool,
         max_offset_seconds: float,
         log: Log,
+        can_wait: bool = False,
     ) -> None:
-        self._log, self._veiling = log, veiling
+        """If it `can_wait`, a search may read the whole range before it takes a match."""
+        self._log, self._veiling, self._can_wait = log, veiling, can_wait
         self._of_reference, self._of_distorted = reference, distorted
         self._reference, self._distorted = reference.window, distorted.window
         self._live, self._max_offset = live, max_offset_seconds
@@ -62,6 +64,8 @@ class Follower:
         self._suspects: list[FrameInfo] = []
         self._searched = 0
         self._reach = 0.0
+        # What they were matched with, while a closer match is sought.
+        self._doubted: Match | None = None
         self._astray_since: float | None = None
         # An offset that a search found, and for which frames.
         self._hint = offset
@@ -288,13 +292,23 @@ class Follower:
                 f"Searched for frames {probe[0].number} to {probe[-1].number} within {reach:.2f} s "
                 f"of {offset:+.3f} s: {outcome}"
             )
-            if match and good:
-                self._accept(match.offset, probe[0])
-                return True
+            if match and good and (self._doubted is None or match.beats(self._doubted)):
+                self._doubted = match
+                if not self._may_be_near_repeat(match):
+                    break
+        if self._doubted:
+            self._accept(self._doubted.offset, probe[0])
+            return True
         if self._finds_the_latest():
             return True
         self._give_up(judge(probe, reference, offset).plausible, probe[0].time)
         return True
+
+    def _may_be_near_repeat(self, match: Match) -> bool:
+        """Whether it leaves the timeline for frames that fit worse than the rendition's have."""
+        jump = abs(match.offset - self._steps[0].paths.best_offset)
+        is_close = match.error < max(tuning.CLOSE_ERROR, tuning.SUSPECT_RATIO * self._usual_error)
+        return self._can_wait and jump > self._reference.period / 2 and not is_close
 
     def _finds_the_latest(self) -> bool:
         """Where frames were inserted, only the last of the suspects are in the reference."""
@@ -320,6 +334,7 @@ class Follower:
         """Goes over the undecided frames again, with those at `offset` among the candidates."""
         self._hint, self._hinted = offset, range(since.position, self._next)
         self._next, self._reach, self.lock = self.undecided, 0, Lock.HELD
+        self._doubted = None
         del self._steps[1:]
         self._errors.clear()
         self._forget_suspects()

@@ -53,6 +53,10 @@ class Match(NamedTuple):
     error: float
     likeness: Likeness
 
+    def beats(self, other: "Match") -> bool:
+        """Whether it fits so much better that the other can only be a near repeat."""
+        return self.error * tuning.CLOSER_RATIO < other.error
+
     def __str__(self) -> str:
         return f"offset {self.offset:+.3f} s, error {self.error:.2f}, {self.likeness}"
 
