@@ -94,6 +94,14 @@ def test_each_format_gives_the_frames_of_a_whole_run(master, made, decoded, name
     check(y, master, decoded, most_packets=1600 if "late" in name else 900)
 
 
+@pytest.mark.slow
+def test_an_earlier_pair_is_found_though_the_search_read_the_reference_to_its_end(
+    master, made, decoded
+):
+    y = made("poor.mp4", f"{X264} -crf 33 -vf tpad=start=200")
+    check(master, y, decoded, most_packets=2 * 25 * SECONDS)
+
+
 def test_an_mp4_is_not_read_to_a_start_just_before_a_keyframe(master):
     read = []
     reading = Reading(Opener(Source(str(master)), None, clock=Clock()).open, lambda: read.append(1))

@@ -253,7 +253,9 @@ class Pairing:
                 raise MissedError(self._stream)
             if offset is not None and first.distorted.time + offset > reference.window.first_time:
                 return
-        if first.reference is None and reference.origin and not reference.window.ended:
+        # A search may have read the reference to its end, though the frame lies before its origin.
+        may_be_past_end = offset is None and reference.window.ended
+        if first.reference is None and reference.origin and not may_be_past_end:
             raise MissedError(self._stream, offset)
 
     def _register(self) -> bool:
