@@ -69,6 +69,8 @@ SURE_AGREEMENT = 0.7
 # In a file, a match that leaves the timestamps ends the search only under this error. With less,
 # good encodes pay for a search of the whole range; with more, a near repeat is taken for the match.
 CLOSE_ERROR = 5
+# Coding errors grow with motion, so the bound is at least this share of the variance over time.
+CLOSE_SHARE = 0.04
 # Another offset replaces it if it has so many times less error. With less, the encoder's changing
 # quality decides; with more, a near repeat stands under heavy compression.
 CLOSER_RATIO = 2.0

@@ -142,15 +142,13 @@ class ByContent:
                 if self._may_be_lag(found):
                     self._log("An encoder's lag may account for that, so the search goes on")
                     continue
-                is_expected = abs(match.offset - prior) < reference.period
-                is_final = match.error < tuning.CLOSE_ERROR or not self._can_wait
-                if is_expected or (match.likeness.sure and is_final):
-                    self._follow(match.offset, match.error)
-                    return
-                if match.likeness.sure:
+                if match.likeness.sure and self._may_be_near_repeat(match):
                     self._log("That may be a near repeat, so the whole range is searched")
                     self._doubted = found
                     self._settle(found)
+                    return
+                if match.likeness.sure or abs(match.offset - prior) < reference.period:
+                    self._follow(match.offset, match.error)
                     return
                 self._log("That match is rough, so the search goes on for a closer one")
                 self._rough = self._rough or match
@@ -174,6 +172,11 @@ class ByContent:
             reach=self._max_offset,
             log=self._log,
         )
+
+    def _may_be_near_repeat(self, match: Match) -> bool:
+        """Whether it leaves the timestamps for frames that do not fit closely."""
+        periods = abs(match.offset - self._given_offset) / self._reference.period
+        return self._can_wait and periods > tuning.SAME_OFFSET_PERIODS and not match.close
 
     def _settle(self, found: Found) -> None:
         """Follows a doubted match, unless the frames of either side fit far better elsewhere."""

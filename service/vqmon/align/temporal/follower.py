@@ -307,7 +307,7 @@ class Follower:
     def _may_be_near_repeat(self, match: Match) -> bool:
         """Whether it leaves the timeline for frames that fit worse than the rendition's have."""
         jump = abs(match.offset - self._steps[0].paths.best_offset)
-        is_close = match.error < max(tuning.CLOSE_ERROR, tuning.SUSPECT_RATIO * self._usual_error)
+        is_close = match.close or match.error < tuning.SUSPECT_RATIO * self._usual_error
         return self._can_wait and jump > self._reference.period / 2 and not is_close
 
     def _finds_the_latest(self) -> bool:

@@ -53,6 +53,11 @@ class Match(NamedTuple):
     error: float
     likeness: Likeness
 
+    @property
+    def close(self) -> bool:
+        """Compression accounts for its error, so no other place is likely to fit much better."""
+        return self.error < max(tuning.CLOSE_ERROR, tuning.CLOSE_SHARE * self.likeness.motion)
+
     def beats(self, other: "Match") -> bool:
         """Whether it fits so much better that the other can only be a near repeat."""
         return self.error * tuning.CLOSER_RATIO < other.error
