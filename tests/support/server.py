@@ -82,8 +82,10 @@ class Server:
         return [json.loads(line) for line in lines if line.startswith("{")]
 
     def workers(self):
-        parents = psutil.Process(self.process.pid).children()
-        workers = (own for parent in parents for own in parent.children())
+        workers = []
+        for parent in psutil.Process(self.process.pid).children():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                workers += parent.children()
         return sorted(workers, key=lambda worker: worker.pid)
 
     def get(self, path, **parameters):
