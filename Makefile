@@ -52,16 +52,17 @@ test-newest:
 
 SLOW := slow and not cuda and not cluster
 # Slow tests that keep up with live streams, or mostly wait.
-SLOW_REAL_TIME := $(addprefix tests/,api pipeline sources supervisor web cli/test_cli.py \
+SLOW_REAL_TIME := $(addprefix tests/,api sources supervisor web cli/test_cli.py \
 	cli/test_exits.py cli/test_remote.py detect/test_alarms.py detect/test_sound_alarms.py \
-	detect/test_graphics.py detect/test_keyframes.py project/test_deploy.py released)
+	detect/test_graphics.py detect/test_keyframes.py pipeline/test_comparison.py \
+	pipeline/test_overload.py project/test_deploy.py released)
 
 .venv/mediamtx: | $(BIN)/python
 	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --override-channels -c conda-forge mediamtx
 
 test-slow: install .venv/.group-test .venv/.group-slow .venv/mediamtx
 	$(PYTEST) -n 2 --dist worksteal -m "$(SLOW)" $(addprefix --ignore=,$(SLOW_REAL_TIME) tests/native)
-	$(PYTEST) -n 2 --dist worksteal -m "$(SLOW)" $(SLOW_REAL_TIME)
+	$(PYTEST) -n 3 --dist worksteal -m "$(SLOW)" $(SLOW_REAL_TIME)
 
 test-native: install .venv/.group-test
 	$(PYTEST) -m slow tests/native
