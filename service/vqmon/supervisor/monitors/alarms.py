@@ -210,7 +210,8 @@ class AlarmBoard:
 
     def _end_of(self, key: _Key) -> float:
         gone = self._gone_since[key]
-        return min(max(sum(self._spells.get(key, [gone])), gone - _LONGEST_SEGMENT_SECONDS), gone)
+        start, seconds = self._spells.get(key, (gone, 0))
+        return min(max(start + seconds, gone - _LONGEST_SEGMENT_SECONDS), gone)
 
     def _raise(self, symptom: Symptom, now: float) -> Alarm:
         kind, name = symptom.kind, symptom.rendition
